@@ -1,0 +1,1 @@
+"""Localise leaks in water networks."""

@@ -1,0 +1,1 @@
+"""The frozen data that each formulation in `models/` takes."""

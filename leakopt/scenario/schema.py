@@ -1,0 +1,159 @@
+"""The keys that every task shares."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic.json_schema import WithJsonSchema
+
+from leakopt.errors import InputError
+from leakopt.scenario.fields import InputFile, Settings, existing_file
+from leakopt.scenario.study_keys import StudyKeys
+from leakopt.scenario.text import folder_of
+from leakopt.units import parse_quantity
+
+_PACKAGED_NETWORKS = ("wntr:", "epyt:")
+
+
+@dataclass(frozen=True)
+class FunctionInFile:
+    file: Path
+    function: str
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.function}"
+
+
+def _network_source(value: Any) -> Any:
+    if isinstance(value, str) and value.lower().startswith(_PACKAGED_NETWORKS):
+        return str(value)
+    if isinstance(value, str | os.PathLike):
+        return existing_file(value)
+    # By name, because importing WNTR takes seconds.
+    if any(kind.__name__ == "WaterNetworkModel" for kind in type(value).__mro__):
+        return value
+    raise ValueError("expected the path of an EPANET file, wntr:NAME or epyt:NAME")
+
+
+def _network_text(value: Any) -> str:
+    return str(value) if isinstance(value, str | Path) else "<WaterNetworkModel>"
+
+
+def _formulation(value: Any) -> FunctionInFile | Callable[..., Any]:
+    if callable(value) or isinstance(value, FunctionInFile):
+        return value
+    file, _, function = str(value).rpartition(":")
+    if not file or not function.isidentifier():
+        raise ValueError(f"'{value}' names no function. Write it as my_models.py:my_function")
+    return FunctionInFile(existing_file(file, folder_of(value)), function)
+
+
+def _formulations(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _formulation(each) for name, each in value.items()}
+    return None if value is None else _formulation(value)
+
+
+def _formulations_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _formulations_text(each) for name, each in value.items()}
+    if callable(value):
+        return f"<{getattr(value, '__qualname__', type(value).__name__)}>"
+    return None if value is None else str(value)
+
+
+def _number_or_text(value: Any) -> Any:
+    """Solver options have no schema here, so their text is read as YAML would mean it."""
+    if not isinstance(value, str):
+        return value
+    for number in (int, float):
+        try:
+            return number(value)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(value.lower(), str(value))
+
+
+def _seconds(value: Any) -> Any:
+    value = _number_or_text(value)
+    try:
+        return parse_quantity(value, "time") if isinstance(value, str) else value
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def solver_mapping(value: Any) -> Any:
+    """`solver: NAME` is short for `solver: {name: NAME}`."""
+    return {"name": value} if isinstance(value, str) else value
+
+
+class SolverSettings(Settings):
+    name: str = Field("highs", description="A backend in solvers.yaml or in your own file.")
+    time_limit: Annotated[float | None, BeforeValidator(_seconds)] = Field(
+        None, gt=0, description="For each solver call: seconds, or a duration such as `5 min`."
+    )
+    gap: float | None = Field(
+        None, ge=0, lt=1, description="Relative gap at which a solve may stop. Unset, it is 0."
+    )
+    threads: int | None = Field(None, ge=1, description="Threads that one solve may use.")
+    options: dict[str, Annotated[Any, BeforeValidator(_number_or_text)]] = Field(
+        default_factory=dict, description="The backend's own options, by its own names."
+    )
+    file: InputFile | None = Field(
+        None, description="Your own file of backends, laid over solvers.yaml."
+    )
+    logs: bool = Field(False, description="Keep each solver call's log in the result's `logs/`.")
+
+
+class Scenario(StudyKeys):
+    """A task's settings class adds its own keys to these."""
+
+    task: str = Field(description="Which task to run.")
+    title: str | None = Field(None, description="Heads the summary and the report.")
+    network: Annotated[
+        Any,
+        PlainValidator(_network_source),
+        PlainSerializer(_network_text),
+        WithJsonSchema({"type": "string", "format": "path or name"}),
+    ] = Field(description="An EPANET file, `wntr:NAME` or `epyt:NAME`.")
+    solver: Annotated[SolverSettings, BeforeValidator(solver_mapping)] = Field(
+        SolverSettings(), description="A backend's name, or a mapping."
+    )
+    seed: int = Field(0, ge=0, lt=2**31, description="Seeds everything random, the solver too.")
+    model: Annotated[
+        Any,
+        PlainValidator(_formulations),
+        PlainSerializer(_formulations_text),
+        WithJsonSchema({"type": "string", "format": "file.py:function"}),
+    ] = Field(
+        None,
+        description="Your own formulation in place of the task's main one, or a mapping from "
+        "built-in formulations to yours. The file is run as code.",
+    )
+    shortcuts: bool = Field(
+        True, description="`false` hands every step to the solver as the plain model."
+    )
+    spreadsheet_ids: bool = Field(
+        False,
+        description='Write IDs that a spreadsheet would turn into numbers or dates as `="010"`.',
+    )
+
+
+def input_files(settings: BaseModel) -> list[Path]:
+    """Every file that `settings` names, once each."""
+    return list(dict.fromkeys(_paths_in(settings)))
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, FunctionInFile):
+        yield value.file
+    elif isinstance(value, BaseModel | Mapping):
+        yield from _paths_in(list(dict(value).values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _paths_in(item)

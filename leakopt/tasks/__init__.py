@@ -1,0 +1,17 @@
+"""The tasks. Each is a folder here that exposes `TASK`, and one name in `TASK_NAMES`."""
+
+from importlib import import_module
+from typing import Any
+
+from leakopt.errors import InputError, did_you_mean
+from leakopt.tasks.base import Task
+
+TASK_NAMES = ("flow_campaign", "valve_campaign", "sensor_placement", "leak_inverse")
+
+
+def get_task(name: object) -> Task[Any]:
+    if name not in TASK_NAMES:
+        fault = "the scenario names no task" if name is None else f"there is no task '{name}'"
+        remedy = f"{did_you_mean(str(name), TASK_NAMES)} The tasks are: {', '.join(TASK_NAMES)}."
+        raise InputError(fault, key="task", remedy=remedy.strip())
+    return import_module(f"{__name__}.{name}").TASK
