@@ -1,0 +1,7 @@
+"""The only caller of a Pyomo solver. Importing this package does not import Pyomo."""
+
+from leakopt.solvers.choice import SolverChoice
+from leakopt.solvers.outcome import Outcome, Status
+from leakopt.solvers.solver import Solver
+
+__all__ = ["Outcome", "Solver", "SolverChoice", "Status"]

@@ -1,0 +1,137 @@
+"""One model on one backend: audit, call, check, judge."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from leakopt.errors import NoAnswerError
+from leakopt.solvers import interfaces
+from leakopt.solvers.audit import Audit
+from leakopt.solvers.backends import Backend
+from leakopt.solvers.choice import OptionValue
+from leakopt.solvers.interfaces import Ending
+from leakopt.solvers.options import allows_gap
+from leakopt.solvers.outcome import Outcome, Status
+from leakopt.solvers.probes import first_line, is_licence_error
+from leakopt.solvers.verdict import judge, stated_bound
+
+
+class _TooLargeError(Exception):
+    """The backend's licence refused the model."""
+
+
+class Attempt:
+    def __init__(
+        self,
+        name: str,
+        backend: Backend,
+        model: Any,
+        options: Mapping[str, OptionValue],
+        abs_gap: float | None,
+    ) -> None:
+        self.name, self.backend, self.model = name, backend, model
+        self.options, self.abs_gap = options, abs_gap
+        self.audit = Audit(model)
+        self.log = ""
+        self.seconds = 0.0
+
+    def run(self, warm_start: bool) -> Outcome:
+        audit = self.audit
+        if audit.plainly_infeasible():
+            return self._outcome(Status.INFEASIBLE)
+        if not audit.variables:
+            audit.fill_unused()
+            return self._outcome(Status.OPTIMAL, audit.objective_value(), audit.objective_value())
+        try:
+            ending = self._call(warm_start and self._prepare_start())
+        except _TooLargeError:
+            return self._outcome(Status.LICENCE_LIMITED)
+        if ending.reason in ("infeasible", "unbounded"):
+            return self._outcome(Status(ending.reason))
+        if ending.reason == "either":
+            return self._outcome(self._infeasible_or_unbounded())
+        bound = stated_bound(ending, trusted=self.backend.trust_bound)
+        if ending.loaded:
+            return self._checked(ending, bound)
+        if ending.reason == "stopped":
+            return self._outcome(Status.NO_SOLUTION, bound=bound)
+        raise self._failure("it ended with an error")
+
+    def _prepare_start(self) -> bool:
+        integers = self.audit.integers
+        unset = [x for x in integers if x.value is None]
+        if self.backend.warm_start is None or len(unset) == len(integers):
+            return False
+        return not (unset and self.backend.warm_start_needs_all)
+
+    def _call(self, warm_start: bool = False) -> Ending:
+        started = time.perf_counter()
+        try:
+            ending = interfaces.call(self.backend, self.model, self.options, warm_start=warm_start)
+        except Exception as error:  # each backend raises classes of its own
+            if is_licence_error(self.backend, error):
+                raise _TooLargeError from error
+            raise self._failure(first_line(error)) from error
+        finally:
+            self.seconds += time.perf_counter() - started
+        self.log += ending.log
+        return ending
+
+    def _checked(self, ending: Ending, bound: float | None) -> Outcome:
+        audit = self.audit
+        audit.fill_unused()
+        if fault := audit.first_violation():
+            raise self._failure(f"in its solution {fault}")
+        claimed = audit.objective_value()
+        gap_allowed = allows_gap(self.backend, self.options, self.abs_gap)
+        if audit.round_integers() and audit.first_violation():
+            self._mend_after_rounding()
+            if bound is None and ending.reason == "converged" and not gap_allowed:
+                bound = claimed
+        objective = audit.objective_value()
+        status, bound = judge(
+            objective,
+            bound,
+            converged=ending.reason == "converged",
+            gap_allowed=gap_allowed,
+            abs_gap=self.abs_gap or 0.0,
+            maximise=audit.maximise,
+        )
+        return self._outcome(status, objective, bound)
+
+    def _mend_after_rounding(self) -> None:
+        """A binary of 1e-6 times a big M lets a flow through: solve again with integers fixed."""
+        fault = self.audit.first_violation()
+        for x in self.audit.integers:
+            x.fix()
+        try:
+            mended = self._call().loaded
+        finally:
+            for x in self.audit.integers:
+                x.unfix()
+        if not mended or self.audit.first_violation():
+            raise self._failure(f"with its integers rounded {fault}")
+
+    def _infeasible_or_unbounded(self) -> Status:
+        """Presolve often cannot say which. Without the objective, only one of them is left."""
+        objective = self.audit.objective.component
+        expression, objective.expr = objective.expr, 0
+        try:
+            ending = self._call()
+        finally:
+            objective.expr = expression
+        if ending.loaded:
+            return Status.UNBOUNDED
+        return Status.NO_SOLUTION if ending.reason == "stopped" else Status.INFEASIBLE
+
+    def _outcome(
+        self, status: Status, objective: float | None = None, bound: float | None = None
+    ) -> Outcome:
+        sizes = len(self.audit.variables), len(self.audit.rows)
+        return Outcome(self.model.name, self.name, status, objective, bound, self.seconds, *sizes)
+
+    def _failure(self, cause: str) -> NoAnswerError:
+        return NoAnswerError(
+            f"The solver {self.name} gave no usable answer to {self.model.name}: {cause}. "
+            "Try another solver, and look for very large or very small numbers in the data."
+        )

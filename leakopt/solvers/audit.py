@@ -1,0 +1,140 @@
+"""An independent reading of a model: refuse unsafe data before a solve, check the answer after."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Objective, Var, maximize, value
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
+
+from leakopt.errors import InputError
+
+LARGEST_COEFFICIENT = 1e15  # from here up, HiGHS drops every constraint and reports optimal
+TOLERANCE = 1e-5  # ten times the solvers' own, since they apply theirs to a scaled model
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """lower <= constant + coefficients . variables + nonlinear <= upper"""
+
+    component: Any
+    coefficients: Sequence[float]
+    variables: Sequence[Any]
+    constant: float
+    nonlinear: Any
+    lower: float
+    upper: float
+
+    def terms(self) -> list[float]:
+        terms = [a * x.value for a, x in zip(self.coefficients, self.variables, strict=True)]
+        return [*terms, self.constant, 0.0 if self.nonlinear is None else value(self.nonlinear)]
+
+    def violation(self) -> float:
+        """By how much the current values break this row; 0 within tolerance."""
+        terms = self.terms()
+        level = sum(terms)
+        excess = max(self.lower - level, level - self.upper)
+        # Files carry solutions with eight digits, hence the part that grows with the terms.
+        return 0.0 if excess <= TOLERANCE + 1e-7 * sum(map(abs, terms)) else excess
+
+
+class Audit:
+    """The active rows of a model, and the free variables that appear in them."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        objectives = list(model.component_data_objects(Objective, active=True))
+        if len(objectives) != 1:
+            raise self._refusal(f"has {len(objectives)} active objectives", "Keep exactly one.")
+        self.maximise = objectives[0].sense == maximize
+        self.objective = self._row(objectives[0], None, objectives[0].expr, None)
+        self.rows = [
+            self._row(constraint, *constraint.to_bounded_expression())
+            for constraint in model.component_data_objects(Constraint, active=True)
+        ]
+        self._used = {id(x): x for row in [self.objective, *self.rows] for x in _variables(row)}
+        self.variables = list(self._used.values())
+        self.integers = [x for x in self.variables if x.is_integer()]
+        self.bounds = [self._bounds(x) for x in self.variables]
+
+    def plainly_infeasible(self) -> bool:
+        """Crossed bounds or a broken constant row, on which some interfaces raise."""
+        return any(lower > upper for lower, upper in self.bounds) or any(
+            row.lower > row.upper or (not _variables(row) and row.violation()) for row in self.rows
+        )
+
+    def objective_value(self) -> float:
+        return math.fsum(self.objective.terms())
+
+    def fill_unused(self) -> None:
+        """Solvers skip a variable that appears in no row; give it a value within its bounds."""
+        for x in self.model.component_data_objects(Var):
+            if id(x) not in self._used and not x.fixed:
+                lower, upper = self._bounds(x)
+                if x.is_integer():
+                    lower, upper = float(np.ceil(lower)), float(np.floor(upper))
+                x.set_value(min(max(x.value or 0, lower), upper), skip_validation=True)
+
+    def round_integers(self) -> bool:
+        """Make the integers exact; whether any moved."""
+        moved = any(x.value != round(x.value) for x in self.integers)
+        for x in self.integers:
+            x.set_value(round(x.value), skip_validation=True)
+        return moved
+
+    def first_violation(self) -> str | None:
+        return next(self._violations(), None)
+
+    def _violations(self) -> Iterator[str]:
+        for x, (lower, upper) in zip(self.variables, self.bounds, strict=True):
+            if x.value is None or not math.isfinite(x.value):
+                yield f"{x.name} has no value"
+            elif max(lower - x.value, x.value - upper) > TOLERANCE + 1e-7 * abs(x.value):
+                yield f"{x.name} = {x.value:g} is outside its bounds"
+        for x in self.integers:
+            if abs(x.value - round(x.value)) > 2 * TOLERANCE:
+                yield f"{x.name} = {x.value:g} is not a whole number"
+        for row in self.rows:
+            if excess := row.violation():
+                yield f"{row.component.name} is broken by {excess:g}"
+
+    def _row(self, component: Any, lower: Any, body: Any, upper: Any) -> Row:
+        form = generate_standard_repn(body, quadratic=False)
+        low = -math.inf if lower is None else value(lower)
+        high = math.inf if upper is None else value(upper)
+        sides = [side for side, free in ((low, -math.inf), (high, math.inf)) if side != free]
+        for number in (*form.linear_coefs, form.constant, *sides):
+            if not abs(number) < LARGEST_COEFFICIENT:
+                raise self._refusal(
+                    f"has the number {number:g} in {component.name}",
+                    f"Solvers answer wrongly unless all numbers are below {LARGEST_COEFFICIENT:g}. "
+                    "Look for a missing, infinite or huge cost, weight or reading.",
+                )
+        return Row(
+            component,
+            form.linear_coefs,
+            form.linear_vars,
+            form.constant,
+            form.nonlinear_expr,
+            low,
+            high,
+        )
+
+    def _bounds(self, x: Any) -> tuple[float, float]:
+        try:
+            lower, upper = x.bounds
+        except ValueError as error:
+            raise self._refusal(f"has an invalid bound on {x.name}", str(error)) from None
+        return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+    def _refusal(self, fault: str, remedy: str) -> InputError:
+        return InputError(f"The model {self.model.name} {fault}.", remedy=remedy)
+
+
+def _variables(row: Row) -> Sequence[Any]:
+    if row.nonlinear is None:
+        return row.variables
+    return [*row.variables, *identify_variables(row.nonlinear, include_fixed=False)]

@@ -1,0 +1,180 @@
+"""Backends as data: the bundled solvers.yaml, overlaid with the user's own files."""
+
+import os
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+import yaml
+from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
+
+from leakopt.bundled import SOLVERS_FILE
+from leakopt.errors import InputError, did_you_mean, raise_all
+
+ENVIRONMENT_VARIABLE = "LEAKOPT_SOLVERS"
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Limits(_Entry):
+    """The backend's own name for each portable limit; None where it has none."""
+
+    time_limit: str | None = None
+    gap: str | None = None
+    abs_gap: str | None = None
+    threads: str | None = None
+    seed: str | None = None
+
+
+class Licence(_Entry):
+    """The size limit of a free edition, and the error that enforces it."""
+
+    error: re.Pattern[str]
+    variables: PositiveInt | None = None
+    constraints: PositiveInt | None = None
+    total: PositiveInt | None = None
+    upgrade: str = "install a full licence"
+
+    def describe(self) -> str:
+        sizes = {
+            "variables": self.variables,
+            "constraints": self.constraints,
+            "variables and constraints together": self.total,
+        }
+        stated = [f"{size:,} {what}" for what, size in sizes.items() if size]
+        return " and ".join(stated) or "only smaller models"
+
+
+class Backend(_Entry):
+    interface: str
+    api: Literal["new", "legacy"] = "new"
+    executable: str | None = None
+    install: str = "see the solver's own instructions"
+    limits: Limits = Limits()
+    whole_seconds: bool = False
+    first_seed: int = 0
+    warm_start: str | None = None
+    warm_start_needs_all: bool = False
+    trust_bound: bool = True
+    options: dict[str, str] = {}
+    profiles: dict[str, dict[str, str]] = {}
+    option_error: re.Pattern[str] | None = None
+    licence: Licence | None = None
+
+
+def user_files(file: Path | None = None) -> list[Path]:
+    """The user's solver files, weakest first: the environment's, then the scenario's."""
+    named = (os.environ.get(ENVIRONMENT_VARIABLE), file)
+    return [Path(path).expanduser().absolute() for path in named if path]
+
+
+def load_backends(file: Path | None = None) -> dict[str, Backend]:
+    entries: dict[str, Any] = {}
+    for path in [SOLVERS_FILE, *user_files(file)]:
+        entries = _overlay(entries, _parse(path, _read(path)))
+        backends = _validate(entries, path)
+    return backends
+
+
+def find_backend(name: str, file: Path | None = None) -> Backend:
+    backends = load_backends(file)
+    if name not in backends:
+        raise InputError(
+            f"There is no solver named {name!r}. {did_you_mean(name, backends)}".strip(),
+            key="solver",
+            remedy=f"Choose one of {', '.join(backends)}, or describe it in a solver file.",
+        )
+    return backends[name]
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Keeps `off` and `1e-4` as typed, and refuses repeated keys."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        mapping = super().construct_mapping(node, deep)
+        seen = set()
+        for key, _ in node.value:
+            if key.value in seen:
+                raise yaml.MarkedYAMLError(None, None, f"{key.value} appears twice", key.start_mark)
+            seen.add(key.value)
+        return mapping
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"The solver file cannot be read: {getattr(error, 'strerror', 'it is not UTF-8')}.",
+            file=path,
+            remedy=f"Check `solver.file` and the {ENVIRONMENT_VARIABLE} variable.",
+        ) from None
+
+
+@cache
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        entries = yaml.load(text, _TextLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        raise InputError(
+            f"The solver file is not valid YAML: {getattr(error, 'problem', error)}.",
+            file=path,
+            line=mark.line + 1 if mark else None,
+        ) from None
+    if not isinstance(entries, dict):
+        raise InputError(
+            "A solver file maps each backend's name to its description.",
+            file=path,
+            remedy="For example: `highs: {options: {presolve: off}}`.",
+        )
+    return entries
+
+
+def _overlay(base: dict[str, Any], changes: dict[str, Any], depth: int = 0) -> dict[str, Any]:
+    """Mappings merge, `null` removes a key, and anything else replaces it."""
+    merged = dict(base)
+    for key, change in changes.items():
+        if change in ("null", "~"):
+            merged.pop(key, None)
+        elif isinstance(change, dict) and depth < 3:  # backend, profiles, profile: none is deeper
+            below = merged.get(key)
+            merged[key] = _overlay(below if isinstance(below, dict) else {}, change, depth + 1)
+        else:
+            merged[key] = change
+    return merged
+
+
+def _validate(entries: dict[str, Any], path: Path) -> dict[str, Backend]:
+    backends, errors = {}, []
+    for name, entry in entries.items():
+        try:
+            backends[name] = Backend.model_validate(entry)
+        except ValidationError as invalid:
+            errors += [_explain(name, fault, path) for fault in invalid.errors()]
+    raise_all(errors)
+    return backends
+
+
+def _explain(name: str, fault: Any, path: Path) -> InputError:
+    place = [name, *map(str, fault["loc"])]
+    message = f"{fault['msg']}."
+    if fault["type"] == "extra_forbidden":
+        sections: dict[str, type[_Entry]] = {"limits": Limits, "licence": Licence}
+        keys = sections.get(place[-2], Backend).model_fields
+        message = f"Unknown key. {did_you_mean(place[-1], keys)}".strip()
+    elif fault["type"] == "model_type":
+        message = "This should be a mapping of keys to values."
+    return InputError(f"{'.'.join(place)}: {message}", file=path, line=_line(path, place))
+
+
+def _line(path: Path, place: list[str]) -> int | None:
+    node, line = yaml.compose(_read(path), yaml.BaseLoader), None
+    for part in place:
+        for key, child in node.value if isinstance(node, yaml.MappingNode) else ():
+            if key.value == part:
+                node, line = child, key.start_mark.line + 1
+    return line

@@ -1,0 +1,100 @@
+"""Translate portable limits into a backend's own options."""
+
+import math
+from collections.abc import Mapping
+
+from leakopt.errors import InputError
+from leakopt.solvers.backends import Backend
+from leakopt.solvers.choice import OptionValue, SolverChoice
+
+SEEDS = 2_000_000_000  # the smallest range among the backends (Gurobi's)
+SMALLEST_ABS_GAP = 1e-9  # the usual default, 1e-6, would swallow an objective in m3/s
+
+
+def native_options(
+    backend: Backend,
+    choice: SolverChoice,
+    *,
+    time_limit: float | None = None,
+    abs_gap: float | None = None,
+    profile: str | None = None,
+) -> dict[str, OptionValue]:
+    """Weakest first: leakopt's defaults, the profile, the solver file, the scenario."""
+    defaults = {
+        "time_limit": time_limit,
+        "gap": 0.0,
+        "abs_gap": abs_gap or SMALLEST_ABS_GAP,
+        "threads": 1,
+    }
+    layers = (
+        _translate(backend, defaults),
+        backend.profiles.get(profile or "", {}),
+        backend.options,
+        _translate(backend, _chosen(choice)),
+        choice.options,
+    )
+    # Several backends ignore case, so `mipgap` has to displace `MIPGap`.
+    merged = {name.lower(): (name, value) for layer in layers for name, value in layer.items()}
+    return {name: _typed(value) for name, value in merged.values()}
+
+
+def allows_gap(backend: Backend, options: Mapping[str, OptionValue], abs_gap: float | None) -> bool:
+    """Whether these options let the backend stop short of a proof."""
+    given = {name.lower(): value for name, value in options.items()}
+    exact = {backend.limits.gap: 0.0, backend.limits.abs_gap: abs_gap or SMALLEST_ABS_GAP}
+    return backend.limits.gap is None or any(
+        float(given[name.lower()]) > most for name, most in exact.items() if name
+    )
+
+
+def unhonoured(backend: Backend, choice: SolverChoice) -> list[str]:
+    """The limits that were asked for, would change something, and have no native option."""
+    harmless = {"threads": 1, "seed": 0}
+    return [
+        limit
+        for limit, value in _chosen(choice).items()
+        if value not in (None, harmless.get(limit)) and getattr(backend.limits, limit) is None
+    ]
+
+
+def refuse_conflicts(backend: Backend, choice: SolverChoice) -> None:
+    given = {name.lower(): name for name in choice.options}
+    for limit in ("time_limit", "gap", "threads"):
+        native = (getattr(backend.limits, limit) or "").lower()
+        if getattr(choice, limit) is not None and native in given:
+            raise InputError(
+                f"`{limit}` and the option {given[native]} set the same thing.",
+                key="solver.options",
+                remedy="Remove one of them.",
+            )
+
+
+def _chosen(choice: SolverChoice) -> dict[str, float | None]:
+    return {limit: getattr(choice, limit) for limit in ("time_limit", "gap", "threads", "seed")}
+
+
+def _translate(backend: Backend, limits: Mapping[str, float | None]) -> dict[str, OptionValue]:
+    options: dict[str, OptionValue] = {}
+    for limit, value in limits.items():
+        name = getattr(backend.limits, limit)
+        if name is None or value is None or math.isinf(value):
+            continue
+        if limit == "seed":
+            options[name] = backend.first_seed + int(value) % SEEDS
+        elif limit == "threads" or (limit == "time_limit" and backend.whole_seconds):
+            options[name] = max(1, math.ceil(value))
+        else:
+            options[name] = max(0.0, float(value))
+    return options
+
+
+def _typed(value: OptionValue) -> OptionValue:
+    """YAML reaches here as the text typed; `on` and `off` stay text, as HiGHS and CBC expect."""
+    if not isinstance(value, str):
+        return value
+    for number in (int, float):
+        try:
+            return number(value)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(value.lower(), value)

@@ -1,0 +1,76 @@
+"""Small trial solves that tell whether a backend works, and accepts the user's options."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from leakopt.errors import InputError, SolverUnavailableError
+from leakopt.solvers import interfaces
+from leakopt.solvers.backends import Backend
+from leakopt.solvers.choice import OptionValue
+
+WAY_OUT = "`leakopt solvers` lists the backends that work here."
+
+
+def trial_model(size: int = 2) -> Any:
+    model = pyo.ConcreteModel("trial")
+    model.x = pyo.Var(range(size), within=pyo.Binary)
+    model.some = pyo.Constraint(expr=sum(model.x.values()) >= 1)
+    model.cost = pyo.Objective(expr=sum((i + 1) * x for i, x in model.x.items()))
+    return model
+
+
+def require_installed(name: str, backend: Backend) -> Any:
+    """The backend's interface object. While it is held, Gurobi keeps its licence open."""
+    if not interfaces.is_registered(backend):
+        raise SolverUnavailableError(
+            f"Pyomo has no {backend.api} interface {backend.interface!r} for the solver {name}. "
+            "Check `interface` and `api` in the solver file.",
+        )
+    try:
+        interface = interfaces.open_interface(backend)
+        cause = None if interfaces.is_installed(backend, interface) else ""
+    except Exception as error:  # each interface fails in a class of its own
+        cause = f" ({first_line(error)})"
+    if cause is not None:
+        raise SolverUnavailableError(
+            f"The solver {name} is not installed, or has no valid licence{cause}. "
+            f"To get it: {backend.install}. {WAY_OUT}",
+        )
+    return interface
+
+
+def require_working(name: str, backend: Backend, options: Mapping[str, OptionValue]) -> None:
+    """Some backends raise on a bad option; others only log it, and solve without it."""
+    if not _complaint(backend, options):
+        return
+    if complaint := _complaint(backend, {}):
+        raise SolverUnavailableError(
+            f"The solver {name} fails on a trial model: {complaint}. {WAY_OUT}"
+        )
+    alone = ((f"{key} = {v}", _complaint(backend, {key: v})) for key, v in options.items())
+    together = ("these options together", _complaint(backend, options))
+    culprit, complaint = next((pair for pair in alone if pair[1]), together)
+    raise InputError(
+        f"The solver {name} refuses {culprit}: {complaint}",
+        key="solver.options",
+        remedy="Options go to the backend as typed: look up the name and its range in its manual.",
+    )
+
+
+def is_licence_error(backend: Backend, error: Exception) -> bool:
+    return backend.licence is not None and bool(backend.licence.error.search(str(error)))
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+def _complaint(backend: Backend, options: Mapping[str, OptionValue]) -> str | None:
+    try:
+        ending = interfaces.call(backend, trial_model(), options)
+    except Exception as error:
+        return first_line(error)
+    logged = backend.option_error.search(ending.log) if backend.option_error else None
+    return logged.group().strip() if logged else None

@@ -1,0 +1,94 @@
+# The solver backends. A file of the same shape, named by `solver: {file: ...}` or by the
+# LEAKOPT_SOLVERS variable, adds backends or changes these. docs/solvers.md explains each key.
+
+highs:
+  interface: highs
+  install: pip install highspy
+  limits: {time_limit: time_limit, gap: mip_rel_gap, abs_gap: mip_abs_gap, threads: threads, seed: random_seed}
+  warm_start: warmstart_discrete_vars
+  option_error: "(?m)^ERROR: .*(?:[oO]ption|Value).*"
+  profiles:
+    good_start:
+      mip_heuristic_effort: 0.0
+      mip_heuristic_run_feasibility_jump: false
+      mip_heuristic_run_rins: false
+      mip_heuristic_run_rens: false
+      mip_heuristic_run_root_reduced_cost: false
+
+gurobi:
+  interface: gurobi_direct
+  install: pip install gurobipy
+  limits: {time_limit: TimeLimit, gap: MIPGap, abs_gap: MIPGapAbs, threads: Threads, seed: Seed}
+  warm_start: warmstart_discrete_vars
+  option_error: "No parameters matching.*"
+  profiles:
+    good_start: {Heuristics: 0.0}
+  licence:
+    error: "too large for size-limited"
+    variables: 2000
+    constraints: 2000
+    upgrade: install a full Gurobi licence (free for academic use)
+
+scip:
+  interface: scip_direct
+  install: pip install pyscipopt
+  limits:
+    time_limit: limits/time
+    gap: limits/gap
+    abs_gap: limits/absgap
+    threads: lp/threads
+    seed: randomization/randomseedshift
+  warm_start: warmstart_discrete_vars
+  warm_start_needs_all: true
+  options: {display/verblevel: 0}  # a log that fills Pyomo's pipe deadlocks SCIP
+
+cbc:
+  interface: cbc
+  api: legacy
+  install: apt install coinor-cbc, or conda install -c conda-forge coincbc
+  limits: {time_limit: sec, gap: ratio, abs_gap: allowableGap, threads: threads, seed: randomCbcSeed}
+  first_seed: 1  # 0 means the time of day
+  warm_start: warmstart
+  options: {timeMode: elapsed, increment: 1.0e-9}  # by default it skips gains below 1e-5
+  option_error: "(?m)^.*(?:No match for|Short match for|Multiple matches for|is illegal for|valid range is|Possible options for).*"
+  trust_bound: false  # Pyomo reads it from the log, rounded and at times with the wrong sign
+
+glpk:
+  interface: glpk
+  api: legacy
+  install: apt install glpk-utils, or conda install -c conda-forge glpk
+  limits: {time_limit: tmlim, gap: mipgap, seed: seed}
+  whole_seconds: true
+  trust_bound: false  # Pyomo repeats the objective as the bound
+
+cplex:
+  interface: cplex_direct
+  api: legacy
+  install: pip install cplex
+  limits:
+    time_limit: timelimit
+    gap: mip_tolerances_mipgap
+    abs_gap: mip_tolerances_absmipgap
+    threads: threads
+    seed: randomseed
+  warm_start: warmstart
+  profiles:
+    good_start: {mip_strategy_heuristicfreq: -1}
+  licence:
+    error: "Error +1016"
+    variables: 1000
+    constraints: 1000
+    upgrade: install a full CPLEX edition (free for academic use)
+
+xpress:
+  interface: xpress_direct
+  install: pip install xpress
+  limits: {time_limit: timelimit, gap: miprelstop, abs_gap: mipabsstop, threads: threads, seed: randomseed}
+  warm_start: warmstart
+  options: {miprelcutoff: 0.0, mipaddcutoff: -1.0e-9}  # by default it skips gains below 0.01 %
+  profiles:
+    good_start: {heuremphasis: 0}
+  licence:
+    error: "too many rows and columns"
+    total: 5000
+    upgrade: install a full Xpress licence (free for academic use)
