@@ -4,9 +4,9 @@ import os
 import re
 from numbers import Integral
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 from pydantic.json_schema import WithJsonSchema
 
 from leakopt.errors import InputError, did_you_mean
@@ -85,3 +85,28 @@ ClockTime = Annotated[
     _shown_as("time of day"),
 ]
 InputFile = Annotated[Path, BeforeValidator(lambda value: existing_file(value)), _shown_as("path")]
+
+
+class TableFile(Settings):
+    """A CSV or xlsx file. A bare path stands for `{file: path}`."""
+
+    file: InputFile = Field(description="A CSV or xlsx file.")
+    sheet: str | None = Field(None, description="Which sheet of an xlsx file.")
+    encoding: str | None = Field(None, description="Such as `cp1250`. Detected if unset.")
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark. Detected if unset."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_path(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | os.PathLike) else value
+
+
+class TimeTableFile(TableFile):
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="How to read a date such as 01/02/2024."
+    )
+    time_zone: str | None = Field(
+        None, description="Where the clock changes apply, such as `Europe/Rome`."
+    )
