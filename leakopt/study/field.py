@@ -1,0 +1,42 @@
+"""Field mode: from a scenario and the log so far to the next thing to do."""
+
+import os
+from pathlib import Path
+
+from leakopt.errors import InputError
+from leakopt.results.csv_files import csv_bytes
+from leakopt.scenario.draft import Draft
+from leakopt.study.jobs import faults_located, new_job, settings_of
+from leakopt.tasks.base import FieldAdvice, Progress, no_progress
+
+
+def advise(draft: Draft, log: Path, progress: Progress = no_progress) -> FieldAdvice:
+    task, settings = settings_of(draft)
+    with faults_located(draft):
+        if task.field is None:
+            remedy = "Field mode follows a flow_campaign or a valve_campaign."
+            raise InputError(f"{task.name} has no field mode", key="task", remedy=remedy)
+        if settings.sweep:
+            remedy = "Remove the sweep, or add --set sweep=null."
+            raise InputError("a crew follows one plan, not a sweep", key="sweep", remedy=remedy)
+        return task.field(new_job(task, settings, progress), log)
+
+
+def write_sheet(advice: FieldAdvice, log: Path, sheet: Path | None) -> Path:
+    """Save the sheet. An earlier one may hold readings, so no file is ever replaced."""
+    content = csv_bytes(advice.sheet, spreadsheet_ids=True)
+    path, number = sheet or log.with_name(f"{log.stem}-sheet-1.csv"), 1
+    try:
+        while os.path.lexists(path):
+            if path.is_file() and path.read_bytes() == content:
+                return path
+            if sheet:
+                remedy = "Choose another name with --sheet."
+                raise InputError("it exists, and may hold readings", file=sheet, remedy=remedy)
+            number += 1
+            path = log.with_name(f"{log.stem}-sheet-{number}.csv")
+        path.write_bytes(content)
+    except OSError as error:
+        remedy = "Choose another place with --sheet."
+        raise InputError(f"cannot write it: {error.strerror}", file=path, remedy=remedy) from None
+    return path

@@ -1,0 +1,60 @@
+"""Turn a draft into the job that a task runs."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from leakopt.errors import InputError
+from leakopt.network import load_network
+from leakopt.scenario.draft import Draft, read_scenario
+from leakopt.scenario.schema import Scenario
+from leakopt.scenario.validation import validate
+from leakopt.solvers import Solver, SolverChoice
+from leakopt.tasks import get_task
+from leakopt.tasks.base import Job, Output, Progress, Task, no_progress
+from leakopt.tasks.formulations import Formulations
+
+
+@contextmanager
+def faults_located(draft: Draft) -> Iterator[None]:
+    """Give each fault that names only a scenario key its file and line."""
+    try:
+        yield
+    except InputError as error:
+        draft.located(error)
+        raise
+
+
+def settings_of(draft: Draft) -> tuple[Task[Any], Scenario]:
+    with faults_located(draft):
+        task = get_task(draft.data.get("task"))
+    return task, validate(draft, task.settings)
+
+
+def solver_choice(settings: Scenario) -> SolverChoice:
+    return SolverChoice(seed=settings.seed, **settings.solver.model_dump(exclude={"logs"}))
+
+
+def new_job(
+    task: Task[Any],
+    settings: Scenario,
+    progress: Progress = no_progress,
+    log_dir: Path | None = None,
+) -> Job[Any]:
+    def run_task(scenario: Mapping[str, Any]) -> Output:
+        shared = {"network": settings.network, "seed": settings.seed}
+        other, its_settings = settings_of(read_scenario({**shared, **scenario}))
+        formulations = Formulations(other.models_file, its_settings.model)
+        return other.run(replace(job, settings=its_settings, formulations=formulations))
+
+    job = Job(
+        settings=settings,
+        solver=Solver(solver_choice(settings), log_dir),
+        network=load_network(settings.network),
+        formulations=Formulations(task.models_file, settings.model),
+        run_task=run_task,
+        progress=progress,
+    )
+    return job

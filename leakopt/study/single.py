@@ -1,0 +1,69 @@
+"""Check or run one scenario that has no sweep."""
+
+import logging
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from leakopt.network import Network
+from leakopt.results import Result, check_writable, save
+from leakopt.results.folder import json_ready
+from leakopt.scenario.draft import Draft
+from leakopt.scenario.schema import input_files
+from leakopt.solvers.backends import user_files
+from leakopt.solvers.outcome import COLUMNS
+from leakopt.study.jobs import faults_located, new_job, settings_of
+from leakopt.study.provenance import collected_warnings, file_hashes, provenance
+from leakopt.tasks.base import Progress, no_progress
+
+_log = logging.getLogger(__name__)
+
+
+def check_one(draft: Draft) -> None:
+    """Read every input and try the solver, without solving the scenario."""
+    task, settings = settings_of(draft)
+    with faults_located(draft):
+        job = new_job(task, settings)
+        task.check(job)
+        job.solver.check()
+
+
+def run_one(draft: Draft, out: Path | None = None, progress: Progress = no_progress) -> Result:
+    started = datetime.now(UTC)
+    with collected_warnings() as warnings, faults_located(draft), TemporaryDirectory() as scratch:
+        task, settings = settings_of(draft)
+        inputs = [*input_files(settings), *user_files(settings.solver.file)]
+        if out is not None:
+            check_writable(out, inputs)
+        job = new_job(task, settings, progress, Path(scratch) if settings.solver.logs else None)
+        job.solver.check()
+        hashes = {"network": job.network.sha256, **file_hashes(inputs)}
+        output = task.run(job)
+        for name in job.formulations.unused():
+            _log.warning("No step built your model %s, so it had no effect on this result.", name)
+        logs = {f"logs/{log.name}": log.read_bytes() for log in Path(scratch).iterdir()}
+    solves = pd.DataFrame([outcome.row() for outcome in job.solver.outcomes], columns=COLUMNS)
+    solves = solves.astype(dict.fromkeys(("objective", "bound", "gap", "seconds"), float))
+    result = Result(
+        status=str(output.status),
+        summary=json_ready(output.summary),
+        scenario=settings.model_dump(mode="json", by_alias=True),
+        provenance=provenance(started, settings.seed, hashes),
+        tables={**output.tables, "solves": solves, **_map_tables(job.network)},
+        plan=json_ready(output.plan),
+        warnings=warnings,
+    )
+    return result if out is None else save(result, out, logs)
+
+
+def _map_tables(network: Network) -> dict[str, pd.DataFrame]:
+    """The network's shape, so that a report can be drawn without the network file."""
+    nowhere = (float("nan"), float("nan"))
+    nodes = [(node.id, node.kind, *(node.xy or nowhere)) for node in network.nodes.values()]
+    links = [(x.id, x.kind, x.start, x.end, x.length) for x in network.links.values()]
+    return {
+        "network_nodes": pd.DataFrame(nodes, columns=["node", "kind", "x", "y"]),
+        "network_links": pd.DataFrame(links, columns=["link", "kind", "start", "end", "length_m"]),
+    }
