@@ -3,6 +3,7 @@
 
 highs:
   interface: highs
+  matrix: true
   install: pip install highspy
   limits: {time_limit: time_limit, gap: mip_rel_gap, abs_gap: mip_abs_gap, threads: threads, seed: random_seed}
   warm_start: warmstart_discrete_vars
@@ -20,7 +21,6 @@ gurobi:
   install: pip install gurobipy
   limits: {time_limit: TimeLimit, gap: MIPGap, abs_gap: MIPGapAbs, threads: Threads, seed: Seed}
   warm_start: warmstart_discrete_vars
-  option_error: "No parameters matching.*"
   profiles:
     good_start: {Heuristics: 0.0}
   licence:

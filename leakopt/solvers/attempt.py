@@ -9,11 +9,10 @@ from leakopt.solvers import interfaces
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
 from leakopt.solvers.choice import OptionValue
-from leakopt.solvers.interfaces import Ending
+from leakopt.solvers.ending import Ending, judge, stated_bound
 from leakopt.solvers.options import allows_gap
 from leakopt.solvers.outcome import Outcome, Status
 from leakopt.solvers.probes import first_line, is_licence_error
-from leakopt.solvers.verdict import judge, stated_bound
 
 
 class _TooLargeError(Exception):
@@ -27,15 +26,16 @@ class Attempt:
         backend: Backend,
         model: Any,
         options: Mapping[str, OptionValue],
-        abs_gap: float | None,
+        abs_gap: float | None = None,
+        keep_log: bool = False,
     ) -> None:
         self.name, self.backend, self.model = name, backend, model
-        self.options, self.abs_gap = options, abs_gap
+        self.options, self.abs_gap, self.keep_log = options, abs_gap, keep_log
         self.audit = Audit(model)
         self.log = ""
-        self.seconds = 0.0
+        self.seconds = self.backend_seconds = 0.0
 
-    def run(self, warm_start: bool) -> Outcome:
+    def run(self, warm_start: bool = False) -> Outcome:
         audit = self.audit
         if audit.plainly_infeasible():
             return self._outcome(Status.INFEASIBLE)
@@ -43,31 +43,34 @@ class Attempt:
             audit.fill_unused()
             return self._outcome(Status.OPTIMAL, audit.objective_value(), audit.objective_value())
         try:
-            ending = self._call(warm_start and self._prepare_start())
+            ending = self._call(audit, warm_start and self._has_start())
         except _TooLargeError:
             return self._outcome(Status.LICENCE_LIMITED)
         if ending.reason in ("infeasible", "unbounded"):
             return self._outcome(Status(ending.reason))
         if ending.reason == "either":
             return self._outcome(self._infeasible_or_unbounded())
-        bound = stated_bound(ending, trusted=self.backend.trust_bound)
-        if ending.loaded:
+        # For an LP, some backends leave an unrelated number where the bound would be.
+        bound = stated_bound(ending, trusted=self.backend.trust_bound and bool(audit.integers))
+        if ending.loaded and ending.reason != "failed":
             return self._checked(ending, bound)
         if ending.reason == "stopped":
             return self._outcome(Status.NO_SOLUTION, bound=bound)
         raise self._failure("it ended with an error")
 
-    def _prepare_start(self) -> bool:
+    def _has_start(self) -> bool:
         integers = self.audit.integers
         unset = [x for x in integers if x.value is None]
         if self.backend.warm_start is None or len(unset) == len(integers):
             return False
         return not (unset and self.backend.warm_start_needs_all)
 
-    def _call(self, warm_start: bool = False) -> Ending:
+    def _call(self, audit: Audit, warm_start: bool = False) -> Ending:
         started = time.perf_counter()
         try:
-            ending = interfaces.call(self.backend, self.model, self.options, warm_start=warm_start)
+            ending = interfaces.call(
+                self.backend, audit, self.options, warm_start=warm_start, log=self.keep_log
+            )
         except Exception as error:  # each backend raises classes of its own
             if is_licence_error(self.backend, error):
                 raise _TooLargeError from error
@@ -75,6 +78,7 @@ class Attempt:
         finally:
             self.seconds += time.perf_counter() - started
         self.log += ending.log
+        self.backend_seconds += ending.seconds or time.perf_counter() - started
         return ending
 
     def _checked(self, ending: Ending, bound: float | None) -> Outcome:
@@ -83,7 +87,7 @@ class Attempt:
         if fault := audit.first_violation():
             raise self._failure(f"in its solution {fault}")
         claimed = audit.objective_value()
-        gap_allowed = allows_gap(self.backend, self.options, self.abs_gap)
+        gap_allowed = bool(audit.integers) and allows_gap(self.backend, self.options, self.abs_gap)
         if audit.round_integers() and audit.first_violation():
             self._mend_after_rounding()
             if bound is None and ending.reason == "converged" and not gap_allowed:
@@ -105,7 +109,8 @@ class Attempt:
         for x in self.audit.integers:
             x.fix()
         try:
-            mended = self._call().loaded
+            rest = Audit(self.model)
+            mended = rest.variables and not rest.plainly_infeasible() and self._call(rest).loaded
         finally:
             for x in self.audit.integers:
                 x.unfix()
@@ -114,10 +119,12 @@ class Attempt:
 
     def _infeasible_or_unbounded(self) -> Status:
         """Presolve often cannot say which. Without the objective, only one of them is left."""
+        if not any(row.variables for row in self.audit.rows):
+            return Status.UNBOUNDED
         objective = self.audit.objective.component
         expression, objective.expr = objective.expr, 0
         try:
-            ending = self._call()
+            ending = self._call(Audit(self.model))
         finally:
             objective.expr = expression
         if ending.loaded:
@@ -127,8 +134,17 @@ class Attempt:
     def _outcome(
         self, status: Status, objective: float | None = None, bound: float | None = None
     ) -> Outcome:
-        sizes = len(self.audit.variables), len(self.audit.rows)
-        return Outcome(self.model.name, self.name, status, objective, bound, self.seconds, *sizes)
+        return Outcome(
+            self.model.name,
+            self.name,
+            status,
+            objective,
+            bound,
+            self.seconds,
+            variables=len(self.audit.variables),
+            constraints=len(self.audit.rows),
+            backend_seconds=self.backend_seconds,
+        )
 
     def _failure(self, cause: str) -> NoAnswerError:
         return NoAnswerError(

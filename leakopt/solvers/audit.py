@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Objective, Var, maximize, value
+from pyomo.core import Constraint, LogicalConstraint, Objective, SOSConstraint, Var, maximize, value
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.gdp import Disjunction
 from pyomo.repn import generate_standard_repn
 
 from leakopt.errors import InputError
 
 LARGEST_COEFFICIENT = 1e15  # from here up, HiGHS drops every constraint and reports optimal
 TOLERANCE = 1e-5  # ten times the solvers' own, since they apply theirs to a scaled model
+_UNCHECKABLE = {SOSConstraint, LogicalConstraint, Disjunction}
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +48,11 @@ class Audit:
 
     def __init__(self, model: Any) -> None:
         self.model = model
+        for kind in model.collect_ctypes(active=True) & _UNCHECKABLE:
+            raise self._refusal(
+                f"has a {kind.__name__}, which not every solver takes and leakopt cannot check",
+                "Reformulate it with binary variables, for instance by a Pyomo transformation.",
+            )
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) != 1:
             raise self._refusal(f"has {len(objectives)} active objectives", "Keep exactly one.")
@@ -59,6 +66,7 @@ class Audit:
         self.variables = list(self._used.values())
         self.integers = [x for x in self.variables if x.is_integer()]
         self.bounds = [self._bounds(x) for x in self.variables]
+        self.is_linear = all(row.nonlinear is None for row in [self.objective, *self.rows])
 
     def plainly_infeasible(self) -> bool:
         """Crossed bounds or a broken constant row, on which some interfaces raise."""

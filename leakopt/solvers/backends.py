@@ -51,6 +51,7 @@ class Licence(_Entry):
 class Backend(_Entry):
     interface: str
     api: Literal["new", "legacy"] = "new"
+    matrix: bool = False
     executable: str | None = None
     install: str = "see the solver's own instructions"
     limits: Limits = Limits()

@@ -5,18 +5,18 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
+from leakopt.solvers import highs_matrix
+from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
 from leakopt.solvers.choice import OptionValue
-
-Reason = Literal["converged", "stopped", "infeasible", "unbounded", "either", "failed"]
+from leakopt.solvers.ending import Ending, Reason
 
 # Termination conditions of both families, by name. Any other means that a limit stopped it.
 _REASONS: dict[str, Reason] = {
@@ -31,16 +31,6 @@ _REASONS: dict[str, Reason] = {
     "internalSolverError": "failed",
     "licensingProblems": "failed",
 }
-
-
-@dataclass(frozen=True)
-class Ending:
-    """What the backend claims. With `loaded`, its values are in the model, not yet checked."""
-
-    reason: Reason
-    loaded: bool = False
-    bound: float | None = None
-    log: str = ""
 
 
 def is_registered(backend: Backend) -> bool:
@@ -63,20 +53,33 @@ def is_installed(backend: Backend, interface: Any) -> bool:
         return bool(interface.available(exception_flag=False))
 
 
+def version(interface: Any) -> str:
+    with _pyomo_silenced():
+        return ".".join(map(str, (interface.version() or ())[:3]))
+
+
 def call(
-    backend: Backend, model: Any, options: Mapping[str, OptionValue], *, warm_start: bool = False
+    backend: Backend,
+    audit: Audit,
+    options: Mapping[str, OptionValue],
+    *,
+    warm_start: bool = False,
+    log: bool = False,
 ) -> Ending:
+    """Solve the audited model. The ending holds the backend's log if `log`, and may otherwise."""
+    if backend.interface == "highs":
+        highs_matrix.reset_threads()
+        if backend.matrix and audit.is_linear:
+            return highs_matrix.solve(audit, options, warm_start=warm_start, log=log)
     keywords = {backend.warm_start: warm_start} if backend.warm_start else {}
     solve = _call_new if backend.api == "new" else _call_legacy
-    if backend.interface == "highs":
-        _reset_highs_threads()
     with _pyomo_silenced():
-        return solve(open_interface(backend), model, dict(options), keywords)
+        return solve(open_interface(backend), audit, dict(options), keywords)
 
 
-def _call_new(interface: Any, model: Any, options: dict, keywords: dict) -> Ending:
+def _call_new(interface: Any, audit: Audit, options: dict, keywords: dict) -> Ending:
     results = interface.solve(
-        model,
+        audit.model,
         solver_options=options,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
@@ -87,15 +90,18 @@ def _call_new(interface: Any, model: Any, options: dict, keywords: dict) -> Endi
     if loaded:
         results.solution_loader.load_vars()
     reason = "failed" if condition == "error" else _reason(condition)
-    return Ending(reason, loaded, results.objective_bound, results.solver_log or "")
+    timer = getattr(results.timing_info, "timer", None)
+    timed = timer is not None and "optimize" in timer.timers
+    seconds = timer.get_total_time("optimize") if timed else None
+    return Ending(reason, loaded, results.objective_bound, results.solver_log or "", seconds)
 
 
-def _call_legacy(interface: Any, model: Any, options: dict, keywords: dict) -> Ending:
+def _call_legacy(interface: Any, audit: Audit, options: dict, keywords: dict) -> Ending:
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "solver.log")
         log.touch()
         results = interface.solve(
-            model, options=options, load_solutions=False, logfile=str(log), **keywords
+            audit.model, options=options, load_solutions=False, logfile=str(log), **keywords
         )
         text = log.read_text(errors="replace")
     condition = results.solver.termination_condition.name
@@ -108,25 +114,20 @@ def _call_legacy(interface: Any, model: Any, options: dict, keywords: dict) -> E
     )
     if loaded:
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses a stopped solve's values
-        model.solutions.load_from(results)
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
-    bound = (
-        results.problem.lower_bound if objective.is_minimizing() else results.problem.upper_bound
-    )
-    return Ending(reason, loaded, bound if isinstance(bound, int | float) else None, text)
+        audit.model.solutions.load_from(results)
+    bound = results.problem.upper_bound if audit.maximise else results.problem.lower_bound
+    seconds = getattr(results.solver, "time", None) or results.solver.wallclock_time
+    return Ending(reason, loaded, _number(bound), text, _number(seconds))
+
+
+def _number(field: object) -> float | None:
+    return field if isinstance(field, int | float) else None
 
 
 def _reason(condition: str) -> Reason:
     if condition in ("interrupted", "userInterrupt"):  # the backend caught Ctrl-C itself
         raise KeyboardInterrupt
     return _REASONS.get(condition, "stopped")
-
-
-def _reset_highs_threads() -> None:
-    """HiGHS sizes one thread pool per process, and fails on any other `threads` afterwards."""
-    import highspy
-
-    highspy.Highs.resetGlobalScheduler(True)
 
 
 @contextmanager

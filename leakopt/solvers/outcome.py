@@ -3,7 +3,17 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-COLUMNS = tuple("model solver status objective bound gap seconds variables constraints".split())
+COLUMNS = (
+    "model",
+    "solver",
+    "status",
+    "objective",
+    "bound",
+    "gap",
+    "seconds",
+    "variables",
+    "constraints",
+)
 
 
 class Status(StrEnum):
@@ -28,6 +38,7 @@ class Outcome:
     seconds: float = 0.0
     variables: int = 0
     constraints: int = 0
+    backend_seconds: float = 0.0  # the part of `seconds` left after handing the model over
 
     @property
     def has_solution(self) -> bool:

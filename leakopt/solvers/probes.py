@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from leakopt.errors import InputError, SolverUnavailableError
 from leakopt.solvers import interfaces
+from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
 from leakopt.solvers.choice import OptionValue
 
@@ -69,7 +70,7 @@ def first_line(error: Exception) -> str:
 
 def _complaint(backend: Backend, options: Mapping[str, OptionValue]) -> str | None:
     try:
-        ending = interfaces.call(backend, trial_model(), options)
+        ending = interfaces.call(backend, Audit(trial_model()), options)
     except Exception as error:
         return first_line(error)
     logged = backend.option_error.search(ending.log) if backend.option_error else None

@@ -67,7 +67,9 @@ class Solver:
         options = native_options(
             self.backend, self.choice, time_limit=time_limit, abs_gap=abs_gap, profile=profile
         )
-        attempt = Attempt(self.name, self.backend, model, options, abs_gap)
+        attempt = Attempt(
+            self.name, self.backend, model, options, abs_gap, self.log_dir is not None
+        )
         try:
             outcome = self.record(attempt.run(warm_start))
         finally:

@@ -1,12 +1,26 @@
-"""From a backend's claim to a status and a bound that can be printed."""
+"""What a backend claims, and the status and bound that can be printed once it is checked."""
 
 import math
+from dataclasses import dataclass
+from typing import Literal
 
-from leakopt.solvers.interfaces import Ending
 from leakopt.solvers.outcome import Status
 
 ROUNDING = 1e-9
 TOLERANCES = 1e-5  # how far feasibility tolerances may move an objective from its bound
+
+Reason = Literal["converged", "stopped", "infeasible", "unbounded", "either", "failed"]
+
+
+@dataclass(frozen=True)
+class Ending:
+    """With `loaded`, the backend's values are in the model, not yet checked."""
+
+    reason: Reason
+    loaded: bool = False
+    bound: float | None = None
+    log: str = ""
+    seconds: float | None = None  # inside the backend, without handing the model over
 
 
 def stated_bound(ending: Ending, *, trusted: bool) -> float | None:
