@@ -1,6 +1,5 @@
 """Tables to CSV and back, with text kept as text."""
 
-import csv
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,6 @@ import pandas as pd
 
 from leakopt.network.cell_guard import guard, unguard
 
-_DTYPES = {"integer": "Int64", "number": "float64", "boolean": "boolean"}
 _KINDS = {
     "integer": "integer",
     "floating": "number",
@@ -44,28 +42,23 @@ def csv_bytes(table: pd.DataFrame, *, spreadsheet_ids: bool = False) -> bytes:
 def read_csv(path: Path, kinds: Mapping[str, str]) -> pd.DataFrame:
     if not kinds:
         return pd.DataFrame()
-    table = pd.read_csv(
-        path,
-        dtype={name: _DTYPES.get(kind, "str") for name, kind in kinds.items()},
-        header=0,
-        names=_checked_header(path, kinds),
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
+    cells = pd.read_csv(
+        path, dtype=str, header=None, keep_default_na=False, na_values=[""], skip_blank_lines=False
     )
-    for name, kind in kinds.items():
-        if kind == "text":
-            table[name] = table[name].map(unguard, na_action="ignore")
-        elif kind == "time":
-            table[name] = pd.to_datetime(table[name], format="ISO8601")
-        elif kind != "number" and not table[name].hasnans:
-            table[name] = table[name].astype("int64" if kind == "integer" else "bool")
-    return table
-
-
-def _checked_header(path: Path, kinds: Mapping[str, str]) -> list[str]:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        header = [unguard(name) for name in next(csv.reader(file), [])]
-    if header != list(kinds):
+    if [unguard(str(name)) for name in cells.iloc[0]] != list(kinds):
         raise ValueError(f"its columns are not the {', '.join(kinds)} that were saved")
-    return header
+    cells = cells.iloc[1:].reset_index(drop=True).set_axis(list(kinds), axis="columns")
+    return pd.DataFrame({name: _typed(cells[name], kind) for name, kind in kinds.items()})
+
+
+def _typed(cells: pd.Series, kind: str) -> pd.Series:
+    if kind == "text":
+        return cells.map(unguard, na_action="ignore").astype(cells.dtype)
+    if kind == "time":
+        return pd.to_datetime(cells, format="ISO8601")
+    if kind == "boolean":
+        flags = cells.str.lower().map({"true": True, "false": False})
+        return flags.astype("boolean" if flags.hasnans else "bool")
+    # Python's own parser, which returns exactly the number that was written.
+    numbers = cells.astype(object).astype(float)
+    return numbers if kind == "number" else numbers.astype("Int64" if numbers.hasnans else "int64")

@@ -60,7 +60,9 @@ class Draft:
                 continue
             value = value[key]
             found.append(str(part))
-            origin = next((x.origin for x in (value, key) if isinstance(x, Text)), origin)
+            first_key = next(iter(value), None) if isinstance(value, dict) else None
+            typed = (each for each in (value, key, first_key) if isinstance(each, Text))
+            origin = next((each.origin for each in typed), origin)
         return origin, found
 
     def located(self, error: InputError) -> InputError:
