@@ -1,0 +1,85 @@
+"""Solves one instant as the file's options say, then as precisely as rounding allows."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from leakopt.network.codes import Option, Statistic, Warned
+from leakopt.network.toolkit import EpanetError, Project
+
+_TIGHTEST = 1e-8  # the least ACCURACY that EPANET takes
+_ILL_CONDITIONED = 110
+_POLISH_TRIALS = 4
+_POLISH_TRIALS_PRESSURE_DRIVEN = 40  # there, each call starts again from full demands
+_POLISH_ROUNDS = 20
+_PATIENT_TRIALS = 500
+
+
+class Ending(Enum):
+    BALANCED = auto()
+    UNSTABLE = auto()  # balanced, but only in the extra trials, which freeze link statuses
+    FAILED = auto()
+
+
+class _Effort(NamedTuple):
+    accuracy: float
+    trials: float
+    extra_trials: float
+    damp_limit: float
+
+
+_OPTIONS = (Option.ACCURACY, Option.TRIALS, Option.UNBALANCED, Option.DAMPLIMIT)
+
+
+class Convergence:
+    """Each EN_runH goes on from the flows that the one before left."""
+
+    def __init__(self, project: Project, pressure_driven: bool) -> None:
+        self._project = project
+        self._set = _Effort(*map(project.option, _OPTIONS))
+        # A negative count halts the run for good, where a second attempt might succeed.
+        self._own = self._set._replace(extra_trials=max(self._set.extra_trials, 0))
+        patient = self._own._replace(trials=max(self._own.trials, _PATIENT_TRIALS))
+        self._attempts = (self._own, patient, patient._replace(damp_limit=0.1))
+        trials = _POLISH_TRIALS_PRESSURE_DRIVEN if pressure_driven else _POLISH_TRIALS
+        self._tight = _Effort(_TIGHTEST, trials, 0, self._own.damp_limit)
+
+    def balance(self) -> Ending:
+        for effort in self._attempts:
+            if (ending := self._run(effort)) is not Ending.FAILED:
+                break
+        return ending
+
+    def polish(self) -> Ending:
+        """Iterate on from a balanced state until rounding stops the error from falling."""
+        error = float("inf")
+        for _ in range(_POLISH_ROUNDS):
+            if self._run(self._tight) is Ending.BALANCED:
+                return Ending.BALANCED
+            previous, error = error, self._statistic(Statistic.RELATIVEERROR)
+            if not error < previous / 2:
+                break
+        # Statuses are checked only on convergence, so end at an accuracy that can be reached.
+        reachable = self._own._replace(accuracy=min(self._own.accuracy, 10 * (error + _TIGHTEST)))
+        return Ending.BALANCED if self._run(reachable) is Ending.BALANCED else self.balance()
+
+    def _run(self, effort: _Effort) -> Ending:
+        for option, wanted, current in zip(_OPTIONS, effort, self._set, strict=True):
+            if wanted != current:
+                self._project.set_option(option, wanted)
+        self._set = effort
+        try:
+            _, warning = self._project.run_step()
+        except EpanetError as error:
+            if error.code != _ILL_CONDITIONED:
+                raise
+            return Ending.FAILED
+        if warning == Warned.NOTHING:
+            return Ending.BALANCED
+        # One warning code hides another, so the count of trials decides.
+        trials = self._statistic(Statistic.ITERATIONS)
+        if trials <= effort.trials:
+            return Ending.BALANCED
+        return Ending.UNSTABLE if trials <= effort.trials + effort.extra_trials else Ending.FAILED
+
+    def _statistic(self, what: Statistic) -> float:
+        return float(self._project.get("getstatistic", what, out="d"))

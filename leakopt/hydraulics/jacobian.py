@@ -1,0 +1,84 @@
+"""The network's equations, linearised about a solved state and factorised once.
+
+The unknowns are the changes in every node's head and in every link's flow. A junction's
+equation is its mass balance, and a link's is its head loss. A tank's, a reservoir's and a
+cut-off junction's fix its head; a closed link's fixes its flow; and that of a working pressure
+valve fixes the head that it holds.
+"""
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from leakopt.hydraulics.conditions import Floats, Positions, State
+from leakopt.hydraulics.gradients import draw_gradients, link_gradients
+from leakopt.hydraulics.layout import Layout
+from leakopt.network.codes import LinkType
+from leakopt.network.toolkit import Project
+
+_BLOCK = 32  # right-hand sides solved at once; more only costs memory
+
+
+class SingularError(Exception):
+    """The linearised equations have no single solution."""
+
+
+class Jacobian:
+    def __init__(self, project: Project, layout: Layout, state: State) -> None:
+        self._balanced = state.supplied.copy()
+        self._balanced[layout.junction_count :] = False
+        self._junction_count = layout.junction_count
+        matrix = self._assemble(project, layout, state)
+        try:
+            self._factors = splu(matrix)
+        except RuntimeError as error:
+            raise SingularError from error
+
+    def responses(self, unknowns: Positions, nodes: Positions) -> Floats:
+        """d(unknown) per unit of outflow at a junction, or of head at a tank or reservoir.
+
+        `unknowns` are positions among the nodes followed by the links.
+        """
+        if len(unknowns) <= len(nodes):
+            matrix = self._inverse_block(unknowns, nodes, "T")
+        else:
+            matrix = np.ascontiguousarray(self._inverse_block(nodes, unknowns, "N").T)
+        if not np.isfinite(matrix).all():
+            raise SingularError
+        matrix[:, (nodes < self._junction_count) & ~self._balanced[nodes]] = 0.0
+        return matrix
+
+    def _inverse_block(self, units: Positions, kept: Positions, transposed: str) -> Floats:
+        block = np.empty((len(units), len(kept)))
+        for first in range(0, len(units), _BLOCK):
+            some = units[first : first + _BLOCK]
+            sides = np.zeros((self._factors.shape[0], len(some)), order="F")
+            sides[some, np.arange(len(some))] = 1.0
+            block[first : first + _BLOCK] = self._factors.solve(sides, transposed)[kept].T
+        return block
+
+    def _assemble(self, project: Project, layout: Layout, state: State) -> csc_array:
+        start, end, balanced = layout.start, layout.end, self._balanced
+        nodes = np.arange(len(balanced))
+        links = len(nodes) + np.arange(len(start))
+        draw = np.zeros(len(nodes))
+        draw[: layout.junction_count] = draw_gradients(project, layout, state)
+        gradient = link_gradients(project, layout, state)
+        flowing = state.status & state.supplied[start] & state.supplied[end]
+        holding = flowing & np.isnan(gradient)
+        losing = flowing & ~holding
+        held = np.where(layout.link_type == LinkType.PRV, end, start)
+        entries = [
+            # in - out - d(draw) = extra outflow
+            (nodes, nodes, np.where(balanced, -draw, 1.0)),
+            (end, links, 1.0 * (flowing & balanced[end])),
+            (start, links, -1.0 * (flowing & balanced[start])),
+            # gradient * flow - head at the start + head at the end = 0
+            (links, links, np.where(losing, gradient, ~flowing)),
+            (links, start, -1.0 * losing),
+            (links, end, 1.0 * losing),
+            (links, held, 1.0 * holding),
+        ]
+        rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
+        used, size = values != 0, len(nodes) + len(links)
+        return csc_array((values[used], (rows[used], columns[used])), shape=(size, size))

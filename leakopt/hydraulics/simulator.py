@@ -1,0 +1,257 @@
+"""Snapshots and extended runs on EPANET, in process and in double precision."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from leakopt.errors import InputError, SimulationError
+from leakopt.hydraulics.conditions import Conditions, State
+from leakopt.hydraulics.engine import Engine
+from leakopt.hydraulics.layout import Layout
+from leakopt.hydraulics.loads import Loads
+from leakopt.hydraulics.operation import Operation, OwnRun
+from leakopt.hydraulics.structure import Structure
+from leakopt.network import Network
+from leakopt.network.codes import SET_CLOSED
+from leakopt.network.toolkit import Project
+
+logger = logging.getLogger(__name__)
+
+AS_IN_FILE = Conditions()
+_DAY = 86400
+_OPEN_ENGINES = 4
+_LEVEL_NOISE = 0.05  # m; a level this far outside its tank's range is clipped without a word
+
+T = TypeVar("T")
+
+
+class Tank(NamedTuple):
+    min_level: float
+    max_level: float
+    area: float  # nominal where the tank has a volume curve
+
+
+class Simulator:
+    """Keeps a network open for many runs. No result depends on earlier calls. One per thread."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        with Project(network.inp) as project:
+            self.layout = layout = Layout(network, project)
+        self.node_index, self.link_index = layout.node_index, layout.link_index
+        self.emitter_exponent = network.emitter_exponent
+        self.duration, self.start_clock = network.duration, network.start_clock
+        self.hydraulic_step, self.pattern_step = layout.hydraulic_step, layout.pattern_step
+        links = list(network.links)
+        self.switched_links = [links[k] for k in layout.switched]  # by controls, rules, patterns
+        self.tanks = {
+            tank: Tank(
+                layout.min_level[i], layout.max_level[i], np.pi * layout.tank_diameter[i] ** 2 / 4
+            )
+            for tank, i in layout.tank_index.items()
+        }
+        self._engines: dict[Structure, Engine] = {}
+        self._own_runs: dict[bool, OwnRun] = {}
+        self._warned: set[str] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for engine in self._engines.values():
+            engine.project.close()
+        self._engines.clear()
+        self._own_runs.clear()
+
+    def emitter_to_si(self, coefficient: float) -> float:
+        """From the file's emitter units to m3/s at 1 m of head."""
+        return coefficient * self.network.units.emitter
+
+    def emitter_from_si(self, coefficient: float) -> float:
+        return coefficient / self.network.units.emitter
+
+    def model_time(self, clock: float) -> float:
+        """The first time at which the model's clock shows `clock` seconds after midnight."""
+        return (clock - self.start_clock) % _DAY
+
+    def window_times(self, start: float, end: float) -> list[float]:
+        """Model times from clock time `start` to `end`: both ends and each step between."""
+        first, step = self.model_time(start), self.hydraulic_step
+        last = first + (end - start) % _DAY
+        between = range((int(first) // step + 1) * step, int(last), step)
+        return sorted({first, *between, last})
+
+    def snapshot(self, conditions: Conditions = AS_IN_FILE) -> State:
+        return self.solved(conditions).state()
+
+    def solved(self, conditions: Conditions) -> Engine:
+        """The engine that holds this snapshot, until the next call."""
+        if not conditions.interval >= 0:
+            raise ValueError("an interval cannot be negative")
+        loads = Loads.of(conditions, self.layout)
+
+        def run(polish: bool) -> Engine:
+            operation = self._snapshot_operation(conditions, polish)
+            engine = self._start(
+                operation.holding(self.closures(conditions)), loads, conditions.interval
+            )
+            engine.solve(polish)
+            return engine
+
+        return _polished_if_possible(run)
+
+    def extended(
+        self,
+        times: Iterable[float],
+        conditions: Conditions = AS_IN_FILE,
+        *,
+        closed_from: float = 0.0,
+    ) -> list[State]:
+        """A run from time 0. Given levels are the initial ones; `closed` shuts at `closed_from`."""
+        wanted = [whole_seconds(time) for time in times]
+        loads = Loads.of(conditions, self.layout)
+        initial, closures = self.initial_operation(conditions), self.closures(conditions)
+        closing = whole_seconds(closed_from) if closures else 0
+
+        def run(polish: bool) -> list[State]:
+            states, operation = {}, initial
+            if closing:
+                engine = self._start(initial, loads, None)
+                early = [time for time in wanted if time < closing]
+                if len(early) == len(wanted):
+                    return _run_through(engine, wanted, polish)
+                states = dict(
+                    zip(
+                        [*early, closing],
+                        _run_through(engine, [*early, closing], polish),
+                        strict=True,
+                    )
+                )
+                operation = engine.operation()
+            engine = self._start(operation.holding(closures), loads, None)
+            late = [time for time in wanted if time >= closing]
+            states.update(zip(late, _run_through(engine, late, polish), strict=True))
+            return [states[time] for time in wanted]
+
+        return _polished_if_possible(run)
+
+    def closures(self, conditions: Conditions) -> dict[int, float]:
+        return dict.fromkeys(self.layout.links_at(conditions.closed).tolist(), SET_CLOSED)
+
+    def initial_operation(self, conditions: Conditions) -> Operation:
+        if conditions.time or conditions.interval:
+            raise ValueError("an extended run starts at time 0 and takes no interval")
+        operation = Operation(0, self.layout.initial_level, {})
+        return self._with_readings(operation, conditions, self.layout.command_when_open.__getitem__)
+
+    def _snapshot_operation(self, conditions: Conditions, polish: bool) -> Operation:
+        layout, time = self.layout, whole_seconds(conditions.time)
+        if not self._needs_own_run(conditions, time):
+            operation = Operation(time, layout.initial_level, {})
+            return self._with_readings(operation, conditions, layout.command_when_open.__getitem__)
+        if polish not in self._own_runs:
+            self._own_runs[polish] = OwnRun(self._own_steps(polish))
+        own_run = self._own_runs[polish]
+
+        def when_open(link: int) -> float:
+            default = layout.command_when_open[link]
+            modulated = link in layout.modulated
+            return own_run.last_open_command(link, time, default) if modulated else default
+
+        return self._with_readings(own_run.at(time), conditions, when_open)
+
+    def _needs_own_run(self, conditions: Conditions, time: int) -> bool:
+        """Whether the readings leave something open. It may be a year's run to that time."""
+        layout = self.layout
+        if time == 0:  # the snapshot is that run's first step, except that pump patterns are off
+            return bool(layout.speed_patterns)
+        if any(tank not in conditions.tank_levels for tank in self.tanks):
+            return True
+        return any(
+            conditions.link_statuses.get(link) is None
+            or (conditions.link_statuses[link] and k in layout.modulated)
+            for k, link in zip(layout.switched, self.switched_links, strict=True)
+            if link not in conditions.closed
+        )
+
+    def _with_readings(
+        self, operation: Operation, conditions: Conditions, when_open: Callable[[int], float]
+    ) -> Operation:
+        if conditions.tank_levels:
+            levels = operation.levels.copy()
+            levels[self.layout.tanks_at(conditions.tank_levels)] = list(
+                conditions.tank_levels.values()
+            )
+            self._check_levels(conditions)
+            operation = replace(operation, levels=levels)
+        links = self.layout.links_at(conditions.link_statuses).tolist()
+        statuses = zip(links, conditions.link_statuses.values(), strict=True)
+        return operation.holding({k: when_open(k) if on else SET_CLOSED for k, on in statuses})
+
+    def _check_levels(self, conditions: Conditions) -> None:
+        for name, level in conditions.tank_levels.items():
+            low, high, _ = self.tanks[name]
+            if not np.isfinite(level):
+                raise InputError(f"tank '{name}': a level that is no number")
+            if not low - _LEVEL_NOISE <= level <= high + _LEVEL_NOISE:
+                self.warn_once(
+                    f"levels given for tank '{name}' leave the model's range of {low:.2f} to "
+                    f"{high:.2f} m, and are clipped to it"
+                )
+
+    def _own_steps(self, polish: bool) -> Iterator[Operation]:
+        operation, loads = self.initial_operation(AS_IN_FILE), Loads.of(AS_IN_FILE, self.layout)
+        engine = Engine(self.layout, Structure.of(self.layout, operation, loads), self.warn_once)
+        with engine.project:
+            engine.start(operation, loads, None)
+            while True:
+                engine.solve(polish)
+                yield engine.operation()
+                engine.advance()
+
+    def _start(self, operation: Operation, loads: Loads, interval: float | None) -> Engine:
+        structure = Structure.of(self.layout, operation, loads)
+        engine = self._engines.pop(structure, None) or Engine(
+            self.layout, structure, self.warn_once
+        )
+        self._engines[structure] = engine
+        if len(self._engines) > _OPEN_ENGINES:
+            self._engines.pop(next(iter(self._engines))).project.close()
+        engine.start(operation, loads, interval)
+        return engine
+
+    def warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            logger.warning("%s: %s", self.network.name, message)
+
+
+def whole_seconds(time: float) -> int:
+    if not 0 <= time < 2**31 - 2**25:
+        raise InputError(f"hour {time / 3600:g} is before the model's start, or decades after it")
+    return round(time)
+
+
+def _run_through(engine: Engine, times: Sequence[int], polish: bool) -> list[State]:
+    states = {}
+    engine.solve(polish)
+    for time in sorted(set(times)):
+        while engine.time < time:
+            engine.advance(time)
+            engine.solve(polish)
+        states[time] = engine.state()
+    return [states[time] for time in times]
+
+
+def _polished_if_possible(run: Callable[[bool], T]) -> T:
+    """Extra precision must not lose a network that EPANET solves at the file's own accuracy."""
+    try:
+        return run(True)
+    except SimulationError:
+        return run(False)
