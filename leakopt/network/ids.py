@@ -1,9 +1,14 @@
 """The check that IDs a user typed exist, with near matches for those that do not."""
 
+import logging
+import unicodedata
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from os import PathLike
 
 from leakopt.errors import InputError, did_you_mean, raise_all
+
+logger = logging.getLogger(__name__)
 
 _LISTED = 10  # the search for near matches takes a while on a large network
 
@@ -37,6 +42,38 @@ def require_ids(
         shown = ", ".join(rest[:_LISTED]) + (", ..." if len(rest) > _LISTED else "")
         errors.append(InputError(f"and {len(rest)} more unknown IDs: {shown}", file=file, key=key))
     raise_all(errors)
+
+
+def match_ids(
+    lines: Mapping[str, int], known: Collection[str], what: str, file: PathLike[str]
+) -> dict[str, str]:
+    """The known ID that each ID in a table means. `lines` says where each was typed.
+
+    Letter case counts only where the network has IDs that differ in nothing else.
+    """
+    known_ids = set(known)
+    spellings = defaultdict(list)
+    if not known_ids.issuperset(lines):
+        for name in known:
+            spellings[folded(name)].append(name)
+    respelled = {
+        name: spellings[folded(name)][0]
+        for name in lines
+        if name not in known_ids and len(spellings[folded(name)]) == 1
+    }
+    require_ids(
+        {name: lines[name] for name in lines if name not in respelled}, known, what, file=file
+    )
+    if respelled:
+        name, meant = next(iter(respelled.items()))
+        more = f", and {len(respelled) - 1} more IDs likewise" if len(respelled) > 1 else ""
+        logger.warning("%s, line %d: '%s' is read as '%s'%s", file, lines[name], name, meant, more)
+    return {name: respelled.get(name, name) for name in lines}
+
+
+def folded(name: str) -> str:
+    """Without letter case, and with one spelling of each accent and space."""
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _hint(name: str, known: Collection[str]) -> str:

@@ -17,6 +17,13 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts like that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 2000
+_NOT_TEXT = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as .xlsx or CSV",
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\x1f\x8b": "a gzip archive. Unpack it",
+    b"%PDF": "a PDF",
+    b"\x06\x09<EPANET2>": "an EPANET project. In EPANET, use File > Export > Network",
+}
 
 
 def read_limited(path: Path, limit: int) -> bytes:
@@ -38,11 +45,18 @@ def read_limited(path: Path, limit: int) -> bytes:
         raise InputError(f"the file cannot be read: {error.strerror}", file=path) from None
 
 
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
 def decode(data: bytes, file: Path, encoding: str | None = None) -> str:
     """The text of a file, with "\\n" line ends and no byte-order mark.
 
     Unless it is given, the encoding is the one marked, else UTF-8, else Windows-1252.
     """
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"this is not a text file but {kind}", file=file)
     chosen = encoding or _unicode_encoding(data)
     try:
         text = data.decode(chosen)

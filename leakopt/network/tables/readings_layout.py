@@ -1,0 +1,117 @@
+"""Which rows and columns of a readings table hold what."""
+
+import logging
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+from leakopt.network.cell_guard import unguard
+from leakopt.network.ids import folded, match_ids
+from leakopt.network.tables.dates import is_timestamp
+from leakopt.network.tables.grid import Grid
+from leakopt.network.tables.numbers import is_number
+from leakopt.network.tables.rows import Row, split_note
+from leakopt.network.tables.times import is_time
+from leakopt.network.tables.unit_notes import unit_factor
+
+logger = logging.getLogger(__name__)
+
+_TIME_HEADING = re.compile(r"time|date|hour|zeit|datum|fecha|hora|heure|tijd", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count):?", re.IGNORECASE
+)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d.*")
+
+
+def find_header(known: set[str], rows: list[Row]) -> int | None:
+    """Of the rows above the first reading, the one that names most of the (folded) `known` IDs."""
+    above = []
+    for position, row in enumerate(rows):
+        if len(row.cells) > 1 and not is_time(row.cells[0]):
+            above.append(position)
+        elif len(row.cells) > 1 and above:
+            break
+
+    def fit(position: int) -> tuple[int, bool, int, int]:
+        first, *cells = rows[position].cells
+        names = {folded(name) for cell in cells for name in (unguard(cell), split_note(cell)[0])}
+        return len(names & known), bool(_TIME_HEADING.search(first)), len(cells), position
+
+    best = max(above, key=fit, default=None)
+    has_readings = any(len(row.cells) > 1 and is_time(row.cells[0]) for row in rows)
+    return best if best is not None and (has_readings or fit(best)[0]) else None
+
+
+def split_notes(grid: Grid) -> tuple[list[Row], Grid]:
+    """The rows of words below the header, such as units, and the grid of the readings alone."""
+    body = list(grid.body)
+    notes = []
+    while body and not any(map(is_time, body[0].cells)) and not _has_digit(body[0].cells[0]):
+        notes.append(body.pop(0))
+    while body and _is_footer(body[-1]):
+        row = body.pop()
+        logger.warning("%s, line %d: '%s' is left out", grid.source.file, row.line, row.cells[0])
+    return notes, replace(grid, body=body)
+
+
+def with_one_time_column(notes: list[Row], grid: Grid) -> tuple[list[Row], Grid]:
+    """A date column followed by a time-of-day column, as one."""
+    first = grid.body[0]
+    if not (is_timestamp(first.cell(0)) and _TIME_OF_DAY.fullmatch(first.cell(1))):
+        return notes, grid
+
+    def joined(row: Row) -> Row:
+        date = row.cell(0).removesuffix(" 00:00:00")  # a workbook's dates carry midnight
+        return Row(row.line, [f"{date} {row.cell(1)}", *row.cells[2:]])
+
+    body = list(map(joined, grid.body))
+    return list(map(joined, notes)), replace(grid, header=joined(grid.header), body=body)
+
+
+def column_ids(grid: Grid, known: Collection[str], what: str) -> dict[int, str]:
+    """The ID of each column after the first, by position."""
+    known_ids = set(known)
+    typed = {}
+    for position, cell in enumerate(grid.header.cells[1:], start=1):
+        heading = unguard(str(cell))
+        name, note = split_note(heading)
+        if heading:
+            typed[position] = name if heading not in known_ids and unit_factor(note) else heading
+        elif filled := next((row for row in grid.body if row.cell(position)), None):
+            message = f"column {position + 1} holds '{filled.cell(position)}' but has no {what} ID"
+            raise grid.source.error(message, filled.line, "Name the column or empty it.")
+    lines = dict.fromkeys(typed.values(), grid.header.line)
+    matched = match_ids(lines, known, what, grid.source.file)
+    ids = {position: matched[name] for position, name in typed.items()}
+    seen: set[str] = set()
+    for id_ in ids.values():
+        if id_ in seen:
+            raise grid.source.error(
+                f"{what} '{id_}' has two columns", grid.header.line, "Keep one."
+            )
+        seen.add(id_)
+    return ids
+
+
+def refuse_other_units(grid: Grid, notes: list[Row], ids: dict[int, str], unit: str) -> None:
+    for position, id_ in ids.items():
+        heading = grid.header.cell(position)
+        stated = [(row.line, row.cell(position)) for row in notes]
+        if heading != id_:
+            stated.append((grid.header.line, split_note(heading)[1]))
+        for line, note in stated:
+            if unit_factor(note) not in (None, unit_factor(unit)):
+                raise grid.source.error(
+                    f"the table gives '{id_}' in {note}, but the scenario says {unit}",
+                    line,
+                    "Correct the one that is wrong. A table has one unit.",
+                )
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
+def _is_footer(row: Row) -> bool:
+    is_remark = len(row.cells) == 1 and not row.cells[0][0].isdigit() and not is_time(row.cells[0])
+    return is_remark or bool(_SUMMARY.fullmatch(row.cells[0]) and any(map(is_number, row.cells)))
