@@ -1,0 +1,184 @@
+"""Step 3: the best safe cut, from the model or from a pool of cuts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import networkx as nx
+
+from leakopt.errors import InputError, NoAnswerError
+from leakopt.problems.valve_bisection import ValveBisection
+from leakopt.solvers import Outcome, Status
+from leakopt.tasks.base import Job
+from leakopt.tasks.valve_campaign.district import Cut, Position
+from leakopt.tasks.valve_campaign.pool import CutPool
+from leakopt.tasks.valve_campaign.reduction import without_idle_blocks
+from leakopt.tasks.valve_campaign.safety import Fault, Safety
+from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
+
+_OWN_MODEL = "See the docstring of leakopt.problems.valve_bisection.ValveBisection."
+_SECONDS_PER_SOLVE = 30.0
+_SAME_OBJECTIVE = 1e-9  # a millimetre of imbalance in 500 km of pipe
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The next cut; or None, with the faults that rule out every cut tried."""
+
+    closed: Cut | None
+    status: str  # optimal, feasible or heuristic
+    objective: float | None = None
+    bound: float | None = None
+    rejected: int = 0
+    faults: tuple[Fault, ...] = ()
+
+    @property
+    def gap(self) -> float | None:
+        if self.objective is None or self.bound is None:
+            return None
+        return max(0.0, 1 - self.bound / self.objective) if self.objective else 0.0
+
+
+@dataclass
+class Search:
+    """One stage's problem, and the cuts that have failed so far."""
+
+    safety: Safety
+    position: Position
+    problem: ValveBisection
+    rejected: dict[Cut, list[Fault]] = field(default_factory=dict)
+
+    def accepts(self, closed: Cut) -> bool:
+        if faults := self.safety.faults(closed, self.position):
+            self.rejected[closed] = faults
+        return not faults
+
+    def first_safe(self, cuts: Iterable[Cut]) -> Cut | None:
+        return next(filter(self.accepts, cuts), None)
+
+    def score(self, closed: Cut) -> float:
+        length = self.problem.suspect_length
+        part = next(p for p in self.safety.district.parts(closed) if self.problem.anchor in p)
+        imbalance = abs(sum(metres if s in part else -metres for s, metres in length.items()))
+        return float(self.problem.score(len(closed ^ self.problem.was_closed), imbalance))
+
+    def choice(self, closed: Cut | None, status: str, bound: float | None = None) -> Choice:
+        if closed is None:
+            return Choice(None, status, rejected=len(self.rejected), faults=self._obstacles())
+        objective = self.score(closed)
+        bound = objective if status == "optimal" else bound
+        return Choice(closed, status, objective, bound, len(self.rejected))
+
+    def _obstacles(self) -> tuple[Fault, ...]:
+        """A cut that strands a user is never proposed, so try one to learn whom it strands."""
+        faults = [fault for faults in self.rejected.values() for fault in faults]
+        if not faults:
+            district = self.safety.district
+            first, second, *_ = sorted(self.position.suspects)
+            rest = nx.restricted_view(district.graph, [first], [])
+            closed = district.cut_around(nx.node_connected_component(rest, second))
+            faults = self.safety.faults(closed, self.position)
+        return tuple(dict.fromkeys(faults))
+
+
+def start_search(settings: ValveCampaignSettings, safety: Safety, position: Position) -> Search:
+    """State the problem on the connected part of the network that holds the suspects."""
+    district = safety.district
+    part = frozenset(nx.node_connected_component(district.graph, min(position.suspects)))
+    lengths = {segment: district.length[segment] for segment in sorted(position.suspects)}
+    by_district = settings.normalise_by == "district"
+    problem = ValveBisection(
+        segments=tuple(sorted(part)),
+        valves={valve: (a, b) for a, b, valve in district.graph.edges(keys=True) if a in part},
+        was_closed=position.closed,
+        suspect_length=lengths,
+        parked=position.parked & part,
+        sources=district.sources & part,
+        critical=safety.critical & part,
+        rejected=(),
+        w=settings.w,
+        valve_count=len(district.valves),
+        length_scale=district.total_length if by_district else sum(lengths.values()),
+    )
+    return Search(safety, position, problem)
+
+
+def best_in_pool(search: Search, pool: CutPool) -> Choice:
+    """The paper's own method, when the pool is Karger's sample."""
+    return search.choice(search.first_safe(pool.ranked(search.problem)), "heuristic")
+
+
+def best_by_model(search: Search, job: Job[ValveCampaignSettings], pool: CutPool | None) -> Choice:
+    """Solve, simulate, and exclude the cut if it fails, until one passes.
+
+    A `pool` saves rounds: its best safe cut starts the solver, and better ones start excluded.
+    """
+    limit = job.settings.max_rejections
+    start = None
+    if pool is not None:
+        ranked = pool.ranked(search.problem)
+        start = search.first_safe(ranked if pool.complete else islice(ranked, limit))
+        if start is None and pool.complete:
+            return search.choice(None, "optimal")
+    bound = None
+    for _ in range(limit):
+        closed, outcome = _solve(search, job, start)
+        if outcome.status is Status.INFEASIBLE and start is None:
+            return search.choice(None, "optimal")
+        bound = outcome.bound
+        if closed is None and start is None:
+            raise NoAnswerError(
+                f"{job.solver.name} found no cut ({outcome.status}). Raise `solver.time_limit`."
+            )
+        if closed is None:
+            break
+        if search.accepts(closed):
+            if outcome.status is Status.OPTIMAL:
+                return search.choice(closed, "optimal")
+            start = min(closed, start or closed, key=search.score)
+            break
+    return search.choice(start, "feasible", bound)
+
+
+def build_model(job: Job[ValveCampaignSettings], problem: ValveBisection) -> Any:
+    model = job.formulation("valve_bisection")(problem)
+    if not hasattr(model, "side"):
+        raise InputError("the model has no variable `side`", key="model", remedy=_OWN_MODEL)
+    return model
+
+
+def _solve(
+    search: Search, job: Job[ValveCampaignSettings], start: Cut | None
+) -> tuple[Cut | None, Outcome]:
+    problem = replace(search.problem, rejected=tuple(search.rejected))
+    if job.shortcuts:
+        problem = without_idle_blocks(problem)
+    model = build_model(job, problem)
+    if start:
+        _set_start(model, problem, start)
+    outcome = job.solver.solve(
+        model,
+        warm_start=bool(start),
+        time_limit=_SECONDS_PER_SOLVE,
+        abs_gap=_SAME_OBJECTIVE,
+        profile="good_start" if start else None,
+    )
+    if not outcome.has_solution:
+        return None, outcome
+    side = {segment: round(model.side[segment].value) for segment in problem.segments}
+    closed = frozenset(valve for valve, (a, b) in problem.valves.items() if side[a] != side[b])
+    if closed in search.rejected or len({side[s] for s in problem.suspect_length}) < 2:
+        fault = "the model's cut was already rejected, or leaves every suspect on one side"
+        raise InputError(fault, key="model", remedy=_OWN_MODEL)
+    return closed, outcome
+
+
+def _set_start(model: Any, problem: ValveBisection, closed: Cut) -> None:
+    graph = nx.Graph(ends for valve, ends in problem.valves.items() if valve not in closed)
+    graph.add_node(problem.anchor)
+    side_0 = nx.node_connected_component(graph, problem.anchor)
+    root = min(problem.suspect_length.keys() - side_0)
+    model.side.set_values({s: int(s not in side_0) for s in problem.segments})
+    model.closed.set_values({valve: int(valve in closed) for valve in problem.valves})
+    model.root.set_values({s: int(s == root) for s in problem.suspect_length})

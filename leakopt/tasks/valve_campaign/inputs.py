@@ -1,0 +1,110 @@
+"""From a scenario to a planner, with every input checked."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from leakopt.errors import InputError
+from leakopt.hydraulics import Simulator
+from leakopt.network import Network, require_ids
+from leakopt.network.valves import Valve, generate_valves, read_valves, valves_of_types
+from leakopt.tasks.base import Job
+from leakopt.tasks.valve_campaign.district import District
+from leakopt.tasks.valve_campaign.night import Night, window_times
+from leakopt.tasks.valve_campaign.planner import Planner
+from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
+
+logger = logging.getLogger(__name__)
+
+
+@contextmanager
+def open_planner(job: Job[ValveCampaignSettings]) -> Iterator[Planner]:
+    settings, network = job.settings, job.network
+    for number, user in enumerate(settings.critical_users):
+        network.require_junctions([user.node], key=f"critical_users.{number}.node")
+    pipes = [link.id for link in network.links.values() if link.kind == "pipe"]
+    if not pipes:
+        raise InputError("the network has no pipes", key="network")
+    for number, leak in enumerate(settings.leaks):
+        require_ids([leak.pipe], pipes, "pipe", key=f"leaks.{number}.pipe")
+    valves = _valves(network, settings)
+    _warn_of_idle_settings(job)
+    with Simulator(network) as simulator:
+        district = _district(network, valves, simulator.switched_links)
+        planner = Planner(job, Night(district, simulator, window_times(simulator, settings.window)))
+        planner.safety.require_pressure_with_valves_open()
+        _check_suspects(planner, pipes)
+        yield planner
+
+
+def _valves(network: Network, settings: ValveCampaignSettings) -> list[Valve]:
+    wanted = settings.valves
+    valves = valves_of_types(network, wanted.types)
+    if wanted.types and not valves:
+        present = sorted({link.valve_type for link in network.links.values() if link.valve_type})
+        raise InputError(
+            f"the network has no {' or '.join(wanted.types)}",
+            key="valves.types",
+            remedy=f"It has {', '.join(present) or 'no valve links'}. Or give `file` or `generate`.",
+        )
+    if wanted.file:
+        taken = {valve.id for valve in valves}
+        listed = read_valves(network, wanted)
+        if twice := [valve.id for valve in listed if taken & {valve.id, valve.link}]:
+            fault = f"`types` already has a valve of the same name or link as {', '.join(twice)}"
+            raise InputError(fault, file=wanted.file, remedy="Rename or remove it in the table.")
+        valves += listed
+    if wanted.generate:
+        valves = generate_valves(network, wanted.generate, settings.seed)
+        if len(valves) < wanted.generate:
+            fault = f"there is room for {len(valves)} valves, one on each pipe"
+            raise InputError(fault, key="valves.generate", remedy="Ask for no more.")
+    require_ids(wanted.inoperable, [valve.id for valve in valves], "valve", key="valves.inoperable")
+    return [replace(v, operable=False) if v.id in wanted.inoperable else v for v in valves]
+
+
+def _district(network: Network, valves: list[Valve], switched: list[str]) -> District:
+    """A link that is closed in the file, with nothing to open it, is a boundary to leave alone."""
+    shut = {
+        link.id: Valve(link.id, link.id, link.end, operable=False)
+        for link in network.links.values()
+        if link.initially_closed and link.id not in switched
+    }
+    if idle := [valve.id for valve in valves if valve.link in shut and valve.operable]:
+        logger.warning("Valves on links that the file closes are left alone: %s.", ", ".join(idle))
+    valves = [replace(v, operable=False) if v.link in shut else v for v in valves]
+    return District(network, valves, shut.values())
+
+
+def _check_suspects(planner: Planner, pipes: list[str]) -> None:
+    if not planner.every_pipe:
+        raise InputError("no pipe has water throughout the window", key="window")
+    if left_out := [pipe for pipe in pipes if pipe not in planner.every_pipe]:
+        logger.warning(
+            "%d pipes lack water even with every valve open, and are not suspected: %s.",
+            len(left_out),
+            ", ".join(left_out[:10]),
+        )
+    if not planner.district.graph.number_of_edges():
+        logger.warning("No operable valve divides the network: loops bypass them all.")
+    position = planner.first_position()
+    for fault in planner.safety.faults(frozenset(), position) if position.leak_flow else ():
+        logger.warning(
+            "With `leak_flow` at its worst place and every valve open, %s.", fault.reason
+        )
+
+
+def _warn_of_idle_settings(job: Job[ValveCampaignSettings]) -> None:
+    settings = job.settings
+    idle = {
+        "effort": settings.method != "lookahead",
+        "samples": settings.method == "mip" and not job.shortcuts,
+        "max_rejections": settings.method == "karger",
+        "leak_flow": not settings.critical_users,
+    }
+    for key in idle:
+        if idle[key] and getattr(settings, key) != type(settings).model_fields[key].default:
+            logger.warning("`%s` has no effect with these settings.", key)
+    if not settings.valves.file and (settings.valves.sheet or settings.valves.encoding):
+        logger.warning("`valves.sheet` and `valves.encoding` have no effect without `valves.file`.")

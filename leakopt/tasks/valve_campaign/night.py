@@ -1,0 +1,123 @@
+"""What shutting valves does to a network during the hours of the work."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leakopt.hydraulics import Conditions, Simulator, State
+from leakopt.tasks.valve_campaign.district import Cut, District, Part
+from leakopt.tasks.valve_campaign.settings import Window
+
+_MINIMUM_NIGHT_FLOW = (2 * 3600.0, 5 * 3600.0)
+_STILL = 1e-5  # m3/s; the direction of a smaller flow is numerical noise
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A stage against the same hours with every valve open."""
+
+    dry_junctions: tuple[str, ...]  # lose supply at some time
+    dry_segments: Part  # hold a pipe that does
+    least_pressure: NDArray[np.float64]  # per node; -inf where it loses supply
+    mean_pressure_change: float  # over the junctions that keep their supply
+    max_pressure_change: float
+    reversed_pipes: NDArray[np.bool_]  # per pipe, at some time
+
+
+def window_times(simulator: Simulator, window: Window | None) -> list[float]:
+    """The model times at which a stage is checked, both ends of the window included."""
+    if window is None and simulator.duration == 0:
+        return [0.0]
+    opens, closes = (window.start, window.end) if window else _MINIMUM_NIGHT_FLOW
+    times = simulator.window_times(opens, closes)
+    if window and window.step:
+        return sorted({*times, *np.arange(times[0], times[-1], window.step).round().tolist()})
+    return times
+
+
+class Night:
+    """Simulates stages. Each starts from the tank levels of an undisturbed run."""
+
+    def __init__(self, district: District, simulator: Simulator, times: Sequence[float]) -> None:
+        self.district = district
+        self.simulator = simulator
+        self.times = times
+        self.pipes = [link for link in district.network.links.values() if link.kind == "pipe"]
+        self._lengths = np.array([pipe.length for pipe in self.pipes])
+        self._row = {pipe.id: row for row, pipe in enumerate(self.pipes)}
+        self._links = [simulator.link_index[pipe.id] for pipe in self.pipes]
+        self._ends = np.array(
+            [[simulator.node_index[n] for n in (p.start, p.end)] for p in self.pipes]
+        )
+        self._two_way = np.array([not pipe.check_valve for pipe in self.pipes])
+        self._effects: dict[Cut, Effect] = {}
+        self._usual = self.run(frozenset())
+        self._usually_fed = self._fed_pipes(frozenset(), self._usual)
+
+    @property
+    def fed_pipes(self) -> list[str]:
+        """The pipes that water reaches with every valve open. No other can be losing any."""
+        return [pipe.id for pipe, fed in zip(self.pipes, self._usually_fed, strict=True) if fed]
+
+    def on(self, district: District) -> "Night":
+        """The same night after some valves have stuck, still compared with the usual one."""
+        night = copy(self)
+        night.district, night._effects = district, {}
+        return night
+
+    def conditions(self, closed: Cut, outflows: Mapping[str, float] | None = None) -> Conditions:
+        links = frozenset(valve.link for valve in self.district.shut_valves(closed))
+        return Conditions(closed=links, outflows=outflows or {})
+
+    def run(self, closed: Cut, outflows: Mapping[str, float] | None = None) -> list[State]:
+        conditions = self.conditions(closed, outflows)
+        return self.simulator.extended(self.times, conditions, closed_from=self.times[0])
+
+    def effect(self, closed: Cut) -> Effect:
+        if closed not in self._effects:
+            self._effects[closed] = self._compare(closed, self.run(closed))
+        return self._effects[closed]
+
+    def reversed_share(self, effects: Iterable[Effect]) -> float:
+        """The share of pipe length in which any of `effects` turns the flow."""
+        turned = np.zeros(len(self.pipes), bool)
+        for effect in effects:
+            turned |= effect.reversed_pipes
+        return float(self._lengths[turned].sum() / self._lengths.sum())
+
+    def dry_segments(self, closed: Cut, states: Sequence[State]) -> Part:
+        dry = np.flatnonzero(self._usually_fed & ~self._fed_pipes(closed, states))
+        return self.district.segments_of(self.pipes[row].id for row in dry)
+
+    def _fed_pipes(self, closed: Cut, states: Sequence[State]) -> NDArray[np.bool_]:
+        """A pipe with a shut valve at one end is still under pressure from the other."""
+        feeds = np.array([state.supplied[self._ends] for state in states])
+        feeds[:, :, 1] &= self._two_way
+        for valve in self.district.shut_valves(closed):
+            if (row := self._row.get(valve.link)) is not None:
+                feeds[:, row, int(valve.node == self.pipes[row].end)] = False
+        return feeds.any(axis=2).all(axis=0)
+
+    def _compare(self, closed: Cut, states: Sequence[State]) -> Effect:
+        junctions = self.district.network.junctions
+        now, usual = (np.array([s.pressure for s in run]) for run in (states, self._usual))
+        lost = (np.isnan(now) & ~np.isnan(usual)).any(axis=0)[: len(junctions)]
+        change = np.abs(now - usual)[:, : len(junctions)]
+        change = change[~np.isnan(change)]
+        flow, before = (np.array([s.flow[self._links] for s in r]) for r in (states, self._usual))
+        moving = (np.abs(flow) > _STILL) & (np.abs(before) > _STILL)
+        return Effect(
+            dry_junctions=tuple(junctions[index] for index in np.flatnonzero(lost)),
+            dry_segments=self.dry_segments(closed, states),
+            least_pressure=least_pressure(states),
+            mean_pressure_change=float(change.mean()) if change.size else 0.0,
+            max_pressure_change=float(change.max(initial=0.0)),
+            reversed_pipes=(moving & (flow * before < 0)).any(axis=0),
+        )
+
+
+def least_pressure(states: Sequence[State]) -> NDArray[np.float64]:
+    return np.min([np.where(s.supplied, s.pressure, -np.inf) for s in states], axis=0)

@@ -1,0 +1,48 @@
+"""A smaller problem with the same optimum."""
+
+from collections import Counter
+from dataclasses import replace
+
+import networkx as nx
+from networkx.utils import UnionFind
+
+from leakopt.problems.valve_bisection import ValveBisection
+
+
+def without_idle_blocks(problem: ValveBisection) -> ValveBisection:
+    """Merge the segments of each block that does not lie between two suspects.
+
+    A cut into two connected sides stays within one biconnected block, so a cut in such a block
+    would leave all suspects on one side.
+    """
+    merged = UnionFind(problem.segments)
+    for block in _idle_blocks(problem):
+        merged.union(*block)
+    # An idle branch hangs from one segment, so a group has at most one suspect. It keeps its name.
+    name = {segment: min(group) for group in merged.to_sets() for segment in group}
+    suspect_in = {name[segment]: segment for segment in problem.suspect_length}
+    name = {segment: suspect_in.get(group, group) for segment, group in name.items()}
+    valves = {v: (name[a], name[b]) for v, (a, b) in problem.valves.items() if name[a] != name[b]}
+    return replace(
+        problem,
+        segments=tuple(sorted(set(name.values()))),
+        valves=valves,
+        parked=frozenset(name[segment] for segment in problem.parked),
+        sources=frozenset(name[segment] for segment in problem.sources),
+        critical=frozenset(name[segment] for segment in problem.critical),
+        rejected=tuple(cut for cut in problem.rejected if cut <= valves.keys()),
+    )
+
+
+def _idle_blocks(problem: ValveBisection) -> list[set[int]]:
+    """Peel off end blocks whose only suspect, if any, is the segment that they hang from."""
+    blocks = list(nx.biconnected_components(nx.Graph(list(problem.valves.values()))))
+    idle: list[set[int]] = []
+    while True:
+        count = Counter(segment for block in blocks for segment in block)
+        needed = {s for s in count if count[s] > 1 or s in problem.suspect_length}
+        ends = [block for block in blocks if len(block & needed) < 2]
+        if not ends:
+            return idle
+        idle += ends
+        blocks = [block for block in blocks if len(block & needed) >= 2]

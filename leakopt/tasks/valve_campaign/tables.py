@@ -1,0 +1,141 @@
+"""A plan as tables and headline figures."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leakopt.tasks.valve_campaign.choosing import Choice
+from leakopt.tasks.valve_campaign.district import Cut, District, Position
+from leakopt.tasks.valve_campaign.night import Night
+from leakopt.tasks.valve_campaign.plan import Step
+from leakopt.tasks.valve_campaign.planner import Planner
+
+_IMPACT = ["mean_pressure_change_m", "max_pressure_change_m", "reversed_flow_percent"]
+STAGE_COLUMNS = [
+    *["suspect_length_m", "close", "open", "closed", "operations", "junctions_without_supply"],
+    "pressure_margin_m",
+    *_IMPACT,
+    *["status", "objective", "bound", "gap", "rejected_cuts"],
+]
+
+
+def listed(ids: Iterable[str]) -> str:
+    return "; ".join(ids)
+
+
+def impact(night: Night, cuts: Sequence[Cut]) -> dict[str, float]:
+    """The paper's Table 3, for a campaign that shuts each of `cuts` in turn."""
+    effects = [night.effect(cut) for cut in cuts or [frozenset()]]
+    figures = (
+        float(np.mean([effect.mean_pressure_change for effect in effects])),
+        max(effect.max_pressure_change for effect in effects),
+        100 * night.reversed_share(effects),
+    )
+    return dict(zip(_IMPACT, figures, strict=True))
+
+
+def stage_row(planner: Planner, position: Position, choice: Choice) -> dict[str, Any]:
+    district, safety, closed = planner.district, planner.safety, choice.closed or frozenset()
+    margins = [safety.least_pressure(u, closed, position) - u.min_pressure for u in safety.users]
+    return {
+        "suspect_length_m": sum(district.length[segment] for segment in sorted(position.suspects)),
+        "close": listed(district.in_order(closed - position.closed)),
+        "open": listed(district.in_order(position.closed - closed)),
+        "closed": listed(district.in_order(closed)),
+        "operations": len(closed ^ position.closed),
+        "junctions_without_supply": len(planner.night.effect(closed).dry_junctions),
+        "pressure_margin_m": min(margins, default=np.nan),
+        **impact(planner.night, [closed]),
+        "status": choice.status,
+        "objective": choice.objective,
+        "bound": choice.bound,
+        "gap": choice.gap,
+        "rejected_cuts": choice.rejected,
+    }
+
+
+def stages_table(planner: Planner, steps: Sequence[Step]) -> pd.DataFrame:
+    rows = [
+        {"step": step.id, "stage": len(step.path), **stage_row(planner, step.position, step.choice)}
+        for step in steps
+        if not step.is_leaf
+    ]
+    return pd.DataFrame(rows, columns=["step", "stage", *STAGE_COLUMNS])
+
+
+def cases_table(planner: Planner, steps: Sequence[Step]) -> pd.DataFrame:
+    """A leak in every pipe in turn. Its operations include opening the last valves again."""
+    cases = {}
+    for leaf in (step for step in steps if step.is_leaf):
+        pipes = planner.district.pipes_in(leaf.position.suspects)
+        *stages, _ = path = leaf.path
+        case = {
+            "stages": len(stages),
+            "operations": sum(step.operations for step in path),
+            "region_length_m": planner.district.length_of(pipes),
+            "step": leaf.id,
+            **impact(planner.night, [step.closed for step in stages]),
+        }
+        cases |= dict.fromkeys(pipes, case)
+    links = planner.district.network.links
+    return pd.DataFrame({"leak": pipe, **cases[pipe]} for pipe in links if pipe in cases)
+
+
+def plan_summary(district: District, steps: Sequence[Step], cases: pd.DataFrame) -> dict[str, Any]:
+    leaves = [step for step in steps if step.is_leaf]
+    unproven = [step.choice for step in steps if step.choice.status == "feasible"]
+    gaps = [choice.gap for choice in unproven if choice.gap is not None]
+    users = (fault.user for leaf in leaves for fault in leaf.choice.faults if fault.user)
+    return {
+        "valves": len(district.valves),
+        "segments": district.segments.count,
+        "first_cut": district.in_order(steps[0].closed),
+        "mean_operations": float(cases.operations.mean()),
+        "max_operations": int(cases.operations.max()),
+        "mean_stages": float(cases.stages.mean()),
+        "regions": len(leaves),
+        "mean_region_length_m": float(cases.region_length_m.mean()),
+        "max_region_length_m": float(cases.region_length_m.max()),
+        "undivided_regions": sum(len(leaf.position.suspects) > 1 for leaf in leaves),
+        "blocking_users": sorted(set(users)),
+        "unproven_steps": len(unproven),
+        "max_gap": max(gaps, default=None),
+        "mean_pressure_change_m": float(cases.mean_pressure_change_m.mean()),
+        "max_pressure_change_m": float(cases.max_pressure_change_m.max()),
+        "reversed_flow_percent": float(cases.reversed_flow_percent.mean()),
+    }
+
+
+def district_tables(district: District) -> dict[str, pd.DataFrame]:
+    """The segment-valve graph, and what each segment holds."""
+    segments = district.segments
+    members = (("node", segments.of_node), ("link", segments.of_link))
+    return {
+        "segments": pd.DataFrame(
+            {
+                "segment": segment,
+                "pipes": len(district.pipes.get(segment, ())),
+                "length_m": district.length.get(segment, 0.0),
+                "sources": listed(district.sources_in({segment})),
+            }
+            for segment in range(segments.count)
+        ),
+        "segment_members": pd.DataFrame(
+            {"kind": kind, "id": name, "segment": segment}
+            for kind, segment_of in members
+            for name, segment in segment_of.items()
+        ),
+        "valves": pd.DataFrame(
+            {
+                "valve": valve.id,
+                "link": valve.link,
+                "node": valve.node or "",
+                "segment_a": segments.beside(valve)[0],
+                "segment_b": segments.beside(valve)[1],
+                "operable": valve.id in district.valves,
+            }
+            for valve in district.all_valves
+        ),
+    }

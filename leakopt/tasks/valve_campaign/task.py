@@ -1,0 +1,72 @@
+"""What the runner calls."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from leakopt.errors import InputError
+from leakopt.tasks.base import FieldAdvice, Job, Output
+from leakopt.tasks.valve_campaign import tables
+from leakopt.tasks.valve_campaign.choosing import build_model, start_search
+from leakopt.tasks.valve_campaign.field import advise
+from leakopt.tasks.valve_campaign.inputs import open_planner
+from leakopt.tasks.valve_campaign.plan import Step, build_plan, plan_document
+from leakopt.tasks.valve_campaign.planner import why_it_stops
+from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
+from leakopt.tasks.valve_campaign.simulation import simulate
+
+logger = logging.getLogger(__name__)
+
+
+def check(job: Job[ValveCampaignSettings]) -> None:
+    with open_planner(job):
+        pass
+
+
+def run(job: Job[ValveCampaignSettings]) -> Output:
+    with open_planner(job) as planner:
+        steps = build_plan(planner)
+        _warn_of_early_stops(steps)
+        cases = tables.cases_table(planner, steps)
+        saved = {"cases": cases, "stages": tables.stages_table(planner, steps)}
+        saved |= tables.district_tables(planner.district)
+        summary = tables.plan_summary(planner.district, steps, cases)
+        statuses = {step.choice.status for step in steps}
+        if job.settings.leaks:
+            campaign = simulate(planner)
+            saved |= campaign.tables()
+            summary |= campaign.summary()
+            statuses |= set(saved["campaign"].status)
+        status = "optimal" if statuses == {"optimal"} else "feasible"
+        if job.settings.method != "mip":
+            status = "heuristic"
+        return Output(status, summary, saved, plan_document(planner, steps))
+
+
+def first_model(job: Job[ValveCampaignSettings]) -> Any:
+    with open_planner(job) as planner:
+        position = planner.first_position()
+        pieces = [part & position.suspects for part in planner.district.parts()]
+        suspects = max(pieces, key=len)
+        if len(suspects) < 2:
+            raise InputError("no valve divides the pipes, so there is no model", key="valves")
+        search = start_search(job.settings, planner.safety, replace(position, suspects=suspects))
+        return build_model(job, search.problem)
+
+
+def field(job: Job[ValveCampaignSettings], log: Path) -> FieldAdvice:
+    if job.settings.leaks or job.settings.leak_flow:
+        logger.warning("In the field the log gives the loss: `leaks` and `leak_flow` are not used.")
+    with open_planner(job) as planner:
+        return advise(planner, log)
+
+
+def _warn_of_early_stops(steps: list[Step]) -> None:
+    early = [step for step in steps if step.is_leaf and len(step.position.suspects) > 1]
+    if early:
+        logger.warning(
+            "The plan stops at %d regions that valves could divide further; plan.json gives each "
+            "reason. At step %d, %s.",
+            *(len(early), early[0].id, why_it_stops(early[0].position, early[0].choice)),
+        )
