@@ -7,7 +7,7 @@ highs:
   install: pip install highspy
   limits: {time_limit: time_limit, gap: mip_rel_gap, abs_gap: mip_abs_gap, threads: threads, seed: random_seed}
   warm_start: warmstart_discrete_vars
-  option_error: "(?m)^ERROR: .*(?:[oO]ption|Value).*"
+  log: {bad_option: 'ERROR: .*(?:[oO]ption|Value).*'}
   profiles:
     good_start:
       mip_heuristic_effort: 0.0
@@ -40,7 +40,6 @@ scip:
     seed: randomization/randomseedshift
   warm_start: warmstart_discrete_vars
   warm_start_needs_all: true
-  options: {display/verblevel: 0}  # a log that fills Pyomo's pipe deadlocks SCIP
 
 cbc:
   interface: cbc
@@ -50,8 +49,9 @@ cbc:
   first_seed: 1  # 0 means the time of day
   warm_start: warmstart
   options: {timeMode: elapsed, increment: 1.0e-9}  # by default it skips gains below 1e-5
-  option_error: "(?m)^.*(?:No match for|Short match for|Multiple matches for|is illegal for|valid range is|Possible options for).*"
-  trust_bound: false  # Pyomo reads it from the log, rounded and at times with the wrong sign
+  log:
+    bad_option: '.*(?:[Mm]atch(?:es)? for|is illegal for|valid range is|Possible options for).*'
+    bound: '(?:Lower|Upper) bound: +(\S+)'  # Pyomo's may be stale, or have the wrong sign
 
 glpk:
   interface: glpk
@@ -59,7 +59,10 @@ glpk:
   install: apt install glpk-utils, or conda install -c conda-forge glpk
   limits: {time_limit: tmlim, gap: mipgap, seed: seed}
   whole_seconds: true
-  trust_bound: false  # Pyomo repeats the objective as the bound
+  log:
+    bound: '(?:mip =|>>>>>) .* [<>]= +(\S+)'  # Pyomo repeats the objective as the bound
+    converged: MIP GAP TOLERANCE REACHED
+    unbounded: HAS UNBOUNDED|NO DUAL FEASIBLE
 
 cplex:
   interface: cplex_direct

@@ -9,7 +9,7 @@ from leakopt.solvers import interfaces
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
 from leakopt.solvers.choice import OptionValue
-from leakopt.solvers.ending import Ending, judge, stated_bound
+from leakopt.solvers.ending import Ending, judge, with_log_read
 from leakopt.solvers.options import allows_gap
 from leakopt.solvers.outcome import Outcome, Status
 from leakopt.solvers.probes import first_line, is_licence_error
@@ -39,8 +39,8 @@ class Attempt:
         audit = self.audit
         if audit.plainly_infeasible():
             return self._outcome(Status.INFEASIBLE)
+        audit.fill_unused()  # before too: SCIP's warm start needs their values
         if not audit.variables:
-            audit.fill_unused()
             return self._outcome(Status.OPTIMAL, audit.objective_value(), audit.objective_value())
         try:
             ending = self._call(audit, warm_start and self._has_start())
@@ -51,7 +51,7 @@ class Attempt:
         if ending.reason == "either":
             return self._outcome(self._infeasible_or_unbounded())
         # For an LP, some backends leave an unrelated number where the bound would be.
-        bound = stated_bound(ending, trusted=self.backend.trust_bound and bool(audit.integers))
+        bound = ending.bound if audit.integers else None
         if ending.loaded and ending.reason != "failed":
             return self._checked(ending, bound)
         if ending.reason == "stopped":
@@ -79,7 +79,7 @@ class Attempt:
             self.seconds += time.perf_counter() - started
         self.log += ending.log
         self.backend_seconds += ending.seconds or time.perf_counter() - started
-        return ending
+        return with_log_read(ending, self.backend.log, maximise=audit.maximise)
 
     def _checked(self, ending: Ending, bound: float | None) -> Outcome:
         audit = self.audit
@@ -88,10 +88,12 @@ class Attempt:
             raise self._failure(f"in its solution {fault}")
         claimed = audit.objective_value()
         gap_allowed = bool(audit.integers) and allows_gap(self.backend, self.options, self.abs_gap)
+        if ending.reason == "converged" and not gap_allowed:
+            slack = (self.abs_gap or 0.0) if audit.integers and self.backend.limits.abs_gap else 0.0
+            if bound is None or self.backend.log.bound:  # a log's last bound predates the proof
+                bound = claimed + (slack if audit.maximise else -slack)
         if audit.round_integers() and audit.first_violation():
             self._mend_after_rounding()
-            if bound is None and ending.reason == "converged" and not gap_allowed:
-                bound = claimed
         objective = audit.objective_value()
         status, bound = judge(
             objective,

@@ -48,6 +48,15 @@ class Licence(_Entry):
         return " and ".join(stated) or "only smaller models"
 
 
+class LogPatterns(_Entry):
+    """What a backend says only in its log."""
+
+    bad_option: re.Pattern[str] | None = None
+    bound: re.Pattern[str] | None = None
+    converged: re.Pattern[str] | None = None
+    unbounded: re.Pattern[str] | None = None
+
+
 class Backend(_Entry):
     interface: str
     api: Literal["new", "legacy"] = "new"
@@ -59,11 +68,13 @@ class Backend(_Entry):
     first_seed: int = 0
     warm_start: str | None = None
     warm_start_needs_all: bool = False
-    trust_bound: bool = True
     options: dict[str, str] = {}
     profiles: dict[str, dict[str, str]] = {}
-    option_error: re.Pattern[str] | None = None
+    log: LogPatterns = LogPatterns()
     licence: Licence | None = None
+
+
+_SECTIONS: dict[str, type[_Entry]] = {"limits": Limits, "log": LogPatterns, "licence": Licence}
 
 
 def user_files(file: Path | None = None) -> list[Path]:
@@ -164,8 +175,7 @@ def _explain(name: str, fault: Any, path: Path) -> InputError:
     place = [name, *map(str, fault["loc"])]
     message = f"{fault['msg']}."
     if fault["type"] == "extra_forbidden":
-        sections: dict[str, type[_Entry]] = {"limits": Limits, "licence": Licence}
-        keys = sections.get(place[-2], Backend).model_fields
+        keys = _SECTIONS.get(place[-2], Backend).model_fields
         message = f"Unknown key. {did_you_mean(place[-1], keys)}".strip()
     elif fault["type"] == "model_type":
         message = "This should be a mapping of keys to values."

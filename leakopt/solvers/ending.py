@@ -1,9 +1,11 @@
 """What a backend claims, and the status and bound that can be printed once it is checked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal, InvalidOperation
 from typing import Literal
 
+from leakopt.solvers.backends import LogPatterns
 from leakopt.solvers.outcome import Status
 
 ROUNDING = 1e-9
@@ -23,11 +25,27 @@ class Ending:
     seconds: float | None = None  # inside the backend, without handing the model over
 
 
-def stated_bound(ending: Ending, *, trusted: bool) -> float | None:
-    """Backends write "no bound" as None, an infinity, 1e20 or 1e40."""
-    if trusted and ending.bound is not None and abs(ending.bound) < 1e19:
-        return ending.bound
-    return None
+def with_log_read(ending: Ending, patterns: LogPatterns, *, maximise: bool) -> Ending:
+    """Correct what Pyomo's interface reports with what the backend's log says."""
+    if patterns.converged and ending.loaded and patterns.converged.search(ending.log):
+        ending = replace(ending, reason="converged")
+    if patterns.unbounded and not ending.loaded and patterns.unbounded.search(ending.log):
+        ending = replace(ending, reason="either")
+    if patterns.bound:
+        printed = patterns.bound.findall(ending.log)
+        ending = replace(ending, bound=_weakened(printed[-1], maximise) if printed else None)
+    # Backends write "no bound" as None, an infinity, 1e20 or 1e40.
+    return ending if abs(ending.bound or 0) < 1e19 else replace(ending, bound=None)
+
+
+def _weakened(printed: str, maximise: bool) -> float | None:
+    """A printed bound is rounded, so only half a last digit further out is it sure to hold."""
+    try:
+        number = Decimal(printed)
+        half_digit = 10.0 ** int(number.as_tuple().exponent) / 2
+    except (InvalidOperation, ValueError):
+        return None
+    return float(number) + (half_digit if maximise else -half_digit)
 
 
 def judge(
@@ -42,8 +60,6 @@ def judge(
     """The status and bound of a checked solution."""
     proof_claimed = converged and not gap_allowed
     sign = -1 if maximise else 1
-    if bound is None and proof_claimed:
-        return Status.OPTIMAL, objective - sign * abs_gap
     shortfall = math.inf if bound is None else sign * (objective - bound)
     noise = TOLERANCES * max(1.0, abs(objective))
     if shortfall < -noise:  # a bound that a checked solution beats is no bound

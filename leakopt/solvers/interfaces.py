@@ -1,10 +1,8 @@
 """Pyomo's two families of solver interfaces, behind one call."""
 
-import logging
 import tempfile
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
 from leakopt.solvers.choice import OptionValue
 from leakopt.solvers.ending import Ending, Reason
+from leakopt.solvers.quiet import captured
 
 # Termination conditions of both families, by name. Any other means that a limit stopped it.
 _REASONS: dict[str, Reason] = {
@@ -37,24 +36,21 @@ def is_registered(backend: Backend) -> bool:
     return backend.interface in (NewFactory if backend.api == "new" else pyo.SolverFactory)
 
 
-def open_interface(backend: Backend) -> Any:
+def _open(backend: Backend) -> Any:
     """A fresh interface object: a reused one keeps the options of its last solve."""
     where = {"executable": backend.executable} if backend.executable else {}
-    if backend.api == "new":
-        return NewFactory(backend.interface, **where)
-    with _pyomo_silenced():
-        return pyo.SolverFactory(backend.interface, **where)
+    return (NewFactory if backend.api == "new" else pyo.SolverFactory)(backend.interface, **where)
 
 
-def is_installed(backend: Backend, interface: Any) -> bool:
-    with _pyomo_silenced():
-        if backend.api == "new":
-            return bool(interface.available())
-        return bool(interface.available(exception_flag=False))
+def open_if_installed(backend: Backend) -> Any | None:
+    keywords = {} if backend.api == "new" else {"exception_flag": False}
+    with captured():
+        interface = _open(backend)
+        return interface if interface.available(**keywords) else None
 
 
 def version(interface: Any) -> str:
-    with _pyomo_silenced():
+    with captured():
         return ".".join(map(str, (interface.version() or ())[:3]))
 
 
@@ -73,8 +69,9 @@ def call(
             return highs_matrix.solve(audit, options, warm_start=warm_start, log=log)
     keywords = {backend.warm_start: warm_start} if backend.warm_start else {}
     solve = _call_new if backend.api == "new" else _call_legacy
-    with _pyomo_silenced():
-        return solve(open_interface(backend), audit, dict(options), keywords)
+    with captured() as printed:
+        ending = solve(_open(backend), audit, dict(options), keywords)
+    return replace(ending, log=ending.log + printed.getvalue())
 
 
 def _call_new(interface: Any, audit: Audit, options: dict, keywords: dict) -> Ending:
@@ -105,6 +102,8 @@ def _call_legacy(interface: Any, audit: Audit, options: dict, keywords: dict) ->
         )
         text = log.read_text(errors="replace")
     condition = results.solver.termination_condition.name
+    if interface.type == "cplexdirect" and _cplex_was_aborted(interface):
+        condition = "userInterrupt"
     reason = _reason(condition)
     loaded = (
         reason in ("converged", "stopped")
@@ -120,6 +119,11 @@ def _call_legacy(interface: Any, audit: Audit, options: dict, keywords: dict) ->
     return Ending(reason, loaded, _number(bound), text, _number(seconds))
 
 
+def _cplex_was_aborted(interface: Any) -> bool:
+    """CPLEX catches Ctrl-C, and Pyomo reports that like a node limit."""
+    return "aborted" in interface._solver_model.solution.get_status_string().lower()
+
+
 def _number(field: object) -> float | None:
     return field if isinstance(field, int | float) else None
 
@@ -128,17 +132,3 @@ def _reason(condition: str) -> Reason:
     if condition in ("interrupted", "userInterrupt"):  # the backend caught Ctrl-C itself
         raise KeyboardInterrupt
     return _REASONS.get(condition, "stopped")
-
-
-@contextmanager
-def _pyomo_silenced() -> Iterator[None]:
-    """Pyomo logs to stdout what is reported here as an outcome or an error."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Using the Community license")
-            yield
-    finally:
-        logger.setLevel(level)

@@ -35,7 +35,7 @@ def native_options(
     )
     # Several backends ignore case, so `mipgap` has to displace `MIPGap`.
     merged = {name.lower(): (name, value) for layer in layers for name, value in layer.items()}
-    return {name: _typed(value) for name, value in merged.values()}
+    return {name: typed_option(value) for name, value in merged.values()}
 
 
 def allows_gap(backend: Backend, options: Mapping[str, OptionValue], abs_gap: float | None) -> bool:
@@ -88,7 +88,7 @@ def _translate(backend: Backend, limits: Mapping[str, float | None]) -> dict[str
     return options
 
 
-def _typed(value: OptionValue) -> OptionValue:
+def typed_option(value: OptionValue) -> OptionValue:
     """YAML reaches here as the text typed; `on` and `off` stay text, as HiGHS and CBC expect."""
     if not isinstance(value, str):
         return value

@@ -30,11 +30,10 @@ def require_installed(name: str, backend: Backend) -> Any:
             "Check `interface` and `api` in the solver file.",
         )
     try:
-        interface = interfaces.open_interface(backend)
-        cause = None if interfaces.is_installed(backend, interface) else ""
+        interface, cause = interfaces.open_if_installed(backend), ""
     except Exception as error:  # each interface fails in a class of its own
-        cause = f" ({first_line(error)})"
-    if cause is not None:
+        interface, cause = None, f" ({first_line(error)})"
+    if interface is None:
         raise SolverUnavailableError(
             f"The solver {name} is not installed, or has no valid licence{cause}. "
             f"To get it: {backend.install}. {WAY_OUT}",
@@ -73,5 +72,5 @@ def _complaint(backend: Backend, options: Mapping[str, OptionValue]) -> str | No
         ending = interfaces.call(backend, Audit(trial_model()), options)
     except Exception as error:
         return first_line(error)
-    logged = backend.option_error.search(ending.log) if backend.option_error else None
+    logged = backend.log.bad_option and backend.log.bad_option.search(ending.log)
     return logged.group().strip() if logged else None

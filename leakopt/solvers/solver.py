@@ -30,6 +30,13 @@ class Solver:
     def name(self) -> str:
         return self.choice.name
 
+    @property
+    def version(self) -> str:
+        from leakopt.solvers import interfaces
+
+        self.check()
+        return interfaces.version(self._interface)
+
     def check(self) -> None:
         """Raise unless the backend is installed, works, and accepts the options."""
         if self._interface is not None:
