@@ -8,7 +8,7 @@ from leakopt.network.toolkit import EpanetError, Project
 
 _TIGHTEST = 1e-8  # the least ACCURACY that EPANET takes
 _ILL_CONDITIONED = 110
-_POLISH_TRIALS = 4
+_POLISH_TRIALS = 3
 _POLISH_TRIALS_PRESSURE_DRIVEN = 40  # there, each call starts again from full demands
 _POLISH_ROUNDS = 20
 _PATIENT_TRIALS = 500
@@ -55,12 +55,16 @@ class Convergence:
         for _ in range(_POLISH_ROUNDS):
             if self._run(self._tight) is Ending.BALANCED:
                 return Ending.BALANCED
-            previous, error = error, self._statistic(Statistic.RELATIVEERROR)
+            previous, error = error, self.error()
             if not error < previous / 2:
                 break
         # Statuses are checked only on convergence, so end at an accuracy that can be reached.
         reachable = self._own._replace(accuracy=min(self._own.accuracy, 10 * (error + _TIGHTEST)))
         return Ending.BALANCED if self._run(reachable) is Ending.BALANCED else self.balance()
+
+    def error(self) -> float:
+        """The last iteration's change in flows, as a share of all flows."""
+        return self._statistic(Statistic.RELATIVEERROR)
 
     def _run(self, effort: _Effort) -> Ending:
         for option, wanted, current in zip(_OPTIONS, effort, self._set, strict=True):

@@ -1,21 +1,25 @@
 """One open EPANET project, run from any instant. A run does not depend on those before it."""
 
 from collections.abc import Callable
+from ctypes import byref, c_long
 
 import numpy as np
 
 from leakopt.errors import SimulationError
-from leakopt.hydraulics.conditions import Flags, Floats, State
+from leakopt.hydraulics.conditions import Flags, State
 from leakopt.hydraulics.convergence import Convergence, Ending
+from leakopt.hydraulics.gauges import Gauges
 from leakopt.hydraulics.layout import Layout
 from leakopt.hydraulics.loads import Loads, LoadWriter
 from leakopt.hydraulics.operation import Operation
+from leakopt.hydraulics.refinement import refined
 from leakopt.hydraulics.structure import Structure
 from leakopt.hydraulics.supply import Supply
 from leakopt.hydraulics.switchboard import Switchboard
-from leakopt.network.codes import SET_CLOSED, SET_OPEN, LinkValue, NodeValue, Time
+from leakopt.network.codes import SET_CLOSED, LinkValue, NodeValue, Time
 from leakopt.network.toolkit import EpanetError, Project
 
+_JITTER = 3e-7  # a relative flow error that is worth a factorisation to remove
 _FRESH_FLOWS = 10  # EN_initH: forget the last solution, and save nothing
 _FOR_EVER = 2**31 - 2**24  # s; a C long may have 32 bits
 
@@ -30,29 +34,23 @@ class Engine:
         self._tapped = list(taps)
         self._writer = LoadWriter(project, layout, taps)
         self._convergence = Convergence(project, layout.pressure_driven)
-        self._rows = np.arange(len(layout.elevation))
-        self._rows[layout.junction_count :] += len(taps)
+        self._gauges = Gauges(project, layout, len(taps))
         project.set_time(Time.DURATION, _FOR_EVER)
         try:
             project.call("openH")
         except EpanetError as error:
             with project:
                 raise EpanetError(error.code, project.report()) from None
-        self._board = Switchboard(project, layout, structure, self._rows)
+        self._board = Switchboard(project, layout, structure, self._gauges)
 
     def start(self, operation: Operation, loads: Loads, interval: float | None) -> None:
         """Prepare a snapshot over an `interval`, which may be 0, or without one an extended run."""
         layout = self._layout
         self.time, self._loads, self._held = operation.time, loads, operation.held
         self._injecting = loads.may_inject(layout)
-        self._leaky = loads.emitter.nonzero()[0]
-        commands = operation.all_commands(layout)
-        may_open = commands != SET_CLOSED
-        free = [k for k in layout.switched if k not in operation.held]
-        may_open[free] = True
-        most_open = commands.copy()
-        most_open[free] = SET_OPEN
-        self._stranded = self._supply.cut_off(may_open, most_open, self._injecting)
+        self._leaky = loads.emitter.nonzero()[0].tolist()
+        self._harmless = b""  # link statuses that are known to cut off nothing new
+        self._stranded = self._supply.stranded(operation, self._injecting)
         self._none = np.zeros_like(self._stranded)
         self._withhold(self._stranded, self._none)
         self.project.call("initH", _FRESH_FLOWS)
@@ -65,7 +63,8 @@ class Engine:
             ending = self._convergence.balance()
             if polish and ending is Ending.BALANCED:
                 ending = self._convergence.polish()
-            if not self._withhold_more(ending):
+            failed = ending is Ending.FAILED
+            if not (self._withhold_cut_off(failed) or self._withhold_sucking_leaks()):
                 break
         if ending is Ending.UNSTABLE:
             self._warn("EPANET balanced the network only by freezing links that kept switching")
@@ -79,27 +78,36 @@ class Engine:
         # A run that began after time 0 has lost count of the report times.
         to_report = layout.report_step - self.time % layout.report_step
         self._board.limit_step(min(layout.hydraulic_step, to_report, limit - self.time))
-        step = self.project.next_step()
-        if not step:
+        self.project.call("nextH", byref(step := c_long()))
+        if not step.value:
             raise SimulationError(f"EPANET stopped at hour {self.time / 3600:g}")
-        self.time += step
+        self.time += step.value
 
     def operation(self) -> Operation:
         """The solved instant, as something to start from."""
         layout = self._layout
-        levels = self._nodes(NodeValue.HEAD) * layout.units.length - layout.elevation
+        levels = self._gauges.nodes(NodeValue.HEAD) * layout.units.length - layout.elevation
         commands = self._board.commands()
         links = {k: commands[k] for k in (*layout.switched, *self._held)}
         return Operation(self.time, levels[layout.tanks], links, self._held)
 
     def state(self) -> State:
+        state = self._read_state()
+        if self._convergence.error() > _JITTER:
+            return refined(self.project, self._layout, state)
+        return state
+
+    def _read_state(self) -> State:
         layout, loads, units = self._layout, self._loads, self._layout.units
-        junctions, supplied = slice(layout.junction_count), np.ones(len(self._rows), dtype=bool)
+        junctions, supplied = (
+            slice(layout.junction_count),
+            np.ones(len(layout.elevation), dtype=bool),
+        )
         supplied[junctions] = live = ~self._cut
-        head = np.where(supplied, self._nodes(NodeValue.HEAD) * units.length, np.nan)
+        head = np.where(supplied, self._gauges.nodes(NodeValue.HEAD) * units.length, np.nan)
         demand, leak, background, inflow = np.zeros((4, len(supplied)))
         consumed, emitted, seeped = (
-            self._nodes(what)[junctions] * units.flow * live
+            self._gauges.nodes(what)[junctions] * units.flow * live
             for what in (NodeValue.DEMANDFLOW, NodeValue.EMITTERFLOW, NodeValue.LEAKAGEFLOW)
         )
         emitted[self._emitter == 0] = 0.0  # EPANET keeps the last flow of a removed emitter
@@ -109,9 +117,9 @@ class Engine:
         leak[junctions] = ours + loads.outflow * live
         background[junctions] = emitted - ours + seeped
         sources = slice(layout.junction_count, None)
-        inflow[sources] = -self._nodes(NodeValue.DEMAND)[sources] * units.flow
+        inflow[sources] = -self._gauges.nodes(NodeValue.DEMAND)[sources] * units.flow
         wet = supplied[layout.start] & supplied[layout.end]
-        flow = np.where(wet, self._board.read(LinkValue.FLOW) * units.flow, 0.0)
+        flow = np.where(wet, self._gauges.links(LinkValue.FLOW) * units.flow, 0.0)
         if not (np.isfinite(head[supplied]).all() and np.isfinite(flow).all()):
             raise self._failure()
         return State(
@@ -124,7 +132,7 @@ class Engine:
             inflow,
             supplied,
             flow,
-            self._open,
+            self._board.statuses()[0],
             layout.node_index,
             layout.link_index,
         )
@@ -137,33 +145,37 @@ class Engine:
             loads.scale * live, loads.fixed * live / layout.units.flow, self._emitter
         )
 
-    def _withhold_more(self, ending: Ending) -> bool:
-        """Remove draws that the solution shows to be impossible. True if it must be redone."""
-        self._open, commands = self._board.statuses()
-        cut = self._supply.cut_off(self._open, commands, self._injecting)
-        if ending is Ending.FAILED or (cut > self._cut).any():
-            # An impossible draw makes links shut themselves: first trust only the commands.
-            certain = self._supply.cut_off(commands != SET_CLOSED, commands, self._injecting)
-            if (certain > self._cut).any():
-                cut = certain
-            elif ending is Ending.FAILED:
-                raise self._failure()
-            self._withhold(self._cut | cut, self._dry)
-            self._board.seal(self._cut)
-            return True
-        if dry := self._sucking_leaks():
-            self._withhold(self._cut, self._dry | np.isin(np.arange(len(cut)), dry))
-        return bool(dry)
+    def _withhold_cut_off(self, failed: bool) -> bool:
+        """Remove the draws that the solved statuses cut off. True if there were any."""
+        statuses = self._gauges.links(LinkValue.STATUS).tobytes()
+        if statuses == self._harmless and not failed:
+            return False
+        is_open, commands = self._board.statuses()
+        cut = self._supply.cut_off(is_open, commands, self._injecting)
+        if not failed and not (cut > self._cut).any():
+            self._harmless = statuses if self._cut is self._stranded else b""
+            return False
+        # An impossible draw makes links shut themselves, so first trust only the commands.
+        certain = self._supply.cut_off(commands != SET_CLOSED, commands, self._injecting)
+        if (certain > self._cut).any():
+            cut = certain
+        elif failed:
+            raise self._failure()
+        self._withhold(self._cut | cut, self._dry)
+        self._board.seal(self._cut)
+        return True
 
-    def _sucking_leaks(self) -> list[int]:
-        if not self._leaky.size:
-            return []
-        leaky = self._leaky[~(self._dry | self._cut)[self._leaky]]
-        return list(leaky[self.project.node_values(NodeValue.PRESSURE)[leaky] < 0])
-
-    def _nodes(self, what: NodeValue) -> Floats:
-        values = self.project.node_values(what)
-        return values[self._rows] if self._tapped else values
+    def _withhold_sucking_leaks(self) -> bool:
+        """Remove the leaks at negative pressure, where an emitter would let water in."""
+        if not self._leaky:
+            return False
+        pressure = self._gauges.nodes(NodeValue.PRESSURE)
+        sucking = [i for i in self._leaky if pressure[i] < 0 and not (self._dry[i] or self._cut[i])]
+        if sucking:
+            dry = self._dry.copy()
+            dry[sucking] = True
+            self._withhold(self._cut, dry)
+        return bool(sucking)
 
     def _failure(self) -> SimulationError:
         return SimulationError(

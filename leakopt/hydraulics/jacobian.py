@@ -48,6 +48,13 @@ class Jacobian:
         matrix[:, (nodes < self._junction_count) & ~self._balanced[nodes]] = 0.0
         return matrix
 
+    def change(self, outflows: Floats) -> tuple[Floats, Floats]:
+        """The changes in heads and in flows under extra outflows, given per node."""
+        side = np.zeros(self._factors.shape[0])
+        side[: len(outflows)] = outflows * self._balanced
+        change = self._factors.solve(side)
+        return change[: len(outflows)], change[len(outflows) :]
+
     def _inverse_block(self, units: Positions, kept: Positions, transposed: str) -> Floats:
         block = np.empty((len(units), len(kept)))
         for first in range(0, len(units), _BLOCK):

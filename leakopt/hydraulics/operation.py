@@ -22,6 +22,11 @@ class Operation:
     def holding(self, commands: Mapping[int, float]) -> "Operation":
         return replace(self, commands={**self.commands, **commands}, held=self.held.union(commands))
 
+    @property
+    def shut(self) -> list[int]:
+        """The links that are held closed."""
+        return [k for k in self.held if self.commands[k] == SET_CLOSED]
+
     def all_commands(self, layout: Layout) -> Floats:
         commands = layout.initial_command.copy()
         commands[list(self.commands)] = list(self.commands.values())

@@ -9,7 +9,7 @@ import numpy as np
 from leakopt.hydraulics.layout import NO_SETTING, Layout
 from leakopt.hydraulics.loads import Loads
 from leakopt.hydraulics.operation import Operation
-from leakopt.network.codes import SET_CLOSED, LinkType, LinkValue, NodeType, NodeValue
+from leakopt.network.codes import LinkType, LinkValue, NodeType, NodeValue
 from leakopt.network.toolkit import Project
 
 TAP_DEPTH = 200.0  # m
@@ -25,11 +25,10 @@ class Structure:
 
     @classmethod
     def of(cls, layout: Layout, operation: Operation, loads: Loads) -> Self:
-        shut = (k for k in operation.held if operation.commands[k] == SET_CLOSED)
         stubborn = {control.link for control in layout.controls if control.by_pressure}
         stubborn.update(action.link for action in layout.rule_actions)
         return cls(
-            plain_pipes=frozenset(k for k in shut if layout.is_check_valve[k]),
+            plain_pipes=frozenset(k for k in operation.shut if layout.is_check_valve[k]),
             muted=operation.held & stubborn,
             tapped=tuple(np.flatnonzero(loads.fixed).tolist()) if layout.pressure_driven else (),
         )

@@ -10,7 +10,8 @@ from scipy.sparse import csgraph, csr_array
 
 from leakopt.hydraulics.conditions import Flags, Floats, Positions
 from leakopt.hydraulics.layout import Layout
-from leakopt.network.codes import SET_OPEN
+from leakopt.hydraulics.operation import Operation
+from leakopt.network.codes import SET_CLOSED, SET_OPEN
 
 _REMEMBERED = 64  # a run returns to the same few sets of open links
 
@@ -30,6 +31,12 @@ class Supply:
         regulating = layout.holds_pressure & (commands != SET_OPEN)
         one_way = layout.is_pump | layout.is_check_valve | regulating
         return self._search(is_open.tobytes(), (is_open & ~one_way).tobytes(), injecting.tobytes())
+
+    def stranded(self, operation: Operation, injecting: Flags) -> Flags:
+        """The junctions that stay cut off whatever the controls do."""
+        commands = operation.all_commands(self._layout)
+        commands[[k for k in self._layout.switched if k not in operation.held]] = SET_OPEN
+        return self.cut_off(commands != SET_CLOSED, commands, injecting)
 
     def _search_packed(self, *packed: bytes) -> Flags:
         forward, backward, injecting = (np.frombuffer(flags, dtype=bool) for flags in packed)

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from leakopt.hydraulics.conditions import Flags, Floats, Positions
+from leakopt.hydraulics.conditions import Flags, Floats
+from leakopt.hydraulics.gauges import Gauges
 from leakopt.hydraulics.layout import Layout
 from leakopt.hydraulics.operation import Operation, snap_to_limits
 from leakopt.hydraulics.structure import Structure
@@ -18,11 +19,12 @@ _CLOSED, _OPEN = 2, 3
 
 class Switchboard:
     def __init__(
-        self, project: Project, layout: Layout, structure: Structure, node_rows: Positions
+        self, project: Project, layout: Layout, structure: Structure, gauges: Gauges
     ) -> None:
         self._project = project
         self._layout = layout
-        self._tanks: list[int] = (node_rows[layout.tanks] + 1).tolist()
+        self._gauges = gauges
+        self._tanks: list[int] = (gauges.node_rows[layout.tanks] + 1).tolist()
         self._settable = ~layout.is_check_valve
         self._settable[list(structure.plain_pipes)] = True
         self._controls = [control for control in layout.controls if control.enabled]
@@ -47,10 +49,11 @@ class Switchboard:
         self._sealable = self._settable & (self._commands != SET_CLOSED)
         self._sealable[self._free] = False
         self._sealed = np.zeros_like(self._sealable)
-        self._last_seen = b""
 
     def seal(self, cut_off: Flags) -> None:
         """Shut the links between cut-off junctions, which make EPANET's matrix nearly singular."""
+        if not (cut_off.any() or self._sealed.any()):
+            return
         layout = self._layout
         inside = np.zeros(len(layout.elevation), dtype=bool)
         inside[: len(cut_off)] = cut_off
@@ -65,32 +68,28 @@ class Switchboard:
             self._project.set_time(Time.HYDSTEP, seconds)
             self._step = seconds
 
-    def read(self, what: LinkValue) -> Floats:
-        return self._project.link_values(what)[: len(self._settable)]
-
     def statuses(self) -> tuple[Flags, Floats]:
         """Whether each link is open, and its command. A seal counts in neither."""
         commands = self.commands()
-        is_open = (self.read(LinkValue.STATUS) > 0) | self._sealed
+        is_open = (self._gauges.links(LinkValue.STATUS) > 0) | self._sealed
         return is_open & (commands != SET_CLOSED), commands
 
     def commands(self) -> Floats:
         if self._free:
-            status = self.read(LinkValue.PUMP_STATE)[self._free]
-            setting = self.read(LinkValue.SETTING)[self._free]
-            if (seen := status.tobytes() + setting.tobytes()) != self._last_seen:
-                self._last_seen = seen
-                self._commands[self._free] = self._infer_commands(status, setting)
+            statuses = self._gauges.links(LinkValue.PUMP_STATE)[self._free].tolist()
+            settings = self._gauges.links(LinkValue.SETTING)[self._free].tolist()
+            self._commands[self._free] = list(map(self._infer, self._free, statuses, settings))
         return self._commands
 
-    def _infer_commands(self, status: Floats, setting: Floats) -> Floats:
+    def _infer(self, link: int, status: float, setting: float) -> float:
         """A valve that is fixed open or closed reports a setting of 0."""
-        layout, free = self._layout, self._free
-        is_set = layout.has_setting[free] & ((setting != 0) | (status > _OPEN))
-        is_set &= ~(layout.is_pump[free] & (setting == 0))
-        shut = (status == _CLOSED) & ~(layout.holds_pressure[free] & is_set)
-        shut |= layout.is_pump[free] & ~is_set
-        return np.where(shut, SET_CLOSED, np.where(is_set, setting, SET_OPEN))
+        layout = self._layout
+        if layout.is_pump[link]:
+            return setting if setting and status != _CLOSED else SET_CLOSED
+        is_set = layout.has_setting[link] and (setting != 0 or status > _OPEN)
+        if status == _CLOSED and not (is_set and layout.holds_pressure[link]):
+            return SET_CLOSED
+        return setting if is_set else SET_OPEN
 
     def _command(self, links: Iterable[int]) -> None:
         for k in links:

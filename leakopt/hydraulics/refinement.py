@@ -1,0 +1,37 @@
+"""Removes the rounding error that EPANET leaves in networks with many idle links.
+
+EPANET finds a flow as a head difference times a conductance, which in an idle link is about 1e7.
+The last bit of a head then upsets a junction's balance, and pressures jitter by millimetres. One
+Newton step on the equations that keep flows as unknowns takes that out.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from leakopt.hydraulics.conditions import Floats, State
+from leakopt.hydraulics.jacobian import Jacobian, SingularError
+from leakopt.hydraulics.layout import Layout
+from leakopt.network.toolkit import Project
+
+_LARGEST_STEP = 0.5  # m; more is not rounding, and beyond the reach of a linear step
+
+
+def refined(project: Project, layout: Layout, state: State) -> State:
+    surplus = _net_inflow(layout, state.flow) - state.demand - state.leak - state.background
+    try:
+        head_change, flow_change = Jacobian(project, layout, state).change(-surplus)
+    except SingularError:
+        return state
+    if not np.abs(head_change).max() < _LARGEST_STEP:
+        return state
+    flow = state.flow + flow_change
+    inflow = -_net_inflow(layout, flow)
+    inflow[: layout.junction_count] = 0.0
+    head = state.head + head_change
+    return replace(state, head=head, pressure=head - layout.elevation, flow=flow, inflow=inflow)
+
+
+def _net_inflow(layout: Layout, flow: Floats) -> Floats:
+    count = len(layout.elevation)
+    return np.bincount(layout.end, flow, count) - np.bincount(layout.start, flow, count)
