@@ -38,12 +38,15 @@ def native_options(
     return {name: typed_option(value) for name, value in merged.values()}
 
 
+def option_value(options: Mapping[str, OptionValue], name: str | None) -> OptionValue | None:
+    return {key.lower(): value for key, value in options.items()}.get((name or "").lower())
+
+
 def allows_gap(backend: Backend, options: Mapping[str, OptionValue], abs_gap: float | None) -> bool:
     """Whether these options let the backend stop short of a proof."""
-    given = {name.lower(): value for name, value in options.items()}
     exact = {backend.limits.gap: 0.0, backend.limits.abs_gap: abs_gap or SMALLEST_ABS_GAP}
     return backend.limits.gap is None or any(
-        float(given[name.lower()]) > most for name, most in exact.items() if name
+        float(option_value(options, name) or 0) > most for name, most in exact.items() if name
     )
 
 

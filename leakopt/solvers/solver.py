@@ -8,7 +8,7 @@ from typing import Any
 from leakopt.errors import SolverUnavailableError
 from leakopt.solvers.backends import find_backend
 from leakopt.solvers.choice import SolverChoice
-from leakopt.solvers.options import native_options, refuse_conflicts, unhonoured
+from leakopt.solvers.options import native_options, option_value, refuse_conflicts, unhonoured
 from leakopt.solvers.outcome import Outcome, Status
 
 logger = logging.getLogger(__name__)
@@ -29,6 +29,13 @@ class Solver:
     @property
     def name(self) -> str:
         return self.choice.name
+
+    @property
+    def threads(self) -> int:
+        """How many a solve uses; 0 where a native option leaves that to the backend."""
+        options = native_options(self.backend, self.choice)
+        asked = option_value(options, self.backend.limits.threads)
+        return max(0, asked) if isinstance(asked, int) else 1
 
     @property
     def version(self) -> str:

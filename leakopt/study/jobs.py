@@ -12,6 +12,7 @@ from leakopt.scenario.draft import Draft, read_scenario
 from leakopt.scenario.schema import Scenario
 from leakopt.scenario.validation import validate
 from leakopt.solvers import Solver, SolverChoice
+from leakopt.study.compare import ComparingSolver, TimedFormulations
 from leakopt.tasks import get_task
 from leakopt.tasks.base import Job, Output, Progress, Task, no_progress
 from leakopt.tasks.formulations import Formulations
@@ -49,11 +50,13 @@ def new_job(
         formulations = Formulations(other.models_file, its_settings.model)
         return other.run(replace(job, settings=its_settings, formulations=formulations))
 
+    choice, compare = solver_choice(settings), settings.compare
+    formulations = TimedFormulations if compare else Formulations
     job = Job(
         settings=settings,
-        solver=Solver(solver_choice(settings), log_dir),
+        solver=ComparingSolver(choice, log_dir, compare) if compare else Solver(choice, log_dir),
         network=load_network(settings.network),
-        formulations=Formulations(task.models_file, settings.model),
+        formulations=formulations(task.models_file, settings.model),
         run_task=run_task,
         progress=progress,
     )

@@ -1,15 +1,23 @@
 """Check or run whatever a scenario describes: one run, or a sweep of them."""
 
+import logging
 from pathlib import Path
 
+from leakopt.errors import InputError
 from leakopt.results import Result
 from leakopt.scenario.draft import Draft
 from leakopt.study.single import check_one, run_one
+from leakopt.study.sweep.points import has_sweep
+from leakopt.study.sweep.run import check_sweep, run_sweep
 from leakopt.tasks.base import Progress, no_progress
+
+_log = logging.getLogger(__name__)
 
 
 def check_study(draft: Draft) -> int:
     """Validate without solving, and return the number of runs."""
+    if has_sweep(draft):
+        return check_sweep(draft)
     check_one(draft)
     return 1
 
@@ -21,4 +29,12 @@ def run_study(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> Result:
+    if not isinstance(workers, int) or workers < 1:
+        raise InputError(f"`workers` is {workers!r}", remedy="Give a whole number from 1 up.")
+    if has_sweep(draft):
+        if scheduler and workers > 1:
+            _log.warning("--workers has no effect with --scheduler, whose own workers are used.")
+        return run_sweep(draft, out, workers, scheduler, progress)
+    if scheduler or workers > 1:
+        _log.warning("--workers and --scheduler share out a sweep, and this scenario has none.")
     return run_one(draft, out, progress)

@@ -1,6 +1,7 @@
 """Check or run one scenario that has no sweep."""
 
 import logging
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,12 +12,15 @@ from leakopt.network import Network
 from leakopt.results import Result, check_writable, save
 from leakopt.results.folder import json_ready
 from leakopt.scenario.draft import Draft
-from leakopt.scenario.schema import input_files
+from leakopt.scenario.schema import Scenario, input_files
 from leakopt.solvers.backends import user_files
 from leakopt.solvers.outcome import COLUMNS
+from leakopt.study.compare import ComparingSolver
+from leakopt.study.compare_tables import comparison_summary, comparison_tables
 from leakopt.study.jobs import faults_located, new_job, settings_of
 from leakopt.study.provenance import collected_warnings, file_hashes, provenance
-from leakopt.tasks.base import Progress, no_progress
+from leakopt.tasks import get_task
+from leakopt.tasks.base import Output, Progress, no_progress
 
 _log = logging.getLogger(__name__)
 
@@ -30,32 +34,55 @@ def check_one(draft: Draft) -> None:
         job.solver.check()
 
 
+def inputs_of(settings: Scenario) -> list[Path]:
+    return [*input_files(settings), *user_files(settings.solver.file)]
+
+
 def run_one(draft: Draft, out: Path | None = None, progress: Progress = no_progress) -> Result:
-    started = datetime.now(UTC)
-    with collected_warnings() as warnings, faults_located(draft), TemporaryDirectory() as scratch:
-        task, settings = settings_of(draft)
-        inputs = [*input_files(settings), *user_files(settings.solver.file)]
+    _, settings = settings_of(draft)
+    with faults_located(draft):
         if out is not None:
-            check_writable(out, inputs)
+            check_writable(out, inputs_of(settings))
+        result, files = compute(settings, progress)
+    return result if out is None else save(result, out, files)
+
+
+def compute(
+    settings: Scenario, progress: Progress = no_progress
+) -> tuple[Result, dict[str, bytes]]:
+    """The result and its further files, neither of them saved."""
+    started, task = datetime.now(UTC), get_task(settings.task)
+    with collected_warnings() as warnings, TemporaryDirectory() as scratch:
         job = new_job(task, settings, progress, Path(scratch) if settings.solver.logs else None)
         job.solver.check()
-        hashes = {"network": job.network.sha256, **file_hashes(inputs)}
+        hashes = {"network": job.network.sha256, **file_hashes(inputs_of(settings))}
         output = task.run(job)
         for name in job.formulations.unused():
             _log.warning("No step built your model %s, so it had no effect on this result.", name)
-        logs = {f"logs/{log.name}": log.read_bytes() for log in Path(scratch).iterdir()}
+        if isinstance(job.solver, ComparingSolver):
+            output = _with_comparison(output, job.solver.compare(progress))
+        logs = {
+            f"logs/{log.relative_to(scratch).as_posix()}": log.read_bytes()
+            for log in Path(scratch).rglob("*.log")
+        }
     solves = pd.DataFrame([outcome.row() for outcome in job.solver.outcomes], columns=COLUMNS)
     solves = solves.astype(dict.fromkeys(("objective", "bound", "gap", "seconds"), float))
+    solver = {"name": job.solver.name, "version": job.solver.version}
     result = Result(
         status=str(output.status),
         summary=json_ready(output.summary),
         scenario=settings.model_dump(mode="json", by_alias=True),
-        provenance=provenance(started, settings.seed, hashes),
+        provenance=provenance(started, settings.seed, hashes) | {"solver": solver},
         tables={**output.tables, "solves": solves, **_map_tables(job.network)},
         plan=json_ready(output.plan),
         warnings=warnings,
     )
-    return result if out is None else save(result, out, logs)
+    return result, logs
+
+
+def _with_comparison(output: Output, compared: pd.DataFrame) -> Output:
+    summary = output.summary | comparison_summary(compared)
+    return replace(output, summary=summary, tables=output.tables | comparison_tables(compared))
 
 
 def _map_tables(network: Network) -> dict[str, pd.DataFrame]:

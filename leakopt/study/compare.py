@@ -1,0 +1,136 @@
+"""Solve a run's own models again on each backend."""
+
+import heapq
+import logging
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from leakopt.errors import InputError, NoAnswerError, SolverUnavailableError
+from leakopt.scenario.study_keys import CompareSettings
+from leakopt.solvers import Outcome, Solver, SolverChoice, Status
+from leakopt.solvers.backends import load_backends
+from leakopt.study.compare_tables import COLUMNS, flag_disagreements
+from leakopt.tasks.base import Progress
+from leakopt.tasks.formulations import Formulation, Formulations
+
+_log = logging.getLogger(__name__)
+
+
+class TimedFormulations(Formulations):
+    """Notes on each model how long it took to build."""
+
+    def get(self, name: str, main: bool) -> Formulation:
+        build = super().get(name, main)
+
+        def timed(problem: Any) -> Any:
+            started = time.perf_counter()
+            model = build(problem)
+            model._build_seconds = time.perf_counter() - started
+            return model
+
+        return timed
+
+
+@dataclass(frozen=True, order=True)
+class _Instance:
+    size: int
+    earliness: int  # of two equal sizes, the earlier is kept
+    model: Any = field(compare=False)  # a copy from before the solve, with its starting values
+    keywords: dict[str, Any] = field(compare=False)
+    outcome: Outcome = field(compare=False)
+
+
+class ComparingSolver(Solver):
+    """Runs the task as usual, and keeps its largest models for `compare`.
+
+    Running the whole task on each backend would not do: ties lead each to different models.
+    """
+
+    def __init__(self, choice: SolverChoice, log_dir: Path | None, asked: CompareSettings) -> None:
+        super().__init__(choice, log_dir)
+        self._most = asked.instances
+        self._kept: list[_Instance] = []
+        names = dict.fromkeys(asked.solvers or load_backends(choice.file))
+        self._rivals = [self._rival(name) for name in names]
+
+    def solve(self, model: Any, **keywords: Any) -> Outcome:
+        size = model.nvariables() + model.nconstraints()
+        wanted = len(self._kept) < self._most or size > self._kept[0].size
+        copy = model.clone() if wanted else None
+        outcome = super().solve(model, **keywords)
+        if wanted:
+            keep = heapq.heappush if len(self._kept) < self._most else heapq.heapreplace
+            keep(self._kept, _Instance(size, -len(self.outcomes), copy, keywords, outcome))
+        return outcome
+
+    def compare(self, progress: Progress) -> pd.DataFrame:
+        """A row for each kept model on each backend, largest model first."""
+        if not self._kept:
+            _log.warning(
+                "No model reached the solver, so none is compared. Try `shortcuts: false`."
+            )
+        rows: list[dict[str, Any]] = []
+        for rival in self._rivals:
+            version, absence = _version_or_absence(rival)
+            for number, instance in enumerate(sorted(self._kept, reverse=True), start=1):
+                progress("Comparing solvers", len(rows), len(self._rivals) * len(self._kept))
+                ending = absence or _solved(rival, instance)
+                rows.append(
+                    _described(number, instance)
+                    | ending
+                    | {"solver": rival.name, "version": version}
+                )
+        table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+        return flag_disagreements(table.sort_values("instance", kind="stable", ignore_index=True))
+
+    def _rival(self, name: str) -> Solver:
+        options = self.choice.options if name == self.name else {}
+        log_dir = self.log_dir and self.log_dir / "compare" / name
+        try:
+            return Solver(replace(self.choice, name=name, options=options), log_dir)
+        except InputError as error:
+            error.key = "compare"
+            raise
+
+
+def _version_or_absence(rival: Solver) -> tuple[str | None, dict[str, Any] | None]:
+    try:
+        return rival.version, None
+    except SolverUnavailableError as error:
+        return None, {"status": "unavailable", "note": str(error)}
+    except InputError as error:  # its options, in the user's solver file
+        return None, {"status": "error", "note": str(error)}
+
+
+def _described(number: int, instance: _Instance) -> dict[str, Any]:
+    return {
+        "instance": number,
+        "model": instance.outcome.model,
+        "variables": instance.outcome.variables,
+        "constraints": instance.outcome.constraints,
+        "sense": "maximise" if _maximises(instance.model) else "minimise",
+        "build_seconds": getattr(instance.model, "_build_seconds", None),
+    }
+
+
+def _maximises(model: Any) -> bool:
+    from pyomo.environ import Objective
+
+    return not next(model.component_data_objects(Objective, active=True)).is_minimizing()
+
+
+def _solved(rival: Solver, instance: _Instance) -> dict[str, Any]:
+    try:
+        outcome = rival.solve(instance.model.clone(), **instance.keywords)
+    except SolverUnavailableError as error:
+        return {"status": str(Status.LICENCE_LIMITED), "note": str(error)}
+    except NoAnswerError as error:
+        return {"status": "error", "note": str(error)}
+    return outcome.row() | {
+        "transfer_seconds": outcome.seconds - outcome.backend_seconds,
+        "solve_seconds": outcome.backend_seconds,
+    }

@@ -1,0 +1,1 @@
+"""Sweeps: expand the points, run those that are not saved yet, and tabulate them."""

@@ -1,0 +1,171 @@
+"""Check or run a sweep."""
+
+import logging
+from collections.abc import Generator
+from contextlib import closing, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from leakopt.errors import InputError
+from leakopt.results import Result, check_writable, reserve, save
+from leakopt.results.folder import json_ready
+from leakopt.scenario.draft import Draft
+from leakopt.scenario.schema import Scenario
+from leakopt.study.compare_tables import comparison_summary, comparison_tables
+from leakopt.study.jobs import settings_of
+from leakopt.study.provenance import collected_warnings, provenance
+from leakopt.study.single import check_one, inputs_of
+from leakopt.study.sweep.cluster import run_on_cluster
+from leakopt.study.sweep.local import run_locally
+from leakopt.study.sweep.points import Point, expand, raise_distinct
+from leakopt.study.sweep.resume import Fingerprints, saved_result
+from leakopt.study.sweep.table import Entry, joined_comparisons, sweep_table, swept_columns
+from leakopt.study.sweep.worker import Failed, Reply
+from leakopt.tasks.base import Progress
+
+_log = logging.getLogger(__name__)
+
+
+def check_sweep(draft: Draft) -> int:
+    """Raise unless every point is ready to run, and return their number."""
+    _, points = expand(draft)
+    faults = [point.fault for point in points if point.fault]
+    valid = (point for point in points if point.settings)
+    for point in {repr({**p.values, "seed": None}): p for p in valid}.values():
+        try:
+            check_one(point.draft)
+        except InputError as fault:
+            faults.append(fault)
+    raise_distinct(faults)
+    return len(points)
+
+
+def run_sweep(
+    draft: Draft, out: Path | None, workers: int, scheduler: str | None, progress: Progress
+) -> Result:
+    with collected_warnings() as warnings:
+        sweep, points = expand(draft)
+        ledger = _Ledger(draft, points, out, warnings)
+        pending = ledger.take_up()
+        replies: Generator[tuple[int, Reply], None, None] = (
+            run_on_cluster(pending, scheduler, sweep.timeout)
+            if scheduler
+            else run_locally(pending, workers, sweep.timeout)
+        )
+        try:
+            with closing(replies):
+                progress("Sweep", len(points) - len(pending), len(points))
+                for done, (index, reply) in enumerate(replies if pending else (), start=1):
+                    ledger.enter(index, reply)
+                    progress("Sweep", len(points) - len(pending) + done, len(points))
+        except KeyboardInterrupt:
+            if out is not None:
+                _log.warning("Interrupted. Finished points are saved: run again to resume.")
+                ledger.result("interrupted")
+            raise
+        result = ledger.result()
+    ledger.raise_if_all_refused()
+    return result
+
+
+class _Ledger:
+    """Knows how each point ended, and alone writes to the result folder."""
+
+    def __init__(
+        self, draft: Draft, points: list[Point], out: Path | None, warnings: list[str]
+    ) -> None:
+        self.draft, self.points, self.out, self.warnings = draft, points, out, warnings
+        self.started = datetime.now(UTC)
+        self.entries = [Entry() for _ in points]
+        self.fingerprints = Fingerprints()
+        self.expected: dict[int, str | None] = {}
+        self.input_hashes: dict[str, str] = {}
+        self.resumed = 0
+
+    def take_up(self) -> dict[int, Scenario]:
+        """Enter the points that are invalid or already saved, and return the rest."""
+        valid = {n: point.settings for n, point in enumerate(self.points) if point.settings}
+        if self.out is not None:
+            check_writable(self.out, {path for each in valid.values() for path in inputs_of(each)})
+            reserve(self.out)
+        for index, point in enumerate(self.points):
+            if point.fault:
+                self.enter(index, Failed("failed", point.fault))
+            elif self.out is not None:
+                self._resume(index, valid[index], self.out / point.folder)
+        return {n: each for n, each in valid.items() if self.entries[n].status == Entry.status}
+
+    def enter(self, index: int, reply: Reply) -> None:
+        point = self.points[index]
+        if isinstance(reply, Failed):
+            if isinstance(reply.error, InputError):
+                point.draft.located(reply.error)
+            _log.warning("No result for %s: %s", point.label, reply.error)
+            self.entries[index] = Entry(reply.status, error=reply.error)
+            return
+        result = reply.result
+        if self.out is not None:
+            stamp = self.expected[index] if self.fingerprints.still_hold(result) else None
+            stamped = replace(result, provenance=result.provenance | {"fingerprint": stamp})
+            result = save(stamped, self.out / point.folder, reply.files)
+        self._keep(index, result)
+
+    def result(self, status: str | None = None) -> Result:
+        swept = swept_columns(self.points)
+        tables = {"sweep": sweep_table(swept, self.entries)}
+        failed = sum(entry.error is not None for entry in self.entries)
+        summary = {"points": len(self.points), "failed": failed, "resumed": self.resumed}
+        if (compared := joined_comparisons(swept, self.entries)) is not None:
+            tables |= comparison_tables(compared)
+            summary |= comparison_summary(compared)
+        statuses = {entry.status for entry in self.entries}
+        scenario = self._scenario()
+        result = Result(
+            status=status
+            or ("failed" if failed else statuses.pop() if len(statuses) == 1 else "mixed"),
+            summary=summary,
+            scenario=scenario,
+            provenance=provenance(self.started, scenario["seed"], self.input_hashes),
+            tables=tables,
+            warnings=self.warnings,
+        )
+        return result if self.out is None else save(result, self.out)
+
+    def raise_if_all_refused(self) -> None:
+        """A sweep in which every point has bad input or no solver is itself bad input."""
+        errors = [e.error for e in self.entries if e.error and e.error.exit_code == 2]
+        if len(errors) == len(self.entries):
+            raise_distinct([error for error in errors if isinstance(error, InputError)])
+            raise errors[0]
+
+    def _resume(self, index: int, settings: Scenario, folder: Path) -> None:
+        try:
+            self.expected[index] = self.fingerprints.of(settings)
+            if saved := saved_result(folder, self.expected[index]):
+                self.resumed += 1
+                self._keep(index, saved)
+            elif folder.exists():
+                reserve(folder)  # or its old answer would be read if the new run fails
+        except InputError as fault:
+            self.enter(index, Failed("failed", fault))
+
+    def _keep(self, index: int, result: Result) -> None:
+        for warning in result.warnings:
+            _log.warning("%s", warning)
+        hashes = result.provenance["input_hashes"]
+        self.input_hashes |= {path: hashes[path] for path in hashes if path != "network"}
+        self.input_hashes[result.scenario["network"]] = hashes["network"]
+        folder = None if self.out is None else self.points[index].folder
+        compared = result.tables.get("compare")
+        self.entries[index] = Entry(result.status, folder, result.summary, compared)
+
+    def _scenario(self) -> dict[str, Any]:
+        """The settings outside the sweep or, where they are incomplete, the first point's."""
+        settings = next(point.settings for point in self.points if point.settings)
+        with suppress(InputError):
+            settings = settings_of(self.draft)[1]
+        own = {key: self.draft.data.get(key) for key in ("title", "sweep")}
+        bare = settings.model_copy(update={"sweep": None})
+        return bare.model_dump(mode="json", by_alias=True) | json_ready(own)

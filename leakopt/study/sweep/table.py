@@ -1,0 +1,86 @@
+"""sweep.csv: a row for each point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from leakopt.errors import LeakoptError
+from leakopt.study.sweep.points import Point, shown, value_at
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What is remembered of a point. Its other tables stay in its folder."""
+
+    status: str = "not_run"
+    folder: str | None = None
+    summary: dict[str, Any] = field(default_factory=dict)
+    compare: pd.DataFrame | None = None
+    error: LeakoptError | None = None
+
+
+def swept_columns(points: Sequence[Point]) -> pd.DataFrame:
+    keys = dict.fromkeys(str(key) for point in points for key in point.values)
+    resolved = [p.settings and p.settings.model_dump(mode="json", by_alias=True) for p in points]
+    return pd.DataFrame({key: _column(key, points, resolved) for key in keys}, range(len(points)))
+
+
+def sweep_table(swept: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame:
+    columns: dict[str, list[Any]] = {
+        "status": [entry.status for entry in entries],
+        "folder": [entry.folder for entry in entries],
+    }
+    taken = {*swept.columns, *columns, "error"}
+    for name in dict.fromkeys(name for entry in entries for name in entry.summary):
+        cells = [_figure(entry.summary.get(name)) for entry in entries]
+        if name not in taken:
+            columns[name] = cells
+        elif name not in swept or not _repeats(cells, swept[name]):
+            columns[f"summary.{name}"] = cells
+    columns["error"] = [entry.error and " ".join(str(entry.error).split()) for entry in entries]
+    return swept.join(pd.DataFrame(columns))
+
+
+def joined_comparisons(swept: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame | None:
+    """The points' compare tables as one, with instances numbered right through."""
+    tables, instances = [], 0
+    for index, entry in enumerate(entries):
+        if entry.compare is not None and not entry.compare.empty:
+            table = entry.compare.assign(instance=entry.compare["instance"] + instances)
+            instances = table["instance"].max()
+            for position, key in enumerate(swept):
+                table.insert(position, f"sweep.{key}" if key in table else key, swept[key][index])
+            tables.append(table)
+    return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def _column(key: str, points: Sequence[Point], resolved: Sequence[Any]) -> list[Any]:
+    """Numbers where the schema made numbers of them, and otherwise the text as typed."""
+    values = [value_at(each, "solver.name" if key == "solver" else key) for each in resolved]
+    known = [value for value in values if value is not None]
+    if known and all(isinstance(value, int | float) for value in known):
+        return [
+            value if point.settings else _number(point.values.get(key))
+            for point, value in zip(points, values, strict=True)
+        ]
+    typed = (point.values.get(key, value) for point, value in zip(points, values, strict=True))
+    return [None if value is None else shown(value) for value in typed]
+
+
+def _number(typed: Any) -> float | None:
+    try:
+        return float(typed)
+    except (TypeError, ValueError):
+        return None
+
+
+def _figure(value: Any) -> Any:
+    if isinstance(value, list):
+        return " ".join(map(shown, value))
+    return shown(value) if isinstance(value, dict) else value
+
+
+def _repeats(cells: Sequence[Any], swept: pd.Series) -> bool:
+    return all(cell is None or cell == value for cell, value in zip(cells, swept, strict=True))

@@ -1,0 +1,130 @@
+"""A process that runs points one at a time, and that may hang or die without harm.
+
+It is a fresh interpreter, not a multiprocessing child: those import the caller's script again,
+which a notebook, a script with no `__main__` guard and a Dask worker all cannot bear.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import cloudpickle
+
+from leakopt.errors import LeakoptError
+from leakopt.results import Result
+from leakopt.scenario.schema import Scenario
+
+# With any number of workers, since the order of a threaded sum changes its last digits.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    settings: Scenario
+    solver_file: Path | None = None  # stands in for the worker's own LEAKOPT_SOLVERS
+
+
+@dataclass(frozen=True)
+class Finished:
+    result: Result
+    files: dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class Failed:
+    status: str  # failed, timeout or crashed
+    error: LeakoptError
+
+
+Reply = Finished | Failed
+
+
+class Worker:
+    """Starts its process on demand, and again after a crash. `close` is safe from any thread."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._scratch = TemporaryDirectory(prefix="leakopt-", ignore_cleanup_errors=True)
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def run(self, request: Request, timeout: float | None) -> Reply:
+        try:
+            message = cloudpickle.dumps(request)
+        except Exception as error:  # whatever a user's function holds on to
+            advice = "Put the model in a file, and name it as file.py:function."
+            return Failed("failed", LeakoptError(f"it cannot go to a worker: {error}. {advice}"))
+        expired = threading.Event()
+        clock = threading.Timer(timeout or 0, lambda: (expired.set(), self._kill()))
+        try:
+            process = self._started()
+            assert process.stdin and process.stdout
+            if timeout:
+                clock.start()
+            pickle.dump(message, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            code = self._kill()
+        finally:
+            clock.cancel()
+            if clock.is_alive():
+                clock.join()
+        if expired.is_set():
+            return Failed("timeout", LeakoptError(f"stopped at the timeout of {timeout:g} s"))
+        ending = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+        return Failed("crashed", LeakoptError(f"its process {ending}. Did memory run out?"))
+
+    def close(self) -> None:
+        self._closed = True
+        self._kill()
+        self._scratch.cleanup()
+
+    def _started(self) -> subprocess.Popen[bytes]:
+        with self._lock:
+            if self._closed:
+                raise EOFError
+            if self._process and self._process.poll() is None:
+                return self._process
+            search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+            own = {"PYTHONPATH": search_path, "TMPDIR": self._scratch.name}
+            self._process = process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "leakopt.study.sweep.serve"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | _ONE_THREAD | own,
+                start_new_session=True,  # Ctrl-C reaches the sweep alone, which then stops us
+            )
+        assert process.stdout
+        pickle.load(process.stdout)  # its imports are done, and do not count towards a timeout
+        return process
+
+    def _kill(self) -> int:
+        """End the process with any solver that it started, and return its exit code."""
+        with self._lock:
+            process = self._process
+            if process is None:
+                return 0
+            if process.returncode is None:
+                with suppress(OSError):
+                    kill_group(process.pid)
+            for pipe in (process.stdin, process.stdout):
+                with suppress(OSError):
+                    pipe and pipe.close()
+            return process.wait()
+
+
+def kill_group(leader: int) -> None:
+    if sys.platform == "win32":
+        os.kill(leader, signal.SIGTERM)
+    else:
+        os.killpg(leader, signal.SIGKILL)
