@@ -148,6 +148,28 @@ class PressureUnits(IntEnum):
     FEET = 4
 
 
+class RuleSubject(IntEnum):
+    NODE = 6
+    LINK = 7
+    SYSTEM = 8
+
+
+class RuleVariable(IntEnum):
+    DEMAND = 0
+    HEAD = 1
+    GRADE = 2
+    LEVEL = 3
+    PRESSURE = 4
+    FLOW = 5
+    STATUS = 6
+    SETTING = 7
+    POWER = 8
+    TIME = 9
+    CLOCKTIME = 10
+    FILLTIME = 11
+    DRAINTIME = 12
+
+
 class Warned(IntEnum):
     """What a hydraulic step returns when it ends without an error."""
 

@@ -1,11 +1,15 @@
 """Reads the nodes and links of an open EPANET project."""
 
+import math
 from typing import Literal
 
-from leakopt.network.codes import LinkType, LinkValue, NodeType, NodeValue
+import numpy as np
+from numpy.typing import NDArray
+
+from leakopt.network.codes import Count, LinkType, LinkValue, NodeType, NodeValue
 from leakopt.network.file_units import FileUnits
 from leakopt.network.model import Link, Node
-from leakopt.network.toolkit import EpanetError, Project
+from leakopt.network.toolkit import Project
 
 _NODE_KINDS: dict[int, Literal["junction", "tank", "reservoir"]] = {
     NodeType.JUNCTION: "junction",
@@ -20,51 +24,49 @@ _LINK_KINDS: dict[int, Literal["pipe", "pump", "valve"]] = {
 
 
 def read_nodes(project: Project, units: FileUnits) -> dict[str, Node]:
-    elevations = project.node_values(NodeValue.ELEVATION).tolist()
-    return {
-        name: Node(
-            id=name,
-            kind=_NODE_KINDS[project.get("getnodetype", index, out="i")],
-            elevation=as_typed(elevations[index - 1] * units.length),
-            xy=_coordinates(project, index),
-        )
-        for index, name in enumerate(project.node_ids(), start=1)
-    }
+    places = project.each("getcoord", Count.NODES, out="dd", optional=True)
+    places = [xy if xy and math.isfinite(sum(xy)) else None for xy in places]
+    if len(set(places)) == 1:  # WNTR writes (0, 0) for every node that has no place
+        places = [None] * len(places)
+    columns = zip(
+        project.node_ids(),
+        project.each("getnodetype", Count.NODES, out="i"),
+        _as_typed(project.node_values(NodeValue.ELEVATION) * units.length),
+        places,
+        strict=True,
+    )
+    return {name: Node(name, _NODE_KINDS[kind], height, xy) for name, kind, height, xy in columns}
 
 
 def read_links(project: Project, units: FileUnits, node_ids: list[str]) -> dict[str, Link]:
-    lengths = (project.link_values(LinkValue.LENGTH) * units.length).tolist()
-    diameters = (project.link_values(LinkValue.DIAMETER) * units.diameter).tolist()
-    statuses = project.link_values(LinkValue.INITSTATUS).tolist()
+    types = project.each("getlinktype", Count.LINKS, out="i")
+    ends = project.each("getlinknodes", Count.LINKS, out="ii")
+    bends = project.each("getvertexcount", Count.LINKS, out="i")
+    lengths = _as_typed(project.link_values(LinkValue.LENGTH) * units.length)
+    diameters = _as_typed(project.link_values(LinkValue.DIAMETER) * units.diameter)
+    closed = (project.link_values(LinkValue.INITSTATUS) == 0).tolist()
     links = {}
-    for index, name in enumerate(project.link_ids(), start=1):
-        link_type = LinkType(project.get("getlinktype", index, out="i"))
-        kind = _LINK_KINDS.get(link_type, "valve")
-        start, end = project.get("getlinknodes", index, out="ii")
-        bends = range(1, project.get("getvertexcount", index, out="i") + 1)
+    for at, name in enumerate(project.link_ids()):
+        kind = _LINK_KINDS.get(types[at], "valve")
         links[name] = Link(
             id=name,
             kind=kind,
-            start=node_ids[start - 1],
-            end=node_ids[end - 1],
-            length=as_typed(lengths[index - 1]) if kind == "pipe" else 0.0,
-            diameter=as_typed(diameters[index - 1]),
-            valve_type=link_type.name if kind == "valve" else None,
-            check_valve=link_type is LinkType.CVPIPE,
-            initially_closed=statuses[index - 1] == 0,
-            vertices=tuple(project.get("getvertex", index, bend, out="dd") for bend in bends),
+            start=node_ids[ends[at][0] - 1],
+            end=node_ids[ends[at][1] - 1],
+            length=lengths[at] if kind == "pipe" else 0.0,
+            diameter=diameters[at],
+            valve_type=LinkType(types[at]).name if kind == "valve" else None,
+            check_valve=types[at] == LinkType.CVPIPE,
+            initially_closed=closed[at],
+            vertices=_vertices(project, at + 1, bends[at]) if bends[at] else (),
         )
     return links
 
 
-def as_typed(value: float) -> float:
+def _vertices(project: Project, link: int, count: int) -> tuple[tuple[float, float], ...]:
+    return tuple(project.get("getvertex", link, bend + 1, out="dd") for bend in range(count))
+
+
+def _as_typed(metres: NDArray[np.float64]) -> list[float]:
     """Without the last-digit noise of EPANET's round trip through feet."""
-    return float(f"{value:.14g}")
-
-
-def _coordinates(project: Project, index: int) -> tuple[float, float] | None:
-    try:
-        x, y = project.get("getcoord", index, out="dd")
-    except EpanetError:
-        return None
-    return x, y
+    return list(metres.round(10).tolist())

@@ -14,6 +14,8 @@ class DataLine(NamedTuple):
 
     @property
     def tokens(self) -> list[str]:
+        if '"' not in self.text and self.text.isascii():
+            return self.text.split()
         return [quoted or bare for quoted, bare in _TOKEN.findall(self.text)]
 
     @property
@@ -32,3 +34,21 @@ def data_lines(inp: str) -> Iterator[DataLine]:
                 return
         if text:
             yield DataLine(number, section, text)
+
+
+class Sections(dict[str, list[DataLine]]):
+    """The data lines under each heading. A section that is absent has none."""
+
+    def __init__(self, inp: str) -> None:
+        super().__init__()
+        for line in data_lines(inp):
+            if not line.is_heading:
+                self.setdefault(line.section, []).append(line)
+
+    def __missing__(self, section: str) -> list[DataLine]:
+        return []
+
+    def option(self, name: str) -> DataLine | None:
+        """The line that decides an option. Like EPANET, give only the start of its name."""
+        lines = reversed(self["[OPTIONS]"])
+        return next((line for line in lines if line.text.upper().startswith(name)), None)

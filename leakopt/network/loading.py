@@ -1,73 +1,103 @@
-"""Opens a network. EPANET 2.3 decides what the file means."""
+"""Reads a network. EPANET 2.3 decides what the file means."""
 
 import hashlib
+import logging
+import math
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from leakopt.errors import InputError, raise_all
+from leakopt.errors import InputError
+from leakopt.network.cautions import Caution, find_cautions
 from leakopt.network.codes import HEADLOSS_FORMULAS, FlowUnits, Option, Time
-from leakopt.network.complaints import as_input_errors, read_complaints
 from leakopt.network.elements import read_links, read_nodes
 from leakopt.network.file_units import FileUnits
 from leakopt.network.library import is_packaged, packaged_file
 from leakopt.network.model import Network
+from leakopt.network.opening import Opened, open_mended
 from leakopt.network.text_files import MEGABYTE, decode, read_limited
-from leakopt.network.toolkit import EpanetError, Project
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
+
+logger = logging.getLogger(__name__)
 
 MAX_NETWORK_BYTES = 500 * MEGABYTE
 
 
 def load_network(source: "str | PathLike[str] | WaterNetworkModel") -> Network:
-    """Read an .inp file, "wntr:NAME", "epyt:NAME" or a WNTR model, which is left unchanged."""
-    if not isinstance(source, str | PathLike):
-        import tempfile
+    """Read an .inp file, "wntr:NAME", "epyt:NAME" or a WNTR model, which is left unchanged.
 
-        import wntr
-
-        with tempfile.TemporaryDirectory() as folder:
-            wntr.network.write_inpfile(source, str(path := Path(folder, "network.inp")))
-            return network_from_text(path.read_text(), "model")
-    if isinstance(source, str) and is_packaged(source):
-        file, name = packaged_file(source), source.partition(":")[2]
+    Whatever is mended or ignored is logged as a warning.
+    """
+    if isinstance(source, str | PathLike):
+        packaged = isinstance(source, str) and is_packaged(source)
+        path = packaged_file(str(source)) if packaged else Path(source)
+        name = str(source).partition(":")[2] if packaged else path.stem
+        data = read_limited(path, MAX_NETWORK_BYTES)
+        text, file = decode(data, path), path
     else:
-        file, name = Path(source), Path(source).stem
-    data = read_limited(file, MAX_NETWORK_BYTES)
-    return _read(decode(data, file), name, file, data)
+        from leakopt.network.wntr_bridge.from_wntr import inp_of
+
+        text, file, name = inp_of(source), None, Path(source.name or "model").stem
+        data = text.encode()
+    opened = open_mended(text, file or name)
+    with opened.project:
+        network = _read(opened, name, file, data)
+        mended = [(mend.line, mend.reason) for mend in opened.mends if mend.reason]
+        _log(file or name, mended + find_cautions(network, text, opened.sections, opened.project))
+    return network
 
 
 def network_from_text(inp: str, name: str = "network") -> Network:
-    """The network that the text of an .inp file describes."""
-    return _read(inp, name, None, inp.encode())
+    """The network in .inp text that a program wrote, such as a variant of another. Logs nothing."""
+    opened = open_mended(inp, name)
+    with opened.project:
+        return _read(opened, name, None, inp.encode())
 
 
-def _read(inp: str, name: str, file: Path | None, original: bytes) -> Network:
-    try:
-        project = Project(inp)
-    except EpanetError as error:
-        raise_all(as_input_errors(read_complaints(error, inp), file or name))
-        raise
-    with project:
-        units = FileUnits.of(project)
-        nodes = read_nodes(project, units)
-        if not nodes:
-            raise InputError(
-                "no nodes found", file=file or name, remedy="Give an EPANET .inp file."
-            )
-        return Network(
-            name=name,
-            file=file,
-            sha256=hashlib.sha256(original).hexdigest(),
-            inp=inp,
-            nodes=nodes,
-            links=read_links(project, units, list(nodes)),
-            flow_units=FlowUnits(project.get("getflowunits", out="i")).name,
-            units=units,
-            headloss=HEADLOSS_FORMULAS[int(project.option(Option.HEADLOSSFORM))],
-            emitter_exponent=project.option(Option.EMITEXPON),
-            duration=project.time(Time.DURATION),
-            start_clock=project.time(Time.STARTTIME),
-        )
+def _read(opened: Opened, name: str, file: Path | None, original: bytes) -> Network:
+    project = opened.project
+    units = FileUnits.of(project)
+    nodes = read_nodes(project, units)
+    network = Network(
+        name=name,
+        file=file,
+        sha256=hashlib.sha256(original).hexdigest(),
+        inp=opened.inp,
+        nodes=nodes,
+        links=read_links(project, units, list(nodes)),
+        flow_units=FlowUnits(project.get("getflowunits", out="i")).name,
+        units=units,
+        headloss=HEADLOSS_FORMULAS[int(project.option(Option.HEADLOSSFORM))],
+        emitter_exponent=project.option(Option.EMITEXPON),
+        duration=project.time(Time.DURATION),
+        start_clock=project.time(Time.STARTTIME),
+    )
+    _refuse_unusable(network)
+    return network
+
+
+def _refuse_unusable(network: Network) -> None:
+    """EPANET opens any text as an empty network, and takes "nan" for a number."""
+    file = network.file or network.name
+    if not network.nodes:
+        raise InputError("the file defines no nodes", file=file, remedy="Give an EPANET .inp file.")
+    for node in network.nodes.values():
+        if not math.isfinite(node.elevation):
+            raise InputError(f"the elevation of node '{node.id}' is not a number", file=file)
+    for link in network.links.values():
+        if not math.isfinite(link.length + link.diameter):
+            raise InputError(f"the size of link '{link.id}' is not a number", file=file)
+
+
+def _log(file: Path | str, cautions: Iterable[Caution]) -> None:
+    """One warning for each kind, at its first line."""
+    lines: dict[str, list[int | None]] = {}
+    for line, message in cautions:
+        lines.setdefault(message, []).append(line)
+    for message, (first, *others) in lines.items():
+        place = f", line {first}" if first else ""
+        more = f" and {len(others)} more" if others else ""
+        logger.warning("%s%s%s: %s", file, place, more, message)

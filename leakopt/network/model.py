@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Literal
 
 from leakopt.network.file_units import FileUnits
 from leakopt.network.ids import require_ids
+from leakopt.network.toolkit import Project
+from leakopt.network.wntr_bridge import limits
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -43,7 +45,7 @@ class Network:
     name: str
     file: Path | None
     sha256: str  # of the file as the user gave it
-    inp: str = field(repr=False)  # what EPANET 2.3 opens, line for line the user's file
+    inp: str = field(repr=False)  # the user's file, mended so that EPANET 2.3 opens it
     nodes: dict[str, Node] = field(repr=False)
     links: dict[str, Link] = field(repr=False)
     flow_units: str
@@ -70,14 +72,21 @@ class Network:
         return graph
 
     def wntr_model(self) -> "WaterNetworkModel":
-        """A new WNTR model of this network."""
-        import tempfile
+        """A new WNTR model with the same hydraulics, but for `wntr_gaps`. It has no water quality.
 
-        import wntr
+        Look its nodes and links up by `wntr_name`.
+        """
+        from leakopt.network.wntr_bridge.to_wntr import to_wntr
 
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "network.inp")).write_text(self.inp, encoding="utf-8")
-            return wntr.network.WaterNetworkModel(str(path))
+        return to_wntr(self)
+
+    @cached_property
+    def wntr_gaps(self) -> tuple[str, ...]:
+        """The features of this network that WNTR cannot simulate, each named for a message."""
+        with Project(self.inp) as project:
+            return limits.wntr_gaps(project)
+
+    wntr_name = staticmethod(limits.wntr_name)
 
     def require_nodes(self, ids: Iterable[str], *, key: str | None = None) -> None:
         """Raise an InputError, with near matches, for the `ids` that name no node."""

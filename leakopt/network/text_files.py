@@ -70,7 +70,7 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> str:
             raise InputError(
                 f"the text is not {chosen}", file=file, line=line, remedy="Save it as UTF-8."
             ) from None
-        logger.info("%s is not UTF-8, so it was read as Windows-1252", file)
+        logger.warning("%s is not UTF-8, so it was read as Windows-1252", file)
         text = _decode_legacy(data)
     return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", ""))
 

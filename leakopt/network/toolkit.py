@@ -13,6 +13,7 @@ import shutil
 import tempfile
 import threading
 import weakref
+from collections.abc import Callable
 from ctypes import byref, c_double, c_int, c_long, c_void_p
 from pathlib import Path
 from typing import Any, Self
@@ -21,8 +22,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leakopt.errors import SimulationError, SolverUnavailableError
-from leakopt.network.codes import Count, LinkValue, NodeValue, Option, Time
+from leakopt.network.codes import Count, FlowUnits, LinkValue, NodeValue, Option, Time
 
+KILOWATTS_PER_HORSEPOWER = 0.7457  # EPANET's
 _FIRST_ERROR = 100  # lower codes are warnings
 _TEXT_BYTES = 256
 _PARSER_LOCK = threading.Lock()  # EPANET's parser uses strtok
@@ -75,7 +77,7 @@ class Project:
     Step with openH, initH(0 or 10), runH and nextH: solveH writes in the working directory.
     """
 
-    def __init__(self, inp: str) -> None:
+    def __init__(self, inp: str, *, corrected: bool = True) -> None:
         self._library = library()
         self._encoding = _narrowest_encoding(inp)
         self._folder = Path(tempfile.mkdtemp(prefix="leakopt-"))
@@ -93,6 +95,8 @@ class Project:
             raise EpanetError(code, report.decode(self._encoding, "replace"))
         self.call("setstatusreport", 0)
         self.call("setreport", "MESSAGES NO")  # or the report grows with every warning
+        if corrected:
+            self._correct_pump_powers()
 
     def __enter__(self) -> Self:
         return self
@@ -120,15 +124,24 @@ class Project:
     def get(self, function: str, *arguments: Any, out: str) -> Any:
         """Call a function whose last arguments are outputs: one value, or a tuple of them.
 
-        `out` has a letter per output: i(nt), l(ong), d(ouble) or s(tring).
+        `out` has a letter per output: i(nt), l(ong) or d(ouble); or it is s(tring) alone.
         """
         slots = [_SLOTS[letter]() for letter in out]
         self.call(function, *arguments, *map(byref, slots))
-        values = tuple(
-            slot.value.decode(self._encoding, "replace") if letter == "s" else slot.value
-            for letter, slot in zip(out, slots, strict=True)
-        )
-        return values[0] if len(values) == 1 else values
+        return self._reader(slots, out)()
+
+    def each(self, function: str, what: Count, *, out: str, optional: bool = False) -> list[Any]:
+        """`get` for every index in turn, but faster. If `optional`, an error gives None."""
+        entry = getattr(self._library, "EN_" + function)
+        slots = [_SLOTS[letter]() for letter in out]
+        pointers, read = [byref(slot) for slot in slots], self._reader(slots, out)
+        values = []
+        for index in range(1, self.count(what) + 1):
+            code = entry(self._handle, index, *pointers)
+            if code and not optional:
+                raise EpanetError(code)
+            values.append(None if code else read())
+        return values
 
     def count(self, what: Count) -> int:
         return int(self.get("getcount", what, out="i"))
@@ -146,10 +159,10 @@ class Project:
         self.call("settimeparam", parameter, c_long(seconds))
 
     def node_ids(self) -> list[str]:
-        return [self.get("getnodeid", i + 1, out="s") for i in range(self.count(Count.NODES))]
+        return self.each("getnodeid", Count.NODES, out="s")
 
     def link_ids(self) -> list[str]:
-        return [self.get("getlinkid", i + 1, out="s") for i in range(self.count(Count.LINKS))]
+        return self.each("getlinkid", Count.LINKS, out="s")
 
     def node_values(self, what: NodeValue) -> NDArray[np.float64]:
         """One property of every node, in one call. Position 0 holds index 1."""
@@ -181,6 +194,22 @@ class Project:
         self.call("copyreport", _c_path(copy))
         return copy.read_bytes().decode(self._encoding, "replace")
 
+    def _reader(self, slots: list[Any], out: str) -> Callable[[], Any]:
+        if out == "s":
+            return lambda: slots[0].value.decode(self._encoding, "replace")
+        if len(out) == 1:
+            return lambda: slots[0].value
+        return lambda: tuple([slot.value for slot in slots])
+
+    def _correct_pump_powers(self) -> None:
+        if self.get("getflowunits", out="i") < FlowUnits.LPS:
+            return
+        powers = self.link_values(LinkValue.PUMP_POWER)
+        if powers.any() and overrates_kilowatts():
+            for at in np.flatnonzero(powers):
+                kilowatts = powers[at] * KILOWATTS_PER_HORSEPOWER
+                self.set_link_value(int(at) + 1, LinkValue.PUMP_POWER, kilowatts)
+
     def _values(self, function: str, what: int, size: int) -> NDArray[np.float64]:
         values = np.zeros(size)
         self.call(function, what, c_void_p(values.ctypes.data))
@@ -192,6 +221,14 @@ class Project:
         if isinstance(argument, str):
             return argument.encode(self._encoding)
         return int(argument) if isinstance(argument, np.integer) else argument
+
+
+@functools.cache
+def overrates_kilowatts() -> bool:
+    """Whether this EPANET, like 2.3.5, converts a pump's kW to horsepower twice on reading."""
+    probe = "[JUNCTIONS]\nA 0\nB 0\n[PUMPS]\nP A B POWER 1\n[OPTIONS]\nUnits LPS\n"
+    with Project(probe, corrected=False) as project:
+        return bool(project.link_values(LinkValue.PUMP_POWER)[0] > 1.3)
 
 
 _SLOTS: dict[str, Any] = {"i": c_int, "l": c_long, "d": c_double, "s": ctypes.c_char * _TEXT_BYTES}

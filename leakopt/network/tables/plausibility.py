@@ -60,10 +60,10 @@ def warn_if_implausible(
     for column in np.flatnonzero(far):
         cause = min(slips, key=lambda cause: slips[cause][column])
         clear = slips[cause][column] < _EXPLAINED**2 * misfit[column]
+        reading, expected = (np.nanmedian(values[:, column]) * to_unit for values in (read, model))
         remarks.append(
-            f"'{measured.columns[used][column]}' reads {np.nanmedian(read[:, column]) * to_unit:.4g}"
-            f" {unit} where the model has {np.nanmedian(model[:, column]) * to_unit:.4g}"
-            + (f" ({cause})" if clear else "")
+            f"'{measured.columns[used][column]}' reads {reading:.4g} {unit} "
+            f"where the model has {expected:.4g}" + (f" ({cause})" if clear else "")
         )
     if remarks:
         more = f"; and {len(remarks) - _LISTED} more" if len(remarks) > _LISTED else ""

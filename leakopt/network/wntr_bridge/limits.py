@@ -1,0 +1,45 @@
+"""What a WNTR model cannot hold: some IDs, and some of EPANET's features."""
+
+import hashlib
+import re
+
+from leakopt.network.codes import Count, LinkType, LinkValue, NodeValue, Option, RuleVariable
+from leakopt.network.wntr_bridge.rules import Premise, read_rules
+from leakopt.network.toolkit import Project
+
+_ID_BYTES = 31
+_UNKNOWN_TO_WNTR = (RuleVariable.POWER, RuleVariable.FILLTIME, RuleVariable.DRAINTIME)
+
+
+def wntr_name(name: str) -> str:
+    """`name`, unless it has spaces or quotation marks or is too long in UTF-8."""
+    if len(name.encode()) <= _ID_BYTES and not re.search(r'[\s"]', name):
+        return name
+    readable = re.sub(r"\W", "_", name, flags=re.ASCII)[:20]
+    return f"{readable}~{hashlib.sha256(name.encode()).hexdigest()[:10]}"
+
+
+def wntr_gaps(project: Project) -> tuple[str, ...]:
+    """The features of a project that its WNTR model lacks, each named for a message."""
+    gaps = []
+    if any(project.link_values(what).any() for what in (LinkValue.LEAK_AREA, LinkValue.LEAK_EXPAN)):
+        gaps.append("pipe leakage ([LEAKAGE])")
+    if not project.option(Option.EMITBACKFLOW) and project.node_values(NodeValue.EMITTER).any():
+        gaps.append("emitters without backflow (BACKFLOW ALLOWED NO)")
+    types = project.each("getlinktype", Count.LINKS, out="i")
+    gaps += [
+        f"positional control valve '{name}' (PCV)"
+        for name, link_type in zip(project.link_ids(), types, strict=True)
+        if link_type == LinkType.PCV
+    ]
+    for rule in read_rules(project):
+        if unknown := next(filter(is_unknown_to_wntr, rule.premises), None):
+            gaps.append(
+                f"rule '{rule.id}' (it tests {unknown.subject.name} {unknown.variable.name})"
+            )
+    return tuple(gaps)
+
+
+def is_unknown_to_wntr(premise: Premise) -> bool:
+    is_system_demand = premise.variable is RuleVariable.DEMAND and not premise.index
+    return is_system_demand or premise.variable in _UNKNOWN_TO_WNTR
