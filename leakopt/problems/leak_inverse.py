@@ -1,0 +1,26 @@
+"""The data of one linearised leak fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class LeakFit:
+    """Choose leaks so that `response @ coefficients` comes close to `change`.
+
+    The task reads back `x[node]`, the emitter coefficient in multiples of `unit[node]`, and from
+    the MIP also the binary `z[node]`. SI coefficients are so small that a solver's tolerance would
+    hide whole leaks; in these units a leak that explains the readings alone is about 1.
+    """
+
+    nodes: tuple[str, ...]
+    response: np.ndarray  # rows by nodes: a row's change for an SI emitter coefficient of 1
+    change: np.ndarray  # per row: observed, against the network without leaks
+    weights: np.ndarray  # per row: inversely proportional to its noise
+    unit: np.ndarray  # per node: the SI coefficient for which x is 1
+    big_m: np.ndarray  # per node, in multiples of `unit`
+    max_leaks: int
+    signed: bool = False  # whether a leak may be negative: a repair
+    # (slope, offset) of the lines whose upper envelope prices a row's error. Empty: the L1 norm.
+    loss: tuple[tuple[float, float], ...] = ()

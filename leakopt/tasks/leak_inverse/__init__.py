@@ -1,0 +1,7 @@
+"""From pressure and flow readings to leaks."""
+
+from leakopt.tasks.base import Task
+from leakopt.tasks.leak_inverse.settings import LeakInverse
+from leakopt.tasks.leak_inverse.task import check, first_model, run, starter
+
+TASK = Task("leak_inverse", LeakInverse, "leak_inverse.py", check, run, first_model, starter)

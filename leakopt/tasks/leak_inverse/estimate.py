@@ -1,0 +1,76 @@
+"""The joint method from observations to leaks, their groups and each node's probability."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leakopt.errors import InputError
+from leakopt.tasks.leak_inverse import posterior
+from leakopt.tasks.leak_inverse.forward import Forward
+from leakopt.tasks.leak_inverse.joint import Search
+from leakopt.tasks.leak_inverse.linear import Linear
+from leakopt.tasks.leak_inverse.noise import Scatter
+from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
+from leakopt.tasks.leak_inverse.site import Site
+from leakopt.tasks.leak_inverse.tangent import Tangent
+
+
+@dataclass(frozen=True)
+class Estimate:
+    search: Search
+    tangent: Tangent  # at the answer
+    scatter: Scatter
+    linear: Linear  # exact for each leak moved to its rivals
+    places: np.ndarray  # leaks by nodes: where each leak of the answer may be
+    probabilities: np.ndarray  # per node, of a new leak there
+    offsets: np.ndarray  # per sensor: the model's error over the baseline
+
+    def detectable(self, scatter: Scatter) -> np.ndarray:
+        """Per node, the smallest coefficient that would stand out from such noise."""
+        strength = np.linalg.norm(self.tangent.linear.response, axis=0)
+        needed = np.sqrt(self.search.needed_fall(self.tangent, scatter))
+        return np.divide(needed, strength, out=np.full_like(strength, np.inf), where=strength > 0)
+
+
+def estimate(site: Site, observations: Observations) -> Estimate:
+    forward, offsets = prepare(site, observations)
+    search = Search(forward)
+    tangent = search.best(search.without_leaks())
+    scatter, fit = search.scatter(tangent), tangent.fit
+    linear = tangent.with_rivals(scatter.variance)
+    if fit.support:
+        rng = np.random.default_rng(site.settings.seed)
+        places = posterior.leak_places(linear, fit.support, scatter, rng)
+        probabilities = np.minimum(places[fit.coefficients[fit.support] > 0].sum(axis=0), 1)
+    else:
+        places = np.zeros((0, len(site.nodes)))
+        probabilities = posterior.hidden_leak(linear, scatter)
+    return Estimate(search, tangent, scatter, linear, places, probabilities, offsets)
+
+
+def prepare(site: Site, observations: Observations) -> tuple[Forward, np.ndarray]:
+    """The forward model, and the offsets by which a baseline corrects each sensor."""
+    baseline = observations.baseline
+    comparable = np.isfinite(mean_over_rows(observations.values))
+    if baseline:
+        comparable &= np.isfinite(mean_over_rows(baseline.values))
+    if not comparable.any():
+        raise InputError(
+            "no pressure or flow is left to fit",
+            key="readings",
+            remedy="A sensor needs readings in the period, and in the baseline if there is one.",
+        )
+    if baseline is None:
+        return Forward(site, observations), np.zeros(len(comparable))
+
+    # The demands are scaled to the baseline's flows first, so that responses have the right size.
+    before = Forward(site, baseline, baseline_counts=np.full(len(comparable), np.inf))
+    fit = Search(before).without_leaks().fit
+    offsets = mean_over_rows(before.values - fit.fitted)
+    factor = before.shifts.applied(fit.shifts)[0].demand_factor
+    corrected = replace(
+        observations,
+        conditions=tuple(replace(row, demand_factor=factor) for row in observations.conditions),
+        values=observations.values - offsets,
+    )
+    return Forward(site, corrected, np.sum(~np.isnan(before.values), axis=0)), offsets

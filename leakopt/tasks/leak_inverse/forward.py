@@ -1,0 +1,171 @@
+"""From leaks to readings: simulate every row as a snapshot, weigh the errors, and linearise."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leakopt.hydraulics import Conditions, Response, response_matrix
+from leakopt.tasks.leak_inverse import noise
+from leakopt.tasks.leak_inverse.linear import support_of
+from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
+from leakopt.tasks.leak_inverse.shifts import Shifts
+from leakopt.tasks.leak_inverse.site import Site
+
+logger = logging.getLogger(__name__)
+
+_MOST_ENTRIES = 10_000_000  # of the response matrix; past it, neighbouring rows are averaged
+
+
+@dataclass(frozen=True)
+class Fit:
+    coefficients: np.ndarray  # per candidate, SI
+    shifts: np.ndarray  # blocks by shifts, in standard deviations
+    fitted: np.ndarray  # rows by sensors
+    gains: np.ndarray  # rows by candidates: the flow of an emitter whose coefficient is 1
+    errors: list[np.ndarray]  # per block, with independent unit noise
+
+    @property
+    def misfit(self) -> float:
+        return float(sum(errors @ errors for errors in self.errors) + np.sum(self.shifts**2))
+
+    @property
+    def support(self) -> list[int]:
+        return support_of(self.coefficients)
+
+    @property
+    def flows(self) -> np.ndarray:
+        return self.coefficients * self.gains.mean(axis=0)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows that are averaged into one set of readings."""
+
+    rows: np.ndarray
+    sensors: np.ndarray  # those with a reading in any of the rows
+    whitening: np.ndarray
+
+
+class Forward:
+    """With `baseline_counts`, the readings behind each sensor's baseline, a change is fitted."""
+
+    def __init__(
+        self, site: Site, observations: Observations, baseline_counts: np.ndarray | None = None
+    ) -> None:
+        self.site, self.observations = site, observations
+        self.sensors = observations.sensors
+        self.signed = baseline_counts is not None
+        simulator = site.simulator
+        self._positions = np.array([simulator.node_index[node] for node in site.nodes])
+        self._junctions = site.network.junctions
+
+        states = [simulator.snapshot(conditions) for conditions in observations.conditions]
+        self.leak_free = np.array([self.sensors.read(state) for state in states])
+        self.values = self._supplied_only(observations.values)
+        self._leak_free_gains = np.array([self._gains(state.pressure) for state in states])
+        self.peak_demand = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
+
+        size = len(self.sensors.ids) * len(site.nodes)
+        count = 1 if self.signed else min(len(states), max(_MOST_ENTRIES // size, 1))
+        groups = np.array_split(np.arange(len(states)), count)
+        self.shifts = Shifts(site, observations, states, groups, self.signed)
+        self._deviations = noise.sensor_deviations(site.settings.noise, observations)
+        self.blocks = [self._block(rows, baseline_counts) for rows in groups]
+
+    def no_leak(self) -> Fit:
+        shifts = np.zeros_like(self.shifts.deviations)
+        errors = self._errors(self.leak_free)
+        return Fit(
+            np.zeros(len(self.site.nodes)), shifts, self.leak_free, self._leak_free_gains, errors
+        )
+
+    def simulate(self, coefficients: np.ndarray, shifts: np.ndarray) -> Fit:
+        shifts = self.shifts.clipped(shifts)
+        fitted, gains = np.empty_like(self.values), np.empty_like(self._leak_free_gains)
+        for row, conditions in enumerate(self.conditions(coefficients, shifts)):
+            state = self.site.simulator.snapshot(conditions)
+            fitted[row], gains[row] = self.sensors.read(state), self._gains(state.pressure)
+        gains = np.where(coefficients < 0, self._leak_free_gains, gains)
+        return Fit(coefficients, shifts, fitted, gains, self._errors(fitted))
+
+    def conditions(self, coefficients: np.ndarray, shifts: np.ndarray) -> list[Conditions]:
+        """Each row's conditions with these leaks. A repair returns the flow it would have lost."""
+        nodes, support = self.site.nodes, support_of(coefficients)
+        emitters = {nodes[j]: float(coefficients[j]) for j in support if coefficients[j] > 0}
+        every_row = []
+        for row, conditions in enumerate(self.shifts.applied(shifts)):
+            outflows = dict(conditions.outflows)
+            for j in support:
+                if coefficients[j] < 0:
+                    returned = coefficients[j] * self._leak_free_gains[row, j]
+                    outflows[nodes[j]] = outflows.get(nodes[j], 0.0) + returned
+            every_row.append(replace(conditions, emitters=emitters, outflows=outflows))
+        return every_row
+
+    def slopes(self, fit: Fit) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Per block, the standardised readings' response to each leak and to each shift."""
+        every_row = self.conditions(fit.coefficients, fit.shifts)
+        slopes = []
+        for number, block in enumerate(self.blocks):
+            total = np.zeros((len(self.sensors.ids), len(self.site.nodes) + fit.shifts.shape[1]))
+            read = ~np.isnan(self.values[block.rows])
+            for row, has_reading in zip(block.rows, read, strict=True):
+                response, demands = self._response(every_row[row])
+                by_leak = response.matrix[:, self._positions] * fit.gains[row]
+                by_shift = self.shifts.slopes(
+                    number, every_row[row], response.matrix @ demands, response.levels
+                )
+                total[has_reading] += np.hstack([by_leak, by_shift])[has_reading]
+            mean = total[block.sensors] / read.sum(axis=0)[block.sensors, None]
+            by_leak, by_shift = np.hsplit(block.whitening @ mean, [len(self.site.nodes)])
+            slopes.append((by_leak, by_shift))
+        return slopes
+
+    def _response(self, conditions: Conditions) -> tuple[Response, np.ndarray]:
+        """The response to outflow at every junction, and the demands that are not metered."""
+        simulator = self.site.simulator
+        response = response_matrix(
+            simulator,
+            conditions,
+            pressures=self.sensors.pressures,
+            flows=self.sensors.flows,
+            method=self.site.settings.response,
+        )
+        demands = np.nan_to_num(response.state.demand[: len(self._junctions)])
+        demands[[simulator.node_index[node] for node in conditions.demands]] = 0
+        return response, demands
+
+    def _block(self, rows: np.ndarray, baseline_counts: np.ndarray | None) -> Block:
+        counts = np.sum(~np.isnan(self.values[rows]), axis=0)
+        sensors = np.flatnonzero(counts)
+        share = 1 / counts[sensors]
+        if baseline_counts is not None:
+            share += 1 / baseline_counts[sensors]
+        deviations = self._deviations[sensors]
+        whitening = np.diag(1 / (deviations * np.sqrt(share)))
+        if demand_noise := self.site.settings.noise.demand:
+            # Demand errors move neighbouring sensors together.
+            response, demands = self._response(self.observations.conditions[rows[len(rows) // 2]])
+            spread = response.matrix[sensors] * (demand_noise * demands) / deviations[:, None]
+            variances, axes = np.linalg.eigh(np.eye(len(sensors)) + spread @ spread.T)
+            whitening = axes / np.sqrt(variances) @ axes.T @ whitening
+        return Block(rows, sensors, whitening)
+
+    def _errors(self, fitted: np.ndarray) -> list[np.ndarray]:
+        errors = self.values - fitted
+        return [b.whitening @ mean_over_rows(errors[b.rows])[b.sensors] for b in self.blocks]
+
+    def _gains(self, pressures: np.ndarray) -> np.ndarray:
+        return np.fmax(pressures[self._positions], 0) ** self.site.simulator.emitter_exponent
+
+    def _supplied_only(self, values: np.ndarray) -> np.ndarray:
+        cut_off = np.isnan(self.leak_free) & ~np.isnan(values)
+        if cut_off.any():
+            logger.warning(
+                "The model has no supply at %s for %d readings, which are left out. "
+                "Check the link statuses.",
+                ", ".join(np.array(self.sensors.ids)[cut_off.any(axis=0)][:10]),
+                cut_off.sum(),
+            )
+        return np.where(cut_off, np.nan, values)

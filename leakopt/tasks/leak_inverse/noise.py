@@ -1,0 +1,81 @@
+"""How large the errors are, and whether a better fit is more than chance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
+from leakopt.tasks.leak_inverse.settings import Noise
+
+FALSE_ALARMS = 0.01  # the chance that noise alone is taken for one more leak
+NOMINAL_PRESSURE = 0.01  # m; only sets pressures against flows when the noise is estimated
+_NOMINAL_FLOW_SHARE = 0.01
+_SMALLEST_FLOW_NOISE = 1e-5  # m3/s
+_CONTRADICTED = 1e-4  # a misfit this unlikely shows that the stated noise is too small
+
+
+def is_stated(noise: Noise, observations: Observations) -> bool:
+    return (noise.pressure if observations.sensors.pressures else noise.flow) is not None
+
+
+def sensor_deviations(noise: Noise, observations: Observations) -> np.ndarray:
+    typical = np.nan_to_num(mean_over_rows(np.abs(observations.values)))
+    flows = noise.flow or np.maximum(_NOMINAL_FLOW_SHARE * typical, _SMALLEST_FLOW_NOISE)
+    return np.where(observations.sensors.is_flow, flows, noise.pressure or NOMINAL_PRESSURE)
+
+
+def level_deviation(noise: Noise) -> float:
+    return (noise.pressure or NOMINAL_PRESSURE) if noise.level is None else noise.level
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """The errors' variance, as a multiple of the stated or nominal one."""
+
+    variance: float = 1.0
+    freedom: float = np.inf  # degrees of freedom of the estimate; infinite when it is known
+
+    @property
+    def estimated(self) -> bool:
+        return bool(np.isfinite(self.freedom))
+
+    def log_likelihood(self, misfit: np.ndarray, best: float) -> np.ndarray:
+        """Against a fit whose misfit is `best`. An estimated variance gives Student's tails."""
+        if not self.estimated:
+            return (best - misfit) / (2 * self.variance)
+        return -best / (2 * self.variance) * np.log(np.maximum(misfit / best, 1e-12))
+
+    def needed_fall(self, added: int, nodes: int, rows: int) -> float:
+        """How far the misfit must fall to justify the `added` best leaks among `nodes`."""
+        per_choice = FALSE_ALARMS / max(special.comb(nodes, added), 1)
+        # Either bound holds: the best of so many choices, or any change of all the rows.
+        bounds = [self._quantile(per_choice, added), self._quantile(FALSE_ALARMS, rows)]
+        return self.variance * min(bounds)
+
+    def _quantile(self, chance: float, terms: int) -> float:
+        if not self.estimated:
+            return float(stats.chi2.isf(chance, terms))
+        share = stats.beta.ppf(chance, self.freedom / 2, terms / 2)  # F's tail, without underflow
+        return float(self.freedom * (1 / max(share, 1e-300) - 1))
+
+
+EXACT = Scatter(1e-3**2)  # simulators agree no better than this share of the nominal noise
+
+
+def contradicts(misfit: float, freedom: int) -> bool:
+    return bool(stats.chi2.sf(misfit, max(freedom, 1)) < _CONTRADICTED)
+
+
+def estimate_scatter(errors: np.ndarray, sensors: np.ndarray, freedom: int, leaks: int) -> Scatter:
+    """From a fit's standardised `errors`, each of which belongs to one of `sensors`."""
+    if freedom < 1:
+        return Scatter()
+    scatter = Scatter(float(errors @ errors) / freedom, freedom)
+    # Model error repeats at every row, so a long record is no more evidence than a short one.
+    counts = np.bincount(sensors)
+    persistent = np.sum(np.bincount(sensors, errors) ** 2 / np.maximum(counts, 1))
+    independent = min(max(np.count_nonzero(counts) - leaks, 1), freedom)
+    if persistent > scatter.variance * stats.chi2.isf(FALSE_ALARMS, independent):
+        scatter = Scatter(float(persistent) / independent, independent)
+    return scatter if scatter.variance > EXACT.variance else EXACT

@@ -1,0 +1,135 @@
+"""What the pumps and switched pipes were doing, where no status says so."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from leakopt.errors import SimulationError
+from leakopt.hydraulics import Conditions
+from leakopt.tasks.leak_inverse.forward import Forward
+from leakopt.tasks.leak_inverse.observations import Observations, Sensors
+from leakopt.tasks.leak_inverse.site import Site
+from leakopt.tasks.leak_inverse.tangent import Tangent
+
+logger = logging.getLogger(__name__)
+
+_RUNNING = 0.02  # of a pump's highest reading; less is a meter's noise
+_CLEARLY_BETTER = 0.25  # of the misfit: a leak must not be mistaken for a change of status
+_MOST_CHOICES = 12
+
+
+def with_operation(site: Site, observations: Observations) -> Observations:
+    """Give each row a status for every switched pump and pipe, or a mean flow in its place."""
+    if observations.baseline:
+        observations = replace(observations, baseline=with_operation(site, observations.baseline))
+    links = site.network.links
+    switched = [link for link in site.simulator.switched_links if links[link].kind != "valve"]
+    interval = observations.conditions[0].interval
+    for pump in observations.sensors.flows:
+        if pump in switched and links[pump].kind == "pump":
+            imposed = interval > 0 and _has_storage_behind(site, pump)
+            observations = (_with_mean_flow if imposed else _with_status)(site, observations, pump)
+
+    unread = [
+        link
+        for link in switched
+        if any(link not in row.link_statuses for row in observations.conditions)
+    ]
+    if not unread:
+        return observations
+    logger.warning(
+        "Controls switch %s, and some rows give neither a status nor a flow. There the status "
+        "that fits best is used for the whole row, and a wrong one can pass for a leak. "
+        "Add `readings.statuses`.",
+        ", ".join(unread[:10]),
+    )
+    choices = _usual_statuses(site, unread)
+    rows = range(len(observations.conditions))
+    conditions = [_best_statuses(site, observations.rows([row]), choices) for row in rows]
+    return replace(observations, conditions=tuple(conditions))
+
+
+def _has_storage_behind(site: Site, pump: str) -> bool:
+    simulator = site.simulator
+    shut = simulator.snapshot(Conditions(closed=[pump]))
+    link = site.network.links[pump]
+    return bool(np.isfinite(shut.pressures([link.start, link.end])).all())
+
+
+def _column(observations: Observations, link: str) -> int:
+    return len(observations.sensors.pressures) + observations.sensors.flows.index(link)
+
+
+def _with_status(site: Site, observations: Observations, pump: str) -> Observations:
+    flows = observations.values[:, _column(observations, pump)]
+    running = Conditions(link_statuses={pump: True})
+    full = np.fmax.reduce([*flows, *site.simulator.snapshot(running).flows([pump])])
+    conditions = [
+        row
+        if np.isnan(flow)
+        else replace(row, link_statuses={pump: bool(flow > _RUNNING * full), **row.link_statuses})
+        for row, flow in zip(observations.conditions, flows, strict=True)
+    ]
+    return replace(observations, conditions=tuple(conditions))
+
+
+def _with_mean_flow(site: Site, observations: Observations, pump: str) -> Observations:
+    """A pump that ran for part of the interval becomes a fixed transfer of its mean flow."""
+    column, link = _column(observations, pump), site.network.links[pump]
+    conditions = []
+    for row, flow in zip(observations.conditions, observations.values[:, column], strict=True):
+        if not np.isnan(flow):
+            outflows = dict(row.outflows)
+            for node, outflow in ((link.start, flow), (link.end, -flow)):
+                if site.network.nodes[node].kind == "junction":
+                    outflows[node] = outflows.get(node, 0.0) + outflow
+            row = replace(row, outflows=outflows, link_statuses={**row.link_statuses, pump: False})
+        conditions.append(row)
+    sensors = observations.sensors
+    return replace(
+        observations,
+        sensors=Sensors(sensors.pressures, tuple(each for each in sensors.flows if each != pump)),
+        conditions=tuple(conditions),
+        values=np.delete(observations.values, column, axis=1),
+    )
+
+
+def _usual_statuses(site: Site, links: list[str]) -> list[dict[str, bool]]:
+    """The combinations that occur in the model's own run."""
+    simulator = site.simulator
+    states = simulator.extended(np.linspace(0, simulator.duration, 169).round())
+    seen = dict.fromkeys(
+        tuple(bool(state.status[simulator.link_index[link]]) for link in links) for state in states
+    )
+    return [dict(zip(links, statuses, strict=True)) for statuses in seen][:_MOST_CHOICES]
+
+
+def _best_statuses(site: Site, row: Observations, usual: list[dict[str, bool]]) -> Conditions:
+    known = row.conditions[0]
+    if usual[0].keys() <= known.link_statuses.keys():
+        return known
+    state = site.simulator.snapshot(known)
+    own = {link: bool(state.status[state.link_index[link]]) for link in usual[0]}
+    flipped = [own | {link: not own[link]} for link in list(own)[:_MOST_CHOICES]]
+    choices = {
+        tuple(statuses.values()): replace(known, link_statuses=statuses)
+        for statuses in ({**choice, **known.link_statuses} for choice in [own, *usual, *flipped])
+    }
+    options = list(choices.values())
+    misfits = [_misfit(site, row, option) for option in options]
+    best = int(np.argmin(misfits))
+    return options[best if misfits[best] < _CLEARLY_BETTER * misfits[0] else 0]
+
+
+def _misfit(site: Site, row: Observations, conditions: Conditions) -> float:
+    """What is left of one row's misfit after the best levels and the best single leak."""
+    try:
+        modelled = row.sensors.read(site.simulator.snapshot(conditions))
+        if np.any(np.isnan(modelled) & ~np.isnan(row.values[0])):
+            return np.inf
+        forward = Forward(site, replace(row, conditions=(conditions,)))
+        linear = Tangent(forward, forward.no_leak()).linear
+    except SimulationError:
+        return np.inf
+    return linear.misfit(linear.sized(linear.exchanged([], 1)))

@@ -1,0 +1,43 @@
+"""Warn of readings that are far from the model's values, as with a wrong unit."""
+
+import numpy as np
+import pandas as pd
+
+from leakopt.hydraulics import Conditions
+from leakopt.network import warn_if_implausible
+from leakopt.tasks.leak_inverse.observations import Observations
+from leakopt.tasks.leak_inverse.readings import DIMENSIONS
+from leakopt.tasks.leak_inverse.settings import Readings
+from leakopt.tasks.leak_inverse.site import Site
+
+_ROWS = 24
+
+
+def check_plausible(site: Site, readings: Readings, observations: Observations) -> None:
+    sample = observations.rows(observations.spread_rows(_ROWS))
+    sensors, simulator = sample.sensors, site.simulator
+    states = [simulator.snapshot(conditions) for conditions in sample.conditions]
+    pressures, flows = np.hsplit(sample.values, [len(sensors.pressures)])
+
+    def compare(name: str, measured: pd.DataFrame, modelled: list[np.ndarray]) -> None:
+        if measured.size:
+            source = getattr(readings, name)
+            elevations = None
+            if name == "pressures":
+                elevations = [site.network.nodes[node].elevation for node in measured.columns]
+            warn_if_implausible(
+                source.file,
+                measured,
+                pd.DataFrame(modelled, columns=measured.columns),
+                dimension=DIMENSIONS[name],
+                unit=source.unit,
+                elevations=elevations,
+            )
+
+    measured = pd.DataFrame(pressures, columns=sensors.pressures)
+    compare("pressures", measured, [state.pressures(measured) for state in states])
+    measured = pd.DataFrame(flows, columns=sensors.flows)
+    compare("flows", measured, [state.flows(measured) for state in states])
+    measured = pd.DataFrame([row.tank_levels for row in sample.conditions])
+    initial = simulator.snapshot(Conditions()).pressures(measured)
+    compare("levels", measured, [initial] * len(states))

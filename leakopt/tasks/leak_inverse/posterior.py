@@ -1,0 +1,95 @@
+"""Where the leaks may be, given the noise: a probability for every node."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from leakopt.tasks.leak_inverse.linear import Linear, without
+from leakopt.tasks.leak_inverse.noise import Scatter
+
+CREDIBLE = 0.9
+_SWEEPS = 400
+_SCALES = 3.0 ** -np.arange(9)  # of the largest leak: sizes are about equally likely on a log scale
+_HOPELESS = 40.0  # log-likelihood below the best
+_UNKNOWN = 1e3  # times the largest leak: the spread of a size that no sensor responds to
+_TIE = 1e-6
+
+
+def leak_places(
+    linear: Linear, support: list[int], scatter: Scatter, rng: np.random.Generator
+) -> np.ndarray:
+    """Leaks by nodes: each leak's probability of being there, with all sizes integrated out.
+
+    One leak is enumerated. Several move in turn by Gibbs sampling, which averages each leak's
+    whole conditional distribution rather than counting visits.
+    """
+    sizes = linear.sized(support)
+    best = linear.misfit(sizes)
+
+    @lru_cache(maxsize=512)
+    def given(others: tuple[int, ...], repair: bool) -> np.ndarray:
+        weights = _log_weights(linear, list(others), repair, scatter, best)
+        return special.softmax(weights) if np.isfinite(weights).any() else np.zeros_like(weights)
+
+    nodes, places = list(support), np.zeros((len(support), len(sizes)))
+    for _ in range(_SWEEPS if len(support) > 1 else 1):
+        for leak, first in enumerate(support):
+            chances = given(tuple(sorted(without(nodes, nodes[leak]))), bool(sizes[first] < 0))
+            if chances.any():
+                places[leak] += chances
+                nodes[leak] = int(rng.choice(len(chances), p=chances))
+            else:
+                places[leak, nodes[leak]] += 1
+    return places / places.sum(axis=1, keepdims=True)
+
+
+def hidden_leak(linear: Linear, scatter: Scatter) -> np.ndarray:
+    """Where no leak is found: each node's chance of one all the same, from even odds on any."""
+    weights = _log_weights(linear, [], False, scatter, float(linear.change @ linear.change))
+    return special.softmax(np.append(weights, np.log(len(weights))))[:-1]
+
+
+def credible_set(probabilities: np.ndarray) -> np.ndarray:
+    """The fewest nodes that hold 90 % of the probability, with ties, most likely first."""
+    order = np.argsort(-probabilities, kind="stable")
+    ranked = probabilities[order]
+    last = np.searchsorted(np.cumsum(ranked), CREDIBLE * ranked.sum())
+    return order[(ranked >= ranked[last] * (1 - _TIE)) & (ranked > 0)]
+
+
+def _log_weights(
+    linear: Linear, others: list[int], repair: bool, scatter: Scatter, best: float
+) -> np.ndarray:
+    """For each node, the log evidence for leaks at `others` and there, against a misfit `best`."""
+    scan = linear.scan(others)
+    likelihood = scatter.log_likelihood(scan.misfit, best)
+    possible = (linear.largest > 0) & ((scan.sizes[-1] < 0) == repair if linear.signed else True)
+    possible[others] = False
+    leading = likelihood[scan.allowed & possible].max(initial=-np.inf)
+    nodes = np.flatnonzero(possible & (likelihood > leading - _HOPELESS))
+
+    deviation = np.sqrt(scatter.variance)
+    largest = np.vstack([np.tile(linear.largest[others, None], len(nodes)), linear.largest[nodes]])
+    spread = deviation * scan.spread[:, nodes]
+    spread[-1] = np.where(scan.strength[nodes] > 0, spread[-1], _UNKNOWN * largest[-1])
+    prior = _log_size_prior(scan.sizes[:, nodes], spread, largest, linear.signed).sum(axis=0)
+    weights = np.full(len(likelihood), -np.inf)
+    weights[nodes] = likelihood[nodes] + prior + np.log(np.sqrt(2 * np.pi) * spread[-1])
+    return weights
+
+
+def _log_size_prior(
+    sizes: np.ndarray, spread: np.ndarray, largest: np.ndarray, signed: bool
+) -> np.ndarray:
+    """The prior density of a size, averaged over its normal estimate.
+
+    The prior is an even mixture of normals about zero, folded unless repairs are allowed.
+    """
+    scales = largest[..., None] * _SCALES / 2
+    sizes, spread = sizes[..., None], spread[..., None]
+    width = np.hypot(spread, scales)
+    terms = -((sizes / width) ** 2) / 2 - np.log(np.sqrt(2 * np.pi) * width * len(_SCALES))
+    if not signed:
+        terms += np.log(2) + special.log_ndtr(sizes * scales / (spread * width))
+    return special.logsumexp(terms, axis=-1)

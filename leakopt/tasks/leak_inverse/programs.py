@@ -1,0 +1,126 @@
+"""Hand a linearised fit to the Pyomo models, and check what comes back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from leakopt.errors import NoAnswerError
+from leakopt.problems.leak_inverse import LeakFit
+from leakopt.tasks.base import Job
+
+_CHANGE_NORM = 100.0  # rows are scaled to this, well above the solvers' absolute tolerances
+_FIRST_M = 2.0  # twice the leak that would explain the whole change alone
+_WIDENINGS = 4
+_TRACE = 1e-9  # an x below this is a solver's rounding
+_TIME_LIMIT = 60.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    coefficients: np.ndarray
+    objective: float  # in the rows' own units
+
+
+def leak_fit(
+    nodes: Sequence[str], response: np.ndarray, change: np.ndarray, signed: bool = False
+) -> LeakFit:
+    """The L1 fit of rows that are equally noisy, well scaled for a solver."""
+    size = float(np.linalg.norm(change)) or 1.0
+    strength = np.linalg.norm(response, axis=0)
+    return LeakFit(
+        nodes=tuple(nodes),
+        response=response,
+        change=change,
+        weights=np.full(len(change), _CHANGE_NORM / size),
+        unit=np.divide(size, strength, out=np.zeros_like(strength), where=strength > 0),
+        big_m=np.full(len(nodes), _FIRST_M),
+        max_leaks=len(nodes),
+        signed=signed,
+    )
+
+
+def as_least_squares(fit: LeakFit, start: np.ndarray) -> LeakFit:
+    """Price errors by chords of a parabola, up to the largest error that could beat `start`."""
+    reach = max(float(np.linalg.norm(_errors(fit, start))), 1e-4 * _CHANGE_NORM)
+    knots = reach * np.array([0, 0.08, 0.16, 0.25, 0.36, 0.5, 0.7, 1])
+    chords = zip(knots[:-1].tolist(), knots[1:].tolist(), strict=True)
+    return replace(fit, loss=tuple(((a + b) / reach, a * b / reach) for a, b in chords))
+
+
+def solve_lp(job: Job[Any], fit: LeakFit) -> Solution:
+    model = job.formulation("lp", main=False)(fit)
+    _solve(job, model, warm_start=False)
+    return _solution(fit, _read(model.x, fit))
+
+
+def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
+    """The best `fit.max_leaks` leaks. A big M that binds is widened, and the MIP solved again."""
+    start_x = np.divide(start, fit.unit, out=np.zeros_like(start), where=fit.unit > 0)
+    fit = replace(fit, big_m=np.maximum(fit.big_m, _FIRST_M * np.abs(start_x)))
+    for _ in range(_WIDENINGS):
+        model = job.formulation("mip")(fit)
+        _set_start(model, fit, start_x)
+        _solve(job, model, warm_start=True)
+        # A z within the solver's tolerance of 0 lets a trickle of x through.
+        x = np.where(_read(model.z, fit) > 0.5, _read(model.x, fit), 0.0)
+        binding = (np.abs(x) > fit.big_m * (1 - 1e-6)) & (fit.unit > 0)
+        if not binding.any():
+            found, given = _solution(fit, x), _solution(fit, start_x)
+            # Without its trickles the answer may be worse than the start, if that is feasible.
+            built_in = job.settings.model is None
+            return given if built_in and given.objective < found.objective else found
+        fit, start_x = replace(fit, big_m=np.where(binding, 10 * fit.big_m, fit.big_m)), x
+    raise NoAnswerError(
+        f"The leak at node {fit.nodes[int(np.argmax(binding))]} grows without bound, because "
+        "another leak cancels its effect. Allow fewer leaks, or leave the node out of `candidates`."
+    )
+
+
+def _solve(job: Job[Any], model: Any, warm_start: bool) -> None:
+    profile = "good_start" if warm_start else None
+    outcome = job.solver.solve(
+        model, warm_start=warm_start, time_limit=_TIME_LIMIT, profile=profile
+    )
+    if not outcome.has_solution:
+        raise NoAnswerError(
+            f"The model {model.name} ended {outcome.status}. "
+            "Raise `solver.time_limit`, or check the constraints of your own model."
+        )
+
+
+def _read(variable: Any, fit: LeakFit) -> np.ndarray:
+    return np.array([variable[node].value or 0.0 for node in fit.nodes])
+
+
+def _errors(fit: LeakFit, coefficients: np.ndarray) -> np.ndarray:
+    return fit.weights * (fit.change - fit.response @ coefficients)
+
+
+def _prices(fit: LeakFit, errors: np.ndarray) -> np.ndarray:
+    return np.max([slope * np.abs(errors) - offset for slope, offset in fit.loss or [(1, 0)]], 0)
+
+
+def _solution(fit: LeakFit, x: np.ndarray) -> Solution:
+    coefficients = np.where((np.abs(x) if fit.signed else x) > _TRACE, x * fit.unit, 0.0)
+    return Solution(
+        coefficients, float(np.sum(_prices(fit, _errors(fit, coefficients)) / fit.weights))
+    )
+
+
+def _set_start(model: Any, fit: LeakFit, x: np.ndarray) -> None:
+    errors = _errors(fit, x * fit.unit)
+    rows = range(len(errors))
+    values = {
+        "x": (fit.nodes, x),
+        "z": (fit.nodes, (x != 0).astype(int)),
+        "under": (rows, np.maximum(errors, 0)),
+        "over": (rows, np.maximum(-errors, 0)),
+        "price": (rows, _prices(fit, errors)),
+    }
+    for name, (keys, numbers) in values.items():
+        variable = getattr(model, name, {})  # a user's model need only have x and z
+        for key, number in zip(keys, numbers.tolist(), strict=True):
+            if key in variable and not variable[key].fixed:
+                variable[key].set_value(number, skip_validation=True)

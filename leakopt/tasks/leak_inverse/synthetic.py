@@ -1,0 +1,156 @@
+"""Simulated leaks and the readings that they give. An estimator sees only the readings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leakopt.errors import InputError
+from leakopt.hydraulics import Conditions, Simulator, State, perturbed
+from leakopt.network import read_table
+from leakopt.tasks.leak_inverse import noise
+from leakopt.tasks.leak_inverse.observations import Observations, Sensors
+from leakopt.tasks.leak_inverse.settings import GivenLeak, Trials
+from leakopt.tasks.leak_inverse.site import Site
+
+_SIZING_RUNS = 4
+
+
+@dataclass(frozen=True)
+class Truth:
+    coefficients: dict[str, float]  # SI
+    flows: dict[str, float]  # means over the readings
+
+
+def trial_sensors(site: Site, trials: Trials) -> Sensors:
+    network = site.network
+    nodes = trials.sensors or network.junctions
+    if trials.sensors_file:
+        nodes = read_table(trials.sensors_file, ["node"]).ids("node", network.nodes, "node")
+    network.require_nodes(nodes, key="trials.sensors")
+    network.require_links(trials.meters, key="trials.meters")
+    return Sensors(tuple(dict.fromkeys(nodes)), tuple(dict.fromkeys(trials.meters)))
+
+
+def trial_times(trials: Trials) -> np.ndarray:
+    return trials.warm_up + np.arange(0, trials.duration or trials.step, trials.step)
+
+
+def leak_sites(site: Site, trials: Trials) -> list[str]:
+    """The candidates at which a random leak may be drawn: those with pressure to drive one."""
+    given = [leak.node for leak in trials.leaks]
+    site.network.require_junctions(given, key="trials.leaks")
+    states = site.simulator.extended(trial_times(trials))
+    pressurised = np.any([state.pressures(site.nodes) > 0 for state in states], axis=0)
+    nodes = [n for n, wet in zip(site.nodes, pressurised, strict=True) if wet and n not in given]
+    if trials.random_leaks > len(nodes):
+        raise InputError(f"only {len(nodes)} candidates can leak", key="trials.random_leaks")
+    return nodes
+
+
+def draw_trial(
+    site: Site, trials: Trials, sensors: Sensors, sites: list[str], number: int
+) -> tuple[Truth, Observations]:
+    """The leaks depend on the seed and `number` alone, so settings can be compared on them."""
+    for_leaks, for_model, for_noise = np.random.default_rng([site.settings.seed, number]).spawn(3)
+    leaks = [*trials.leaks, *_random_leaks(trials, sites, for_leaks)]
+    errors = trials.model_error.model_dump()
+    if not any(errors.values()):
+        return _play(site, site.simulator, trials, sensors, leaks, for_noise)
+    real = perturbed(site.network, seed=int(for_model.integers(2**31)), **errors)
+    with Simulator(real) as simulator:
+        return _play(site, simulator, trials, sensors, leaks, for_noise)
+
+
+def _random_leaks(trials: Trials, sites: list[str], rng: np.random.Generator) -> list[GivenLeak]:
+    size = "flow" if trials.flow else "coefficient"
+    return [
+        GivenLeak.model_construct(node=sites[j], **{size: rng.uniform(*getattr(trials, size))})
+        for j in rng.choice(len(sites), trials.random_leaks, replace=False)
+    ]
+
+
+def _play(
+    site: Site,
+    real: Simulator,
+    trials: Trials,
+    sensors: Sensors,
+    leaks: list[GivenLeak],
+    rng: np.random.Generator,
+) -> tuple[Truth, Observations]:
+    times = trial_times(trials)
+    emitters = _emitters(real, times, leaks)
+    states = real.extended(times, Conditions(emitters=emitters))
+    truth = Truth(emitters, {node: _mean_leak(states, node) for node in emitters})
+    observations = _read(site, real, sensors, states, emitters, rng)
+    if trials.baseline:
+        before = _read(site, real, sensors, real.extended(times), {}, rng)
+        observations = replace(observations, baseline=before)
+    return truth, observations
+
+
+def _mean_leak(states: list[State], node: str) -> float:
+    return float(np.mean([state.leak[state.node_index[node]] for state in states]))
+
+
+def _emitters(real: Simulator, times: np.ndarray, leaks: list[GivenLeak]) -> dict[str, float]:
+    """A leak given by its flow gets the emitter that loses so much on average."""
+    emitters = {leak.node: real.emitter_to_si(leak.coefficient or 0.0) for leak in leaks}
+    flows = {leak.node: leak.flow for leak in leaks if leak.flow}
+    for _ in range(_SIZING_RUNS if flows else 0):
+        states = real.extended(times, Conditions(emitters=emitters))
+        pressures = np.fmax([state.pressures(flows) for state in states], 0)
+        for node, gain in zip(flows, (pressures**real.emitter_exponent).mean(axis=0), strict=True):
+            if not gain:
+                raise InputError(f"junction '{node}' has no pressure to drive a leak", key="trials")
+            emitters[node] = flows[node] / gain
+    return emitters
+
+
+def _read(
+    site: Site,
+    real: Simulator,
+    sensors: Sensors,
+    states: list[State],
+    emitters: dict[str, float],
+    rng: np.random.Generator,
+) -> Observations:
+    """What loggers would record: noisy pressures, flows and levels, and the statuses."""
+    stated, conditions, values = site.settings.noise, [], []
+    for state in states:
+        known = Conditions(
+            time=state.time,
+            tank_levels=dict(zip(real.tanks, state.pressures(real.tanks).tolist(), strict=True)),
+            link_statuses={k: bool(state.status[real.link_index[k]]) for k in real.switched_links},
+        )
+        if stated.demand or stated.total_demand:
+            factors = 1 + stated.demand * rng.standard_normal(len(site.network.junctions))
+            factors *= 1 + stated.total_demand * rng.standard_normal()
+            state = real.snapshot(replace(known, emitters=emitters, demand_factors=factors))
+        conditions.append(known)
+        values.append(sensors.read(state))
+    exact = Observations(
+        sensors, np.array([s.time for s in states]), tuple(conditions), np.array(values)
+    )
+    return _with_sensor_noise(site, exact, rng)
+
+
+def _with_sensor_noise(site: Site, exact: Observations, rng: np.random.Generator) -> Observations:
+    stated = site.settings.noise
+    noisy = np.where(
+        exact.sensors.is_flow, bool(stated.flow or stated.pressure), bool(stated.pressure)
+    )
+    deviations = noisy * noise.sensor_deviations(stated, exact)
+    level = noise.level_deviation(stated) if stated.pressure or stated.level else 0.0
+    tanks = site.simulator.tanks
+
+    def gauged(tank: str, true: float) -> float:
+        lowest, highest, _ = tanks[tank]
+        if min(true - lowest, highest - true) < 1e-4:  # a full or empty tank is known to be so
+            return true
+        return float(np.clip(rng.normal(true, level), lowest + 1e-4, highest - 1e-4))
+
+    conditions = tuple(
+        replace(row, tank_levels={tank: gauged(tank, h) for tank, h in row.tank_levels.items()})
+        for row in exact.conditions
+    )
+    return replace(exact, conditions=conditions, values=rng.normal(exact.values, deviations))

@@ -1,0 +1,91 @@
+"""The readings as a linear function of the leaks, about all present leaks together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from leakopt.errors import SimulationError
+from leakopt.tasks.leak_inverse.forward import Fit, Forward
+from leakopt.tasks.leak_inverse.linear import Linear, without
+
+_LARGEST_LEAK = 2.0  # times the peak of all demands
+_RIVALS = 40  # simulated per leak at most
+_RIVAL_MARGIN = 25.0  # in variances: a fit this much worse has no probability to speak of
+_CURVATURE = 0.1  # the share of a leak's effect that the linearisation may get wrong elsewhere
+
+
+class Tangent:
+    """The shifts are eliminated: a misfit here is the least that any shifts leave."""
+
+    def __init__(self, forward: Forward, fit: Fit) -> None:
+        self.forward, self.fit = forward, fit
+        self._slopes = forward.slopes(fit)
+        self._axes = [np.linalg.svd(by_shift, full_matrices=False) for _, by_shift in self._slopes]
+        response = self._projected([by_leak for by_leak, _ in self._slopes])
+        self.errors = self._projected(self._unshifted(fit))
+        gains = fit.gains.mean(axis=0)
+        most = _LARGEST_LEAK * forward.peak_demand or 1.0
+        self.linear = Linear(
+            response=response,
+            change=self.errors + response @ fit.coefficients,
+            largest=np.divide(most, gains, out=np.zeros_like(gains), where=gains > 0),
+            signed=forward.signed,
+        )
+
+    @property
+    def freedom(self) -> int:
+        """The number of readings, less the shifts that are free to absorb one each."""
+        return len(self.errors) - sum(int(np.sum(sizes > 100)) for _, sizes, _ in self._axes)
+
+    def step(self, coefficients: np.ndarray, share: float = 1.0) -> Fit | None:
+        """Simulate `share` of the way to these leaks, with their best shifts. None if it fails."""
+        move = coefficients - self.fit.coefficients
+        shifts = np.array(
+            [
+                right.T @ (sizes / (1 + sizes**2) * (left.T @ (errors - by_leak @ move)))
+                for errors, (by_leak, _), (left, sizes, right) in zip(
+                    self._unshifted(self.fit), self._slopes, self._axes, strict=True
+                )
+            ]
+        )
+        try:
+            fit = self.forward.simulate(
+                coefficients - (1 - share) * move, shifts - (1 - share) * (shifts - self.fit.shifts)
+            )
+        except SimulationError:  # leaks that have no hydraulic solution explain nothing
+            return None
+        return fit if np.isfinite(fit.misfit) else None
+
+    def with_rivals(self, variance: float) -> Linear:
+        """The linear fit, made exact for each leak moved to the nodes that could rival it."""
+        compact, support = self.linear.compressed(), self.fit.support
+        response, done = self.linear.response.copy(), set(support)
+        for leak in support:
+            others = without(support, leak)
+            scan = compact.scan(others)
+            effect = scan.strength[leak] * abs(self.fit.coefficients[leak])
+            reach = np.sqrt(self.fit.misfit + _RIVAL_MARGIN * variance) + _CURVATURE * effect
+            rivals = [j for j in scan.ranked() if j not in done and scan.misfit[j] < reach**2]
+            for rival in rivals[:_RIVALS]:
+                coefficients = np.zeros_like(self.fit.coefficients)
+                coefficients[[*others, rival]] = scan.sizes[:, rival]
+                if coefficients[rival] and (moved := self.step(coefficients)):
+                    expected = self.linear.change - self.linear.response @ coefficients
+                    surprise = expected - self._projected(self._unshifted(moved))
+                    response[:, rival] += surprise / coefficients[rival]
+                    done.add(rival)
+        return replace(self.linear, response=response).compressed()
+
+    def _unshifted(self, fit: Fit) -> list[np.ndarray]:
+        """Each block's errors as they would be without its shifts."""
+        blocks = zip(fit.errors, self._slopes, fit.shifts, strict=True)
+        return [errors + by_shift @ shifts for errors, (_, by_shift), shifts in blocks]
+
+    def _projected(self, blocks: list[np.ndarray]) -> np.ndarray:
+        """Shrink the directions in which shifts can move the readings, and stack the blocks."""
+        return np.concatenate(
+            [
+                block - left * (1 - 1 / np.sqrt(1 + sizes**2)) @ (left.T @ block)
+                for block, (left, sizes, _) in zip(blocks, self._axes, strict=True)
+            ]
+        )

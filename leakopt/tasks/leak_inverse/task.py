@@ -1,0 +1,147 @@
+"""Check a leak_inverse scenario, and run it."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from pyomo.environ import ConcreteModel
+
+from leakopt.errors import InputError
+from leakopt.hydraulics import Simulator
+from leakopt.network import Network
+from leakopt.tasks.base import Job, Output
+from leakopt.tasks.leak_inverse import synthetic
+from leakopt.tasks.leak_inverse.berglund import Library, sub_periods
+from leakopt.tasks.leak_inverse.berglund_output import berglund_output
+from leakopt.tasks.leak_inverse.estimate import estimate, prepare
+from leakopt.tasks.leak_inverse.joint import DEFAULT_MAX_LEAKS, Search
+from leakopt.tasks.leak_inverse.joint_output import joint_output
+from leakopt.tasks.leak_inverse.observations import Observations, Sensors
+from leakopt.tasks.leak_inverse.operation import with_operation
+from leakopt.tasks.leak_inverse.plausibility import check_plausible
+from leakopt.tasks.leak_inverse.programs import leak_fit
+from leakopt.tasks.leak_inverse.readings import observe
+from leakopt.tasks.leak_inverse.screening import solve_and_screen
+from leakopt.tasks.leak_inverse.settings import LeakInverse
+from leakopt.tasks.leak_inverse.site import Site
+from leakopt.tasks.leak_inverse.trials import run_trials
+
+logger = logging.getLogger(__name__)
+
+
+def check(job: Job[LeakInverse]) -> None:
+    with _site(job) as site:
+        _observations(site)
+
+
+def run(job: Job[LeakInverse]) -> Output:
+    with _site(job) as site:
+        if job.settings.trials:
+            return run_trials(site, job.settings.trials)
+        observations = _observations(site)
+        if job.settings.method == "joint":
+            return joint_output(site, estimate(site, observations))
+        library = Library(site, observations.sensors, observations.times)
+        return berglund_output(library, observations, solve_and_screen(library, observations))
+
+
+def first_model(job: Job[LeakInverse]) -> ConcreteModel:
+    """The MIP over every candidate, linearised about the network without leaks."""
+    settings = job.settings
+    with _site(job) as site:
+        observations = _observations(site)
+        if settings.method == "joint":
+            linear = Search(prepare(site, observations)[0]).without_leaks().linear.compressed()
+            fit = leak_fit(site.nodes, linear.response, linear.change, linear.signed)
+        else:
+            library = Library(site, observations.sensors, observations.times)
+            length = next(iter(settings.berglund.sub_periods), 0.0)
+            fit = sub_periods(library, observations, length)[0].problem()
+    count = settings.leak_count or settings.max_leaks or DEFAULT_MAX_LEAKS
+    return job.formulation("mip")(replace(fit, max_leaks=count))
+
+
+def starter(network: Network) -> str:
+    return """\
+# Simulated leaks show what the sensors can find. For real data, replace `trials` by:
+# readings:
+#   pressures: {file: pressures.csv, unit: m}   # a time column, then a column per node
+#   levels: {file: levels.csv, unit: m}         # if the network has tanks
+#   statuses: {file: statuses.csv}              # if pumps switch
+trials:
+  count: 3
+  random_leaks: 1
+  flow: [2 L/s, 5 L/s]
+  sensors: [{sensors}]   # or sensors_file: sensors.csv
+noise: {pressure: 0.02 m, demand: 0.02}   # standard deviations
+max_leaks: 1
+""".replace("{sensors}", ", ".join(map(_quoted, _spaced(network.junctions, 10))))
+
+
+def _spaced(nodes: list[str], count: int) -> list[str]:
+    return nodes[:: max(len(nodes) // count, 1)][:count]
+
+
+def _quoted(name: str) -> str:
+    return "'" + name.replace("'", "''") + "'"
+
+
+@contextmanager
+def _site(job: Job[LeakInverse]) -> Iterator[Site]:
+    settings, network = job.settings, job.network
+    _check_method(settings)
+    nodes = tuple(dict.fromkeys(settings.candidates or network.junctions))
+    network.require_junctions(nodes, key="candidates")
+    if (settings.leak_count or 0) > len(nodes):
+        raise InputError(f"there are only {len(nodes)} candidates", key="leak_count")
+    with Simulator(network) as simulator:
+        yield Site(job, simulator, nodes)
+
+
+def _observations(site: Site) -> Observations:
+    """The scenario's readings, or those of its first trial."""
+    settings = site.settings
+    if trials := settings.trials:
+        sensors, sites = synthetic.trial_sensors(site, trials), synthetic.leak_sites(site, trials)
+        return synthetic.draw_trial(site, trials, sensors, sites, 1)[1]
+    assert settings.readings
+    observations = observe(site, settings.readings)
+    if settings.method == "joint":
+        observations = with_operation(site, observations)
+    else:
+        nodes = observations.sensors.pressures
+        values = observations.values[:, : len(nodes)]
+        observations = replace(observations, sensors=Sensors(nodes), values=values)
+    check_plausible(site, settings.readings, observations)
+    return observations
+
+
+def _check_method(settings: LeakInverse) -> None:
+    """Refuse what the chosen method cannot honour, and warn of what it does not use."""
+    if settings.method == "joint":
+        if settings.berglund.model_fields_set and settings.berglund != type(settings.berglund)():
+            logger.warning("`berglund` has no effect with `method: joint`.")
+        return
+    readings, trials = settings.readings, settings.trials
+    refused = {
+        "baseline": settings.baseline,
+        "trials.baseline": trials and trials.baseline,
+        "trials.meters": trials and trials.meters,
+        "readings.interval": readings and readings.interval,
+        "readings.flows": readings and not readings.pressures,
+    }
+    if key := next((key for key, given in refused.items() if given), None):
+        raise InputError(
+            "`method: berglund` fits instantaneous pressures to the model's own run, and no more",
+            key=key,
+            remedy="Remove this key, or use `method: joint`.",
+        )
+    tables = ("flows", "levels", "statuses", "demands")
+    unused = [f"readings.{name}" for name in tables if getattr(readings, name, None)]
+    unused += ["noise"] if readings and settings.noise != type(settings.noise)() else []
+    unused += (
+        ["shortlist"] if settings.shortlist != LeakInverse.model_fields["shortlist"].default else []
+    )
+    if unused:
+        logger.warning("`method: berglund` does not use %s.", ", ".join(f"`{k}`" for k in unused))

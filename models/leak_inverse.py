@@ -1,0 +1,67 @@
+"""Leaks from readings as an L1 fit (Berglund, thesis, equations 3 and 5)."""
+
+import pyomo.environ as pyo
+
+from leakopt.problems.leak_inverse import LeakFit
+
+
+def lp(fit: LeakFit) -> pyo.ConcreteModel:
+    """Equation 3: the leaks, however many, whose responses add up closest to the readings."""
+    m = pyo.ConcreteModel("leak_lp")
+    _leaks(m, fit)
+    _errors(m, fit)
+    _misfit(m, fit)
+    return m
+
+
+def mip(fit: LeakFit) -> pyo.ConcreteModel:
+    """Equation 5: the same fit with at most N leaks."""
+    m = lp(fit)
+    m.name = "leak_mip"
+    m.M = pyo.Param(m.NODES, initialize=dict(zip(fit.nodes, fit.big_m.tolist(), strict=True)))
+    m.N = pyo.Param(initialize=fit.max_leaks)
+    m.z = pyo.Var(m.NODES, domain=pyo.Binary)
+
+    m.leak_needs_z = pyo.Constraint(m.NODES, rule=lambda m, j: m.x[j] <= m.M[j] * m.z[j])
+    if fit.signed:
+        m.repair_needs_z = pyo.Constraint(m.NODES, rule=lambda m, j: -m.x[j] <= m.M[j] * m.z[j])
+    m.leak_limit = pyo.Constraint(expr=pyo.quicksum(m.z[j] for j in m.NODES) <= m.N)
+    return m
+
+
+def _leaks(m: pyo.ConcreteModel, fit: LeakFit) -> None:
+    m.NODES = pyo.Set(initialize=fit.nodes)
+    m.unit = pyo.Param(m.NODES, initialize=dict(zip(fit.nodes, fit.unit.tolist(), strict=True)))
+    m.x = pyo.Var(m.NODES, domain=pyo.Reals if fit.signed else pyo.NonNegativeReals)
+
+
+def _errors(m: pyo.ConcreteModel, fit: LeakFit) -> None:
+    """A x + under - over = b, each row in units of its own noise."""
+    # A is dense: plain lists build several times faster than an indexed Param.
+    a = (fit.weights[:, None] * fit.response * fit.unit).tolist()
+    m.ROWS = pyo.Set(initialize=range(len(a)))
+    m.b = pyo.Param(m.ROWS, initialize=dict(enumerate((fit.weights * fit.change).tolist())))
+    m.under = pyo.Var(m.ROWS, domain=pyo.NonNegativeReals)
+    m.over = pyo.Var(m.ROWS, domain=pyo.NonNegativeReals)
+    x = list(m.x.values())
+
+    @m.Constraint(m.ROWS)
+    def match(m: pyo.ConcreteModel, i: int) -> object:
+        fitted = pyo.quicksum(a_ij * x_j for a_ij, x_j in zip(a[i], x, strict=True))
+        return fitted + m.under[i] - m.over[i] == m.b[i]
+
+
+def _misfit(m: pyo.ConcreteModel, fit: LeakFit) -> None:
+    """The sum of absolute errors, or of a convex piecewise-linear price on each."""
+    if not fit.loss:
+        m.misfit = pyo.Objective(expr=pyo.quicksum(m.under[i] + m.over[i] for i in m.ROWS))
+        return
+    m.PIECES = pyo.Set(initialize=range(len(fit.loss)))
+    m.price = pyo.Var(m.ROWS, domain=pyo.NonNegativeReals)
+
+    @m.Constraint(m.ROWS, m.PIECES)
+    def above_piece(m: pyo.ConcreteModel, i: int, k: int) -> object:
+        slope, offset = fit.loss[k]
+        return m.price[i] >= slope * (m.under[i] + m.over[i]) - offset
+
+    m.misfit = pyo.Objective(expr=pyo.quicksum(m.price[i] for i in m.ROWS))
