@@ -1,0 +1,159 @@
+"""The scenario's sites, costs and layouts, checked against the network."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakopt.errors import InputError, raise_all
+from leakopt.network import Network, read_readings, read_table
+from leakopt.scenario.fields import TimeTableFile
+from leakopt.tasks.sensor_placement.settings import SensorPlacement
+from leakopt.tasks.sensor_placement.siting_rules import NO_CLUSTER, Rules
+from leakopt.tasks.sensor_placement.topology import girvan_newman, weighted_graph
+
+MAX_JUNCTIONS = 20_000  # the distances between all pairs are kept
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Lists are in network order."""
+
+    allowed: list[str]
+    installed: list[str]
+    given: list[str]
+    cost: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Clusters:
+    members: list[np.ndarray]  # node positions
+    label: dict[str, int]  # each node's place in `members`
+    needing_a_sensor: list[int]
+
+
+def read_inputs(settings: SensorPlacement, network: Network) -> Inputs:
+    if not 2 <= len(network.junctions) <= MAX_JUNCTIONS:
+        raise InputError(
+            f"sensor placement takes 2 to {MAX_JUNCTIONS:,} junctions, and this network has "
+            f"{len(network.junctions):,}",
+            key="network",
+        )
+    lists, faults = {}, []
+    for key in ("allowed", "installed", "layout"):
+        try:
+            lists[key] = _junctions(getattr(settings, key), network, key)
+        except InputError as fault:
+            faults.append(fault)
+    raise_all(faults)
+    installed = set(lists["installed"])
+    allowed = [site for site in lists["allowed"] or network.junctions if site not in installed]
+    cost = _costs(settings, network, allowed) | dict.fromkeys(installed, 0.0)
+    return Inputs(allowed, lists["installed"], lists["layout"], cost)
+
+
+def siting_rules(
+    settings: SensorPlacement, network: Network, inputs: Inputs, clusters: Clusters | None = None
+) -> Rules:
+    """Raise unless some layout meets the count and the budget."""
+    _check_count(settings.sensors, inputs)
+    cluster = dict.fromkeys(inputs.allowed, NO_CLUSTER)
+    if clusters:
+        needy = set(clusters.needing_a_sensor)
+        cluster = {site: clusters.label[site] for site in cluster if clusters.label[site] in needy}
+    cluster |= dict.fromkeys(inputs.installed, NO_CLUSTER)
+    sites = [site for site in network.junctions if site in cluster]
+    rules = Rules(
+        sites=sites,
+        cost=np.array([inputs.cost[site] for site in sites]),
+        cluster=np.array([cluster[site] for site in sites]),
+        installed=tuple(map(sites.index, inputs.installed)),
+        count=settings.sensors,
+        budget=settings.budget,
+    )
+    if rules.overspent(cheapest := rules.cheapest()):
+        raise InputError(
+            f"the cheapest layout costs {rules.spent(cheapest):g}, which is over the budget",
+            key="budget",
+            remedy="Raise it, or ask for fewer or cheaper sensors.",
+        )
+    return rules
+
+
+def find_clusters(settings: SensorPlacement, network: Network, inputs: Inputs) -> Clusters:
+    """Split until enough clusters have an allowed site and no installed sensor."""
+    _check_count(settings.sensors, inputs)
+    wanted = (settings.sensors or 0) - len(inputs.installed)
+    allowed, installed = (_among(network, each) for each in (inputs.allowed, inputs.installed))
+    for members in girvan_newman(weighted_graph(network, settings.cluster_weights)):
+        free = [
+            k for k, each in enumerate(members) if allowed[each].any() and not installed[each].any()
+        ]
+        if len(free) >= wanted:
+            break
+    largest = sorted(free, key=lambda k: -len(members[k]))[:wanted]
+    names = list(network.nodes)
+    label = {names[node]: k for k, each in enumerate(members) for node in each}
+    return Clusters(members, label, sorted(largest))
+
+
+def _among(network: Network, names: Collection[str]) -> np.ndarray:
+    chosen = set(names)
+    return np.array([node in chosen for node in network.nodes])
+
+
+def _check_count(sensors: int | None, inputs: Inputs) -> None:
+    installed, sites = len(inputs.installed), len(inputs.installed) + len(inputs.allowed)
+    if sensors is not None and sensors < installed:
+        raise InputError(
+            f"{sensors} is fewer than the {installed} installed sensors",
+            key="sensors",
+            remedy="The count includes them.",
+        )
+    if (sensors or 1) > sites:
+        raise InputError(f"there are only {sites} sites for a sensor", key="sensors")
+
+
+def _junctions(source: list[str] | TimeTableFile | None, network: Network, key: str) -> list[str]:
+    ids = _from_table(source, network) if isinstance(source, TimeTableFile) else source or []
+    network.require_nodes(ids, key=key)
+    raise_all(_unfit(ids, network, key))
+    chosen = set(ids)
+    return [junction for junction in network.junctions if junction in chosen]
+
+
+def _unfit(ids: list[str], network: Network, key: str) -> Iterator[InputError]:
+    seen = set()
+    for name in ids:
+        if name in seen:
+            yield InputError(f"'{name}' is listed twice", key=key, remedy="Keep one.")
+        elif (kind := network.nodes[name].kind) != "junction":
+            yield InputError(f"'{name}' is a {kind}", key=key, remedy="Sensors go at junctions.")
+        seen.add(name)
+
+
+def _from_table(source: TimeTableFile, network: Network) -> list[str]:
+    """A `node` column, or else the column heads of a table of readings."""
+    try:
+        table = read_table(source, ["node"])
+    except InputError as as_list:
+        try:
+            return list(read_readings(source, network.nodes, "node").values.columns)
+        except InputError as as_readings:
+            raise_all({str(fault): fault for fault in (as_list, as_readings)}.values())
+    return table.ids("node", network.nodes, "node", unique=True)
+
+
+def _costs(settings: SensorPlacement, network: Network, allowed: list[str]) -> dict[str, float]:
+    if settings.costs is None:
+        return dict.fromkeys(allowed, 1.0)
+    table = read_table(settings.costs, ["node", "cost"])
+    nodes = table.ids("node", network.junctions, "junction", unique=True)
+    cost = dict(zip(nodes, table.numbers("cost", minimum=0), strict=True))
+    if missing := [site for site in allowed if site not in cost]:
+        raise InputError(
+            f"{len(missing)} allowed sites have no cost, such as '{missing[0]}'",
+            file=table.file,
+            remedy="Add them, or set `allowed` to this same table.",
+        )
+    return cost

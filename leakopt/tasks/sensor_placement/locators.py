@@ -1,0 +1,112 @@
+"""Where a layout puts each leak sample, and the average topological distance that results."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from leakopt.tasks.sensor_placement.samples import Samples
+from leakopt.tasks.sensor_placement.siting_rules import Layout
+
+_DECIMALS = 6  # residuals within a micrometre are equal
+_TIE_BREAK = 1e-11  # per junction: above the simulator's rounding, below any real difference
+_SCORES_AT_ONCE = 100_000
+_FIRST_SCREENING = 800  # samples, at most
+_SURVIVING = 4  # one candidate in this many goes on to a screening this many times as long
+
+
+class Locator(ABC):
+    """Positions in a layout are those of `sites`. Ties go to the first junction in the file."""
+
+    def __init__(self, leaks: np.ndarray, sites: np.ndarray, links: np.ndarray) -> None:
+        self.leaks, self.sites, self.links = leaks, sites, links
+        self.work = 0  # comparisons so far: a clock that does not depend on the machine
+
+    @abstractmethod
+    def locate(self, layout: Layout) -> np.ndarray:
+        """The junction at which each sample is put."""
+
+    @abstractmethod
+    def atd_with_each(self, layout: Layout, candidates: np.ndarray) -> np.ndarray:
+        """The ATD of `layout` plus each candidate; infinite for one that was screened out."""
+
+    def atd(self, layout: Layout) -> float:
+        return float(self.links[self.leaks, self.locate(layout)].mean())
+
+
+class Ranking(Locator):
+    """Puts each sample at the sensor with its highest score."""
+
+    def __init__(
+        self, scores: np.ndarray, leaks: np.ndarray, sites: np.ndarray, links: np.ndarray
+    ) -> None:
+        super().__init__(leaks, sites, links)
+        self.rank = np.empty(scores.shape[::-1], np.int16)  # by site and sample, 0 the highest
+        for sample, row in enumerate(scores):
+            self.rank[np.argsort(-row, kind="stable"), sample] = np.arange(len(sites))
+        self.distance = np.ascontiguousarray(links[sites][:, leaks])
+
+    def locate(self, layout: Layout) -> np.ndarray:
+        return self.sites[list(layout)][self.rank[list(layout)].argmin(axis=0)]
+
+    def atd_with_each(self, layout: Layout, candidates: np.ndarray) -> np.ndarray:
+        self.work += len(candidates) * len(self.leaks)
+        if not layout:
+            return self.distance[candidates].mean(axis=1)
+        now = self.links[self.leaks, self.locate(layout)]
+        takes_over = self.rank[candidates] < self.rank[list(layout)].min(axis=0)
+        change = ((self.distance[candidates] - now) * takes_over).sum(axis=1)
+        return (now.sum() + change) / len(self.leaks)
+
+
+def largest_residual(samples: Samples, links: np.ndarray) -> Ranking:
+    """Equation 4, on the mean residual over the times."""
+    scores = samples.residuals.mean(axis=2).round(_DECIMALS)
+    return Ranking(scores, samples.leaks, samples.sites, links)
+
+
+def nearest_sensor(sites: np.ndarray, links: np.ndarray) -> Ranking:
+    """The ideal that a p-median assumes: each leak is put at its nearest sensor."""
+    return Ranking(-links[:, sites], np.arange(len(links)), sites, links)
+
+
+class Correlation(Locator):
+    """Equation 3, on the residuals of all sensors and times as one vector."""
+
+    def __init__(self, samples: Samples, signatures: Samples, links: np.ndarray) -> None:
+        super().__init__(samples.leaks, samples.sites, links)
+        self.samples, self.signatures = samples, signatures
+        self._handicap = 1 - _TIE_BREAK * np.arange(len(signatures.leaks))
+
+    def locate(self, layout: Layout) -> np.ndarray:
+        return self._locate_first(len(self.leaks), list(layout))
+
+    def atd_with_each(self, layout: Layout, candidates: np.ndarray) -> np.ndarray:
+        """Candidates are screened on more and more samples, and the last few scored on all."""
+        left, count = np.arange(len(candidates)), min(len(self._handicap), _FIRST_SCREENING)
+        while len(left) > 2 and count < len(self.leaks):
+            scores = [self._atd_of_first(count, [*layout, site]) for site in candidates[left]]
+            left = left[np.argsort(scores, kind="stable")[: max(2, len(left) // _SURVIVING)]]
+            count *= _SURVIVING
+        atd = np.full(len(candidates), np.inf)
+        atd[left] = [self.atd(tuple(sorted([*layout, site]))) for site in candidates[left]]
+        return atd
+
+    def _atd_of_first(self, count: int, sites: list[int]) -> float:
+        return self.links[self.leaks[:count], self._locate_first(count, sites)].mean()
+
+    def _locate_first(self, count: int, sites: list[int]) -> np.ndarray:
+        signatures = _as_vectors(self.signatures.residuals[:, sites])
+        lengths = np.linalg.norm(signatures, axis=1)
+        # A leak that no sensor feels has no direction: its signature is only rounding.
+        scale = self._handicap / np.where(lengths > 10.0**-_DECIMALS, lengths, np.inf)
+        directions = np.ascontiguousarray(signatures.T * scale)
+        residuals = _as_vectors(self.samples.residuals[:count, sites])
+        step = max(1, _SCORES_AT_ONCE // len(scale))
+        blocks = (residuals[first : first + step] for first in range(0, count, step))
+        self.work += count * len(scale)
+        best = np.concatenate([(block @ directions).argmax(axis=1) for block in blocks])
+        return self.signatures.leaks[best]
+
+
+def _as_vectors(residuals: np.ndarray) -> np.ndarray:
+    return residuals.reshape(len(residuals), -1).astype(float)

@@ -1,0 +1,129 @@
+"""Simulated leaks and their residuals (equations 1 and 2). Each is a full EPANET solve."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from math import ceil, sqrt
+
+import numpy as np
+
+from leakopt.errors import InputError, SimulationError
+from leakopt.hydraulics import Conditions, Simulator
+from leakopt.tasks.base import Progress
+from leakopt.tasks.sensor_placement.settings import SensorPlacement
+
+logger = logging.getLogger(__name__)
+
+MAX_RESIDUALS = 200_000_000  # leaks times sites times times of day
+
+
+class Stream(IntEnum):
+    """Independent random streams of one seed."""
+
+    SEARCH_LEAKS = 0
+    TEST_LEAKS = 1
+    SEARCH = 2
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng([seed, stream])
+
+
+@dataclass(frozen=True)
+class Samples:
+    leaks: np.ndarray  # the junction position of each sample's leak
+    sites: np.ndarray  # junction positions
+    residuals: np.ndarray  # m, by sample, site and time: leak-free pressure minus the reading
+
+
+def rounds_for(leaks: int, junctions: int) -> int:
+    return ceil(leaks / junctions)
+
+
+def check_size(settings: SensorPlacement, junctions: int, sites: int) -> None:
+    leaks = rounds_for(settings.search_leaks, junctions) * junctions
+    if (size := leaks * sites * len(settings.times or [0])) > MAX_RESIDUALS:
+        raise InputError(
+            f"the search would keep {size:,} residuals, and the limit is {MAX_RESIDUALS:,}",
+            key="search_leaks",
+            remedy="Lower it, or name fewer `allowed` sites or `times`.",
+        )
+
+
+class LeakSampler:
+    """Leaks are at the junctions that have water at every one of the times."""
+
+    def __init__(self, simulator: Simulator, settings: SensorPlacement, progress: Progress) -> None:
+        self._simulator, self._settings, self._progress = simulator, settings, progress
+        self._junctions = simulator.network.junctions
+        times = map(simulator.model_time, settings.times) if settings.times else [0.0]
+        self._moments = [Conditions(time=time) for time in times]
+        self._leak_free = np.column_stack([self._pressures(each) for each in self._moments])
+        self._warned_of_suction = False
+        dry = np.isnan(self._leak_free).any(axis=1)
+        if dry.all():
+            raise SimulationError(f"{simulator.network.name}: no junction has a supply")
+        self.leaks = np.flatnonzero(~dry)
+        self.cut_off = [self._junctions[position] for position in np.flatnonzero(dry)]
+        if self.cut_off:
+            logger.warning(
+                "%d junctions, such as '%s', are cut off from every source. No leak is simulated "
+                "there, and a sensor there sees none.",
+                len(self.cut_off),
+                self.cut_off[0],
+            )
+
+    def signatures(self, sites: np.ndarray) -> Samples:
+        """A leak of the middle size at each junction, without noise."""
+        flow = sum(self._settings.leak_flow) / 2
+        residuals = self._room_for(self.leaks, sites)
+        for row, leak in enumerate(self.leaks):
+            residuals[row] = self._residuals(leak, flow, self._moments)[sites]
+            self._progress("Leak signatures", row + 1, len(self.leaks))
+        return Samples(self.leaks, sites, residuals)
+
+    def draw(self, sites: np.ndarray, count: int, stream: Stream) -> Samples:
+        """At least `count` leaks, in rounds of one per junction. `sites` does not alter them."""
+        settings, random = self._settings, generator(self._settings.seed, stream)
+        rounds = rounds_for(count, len(self.leaks))
+        leaks = np.concatenate([random.permutation(self.leaks) for _ in range(rounds)])
+        averaging = sqrt(settings.samples_averaged)
+        residuals = self._room_for(leaks, sites)
+        for row, leak in enumerate(leaks):
+            flow = random.uniform(*settings.leak_flow)
+            demand, error = random.standard_normal((2, *self._leak_free.shape)) / averaging
+            factors = np.maximum(1 + settings.noise.demand * demand.T, 0)
+            moments = [
+                replace(moment, demand_factors=each)
+                for moment, each in zip(self._moments, factors, strict=True)
+            ]
+            read = self._residuals(leak, flow, moments) + settings.noise.pressure * error
+            residuals[row] = read[sites]
+            self._progress(stream.name.replace("_", " ").capitalize(), row + 1, len(leaks))
+        return Samples(leaks, sites, residuals)
+
+    def _room_for(self, leaks: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        return np.empty((len(leaks), len(sites), len(self._moments)), np.float32)
+
+    def _residuals(self, leak: int, flow: float, moments: Sequence[Conditions]) -> np.ndarray:
+        name = self._junctions[leak]
+        try:
+            columns = [self._pressures(replace(each, outflows={name: flow})) for each in moments]
+        except SimulationError as error:
+            raise SimulationError(
+                f"with a leak of {flow * 1000:.3g} L/s at '{name}': {error}"
+            ) from error
+        pressures = np.column_stack(columns)
+        if pressures[leak].min() < 0 < self._leak_free[leak].min() and not self._warned_of_suction:
+            self._warned_of_suction = True
+            logger.warning(
+                "A leak of %.3g L/s at '%s' draws the pressure there below zero, as no real leak "
+                "can. Consider a smaller `leak_flow`.",
+                flow * 1000,
+                name,
+            )
+        return np.nan_to_num(self._leak_free - pressures)
+
+    def _pressures(self, conditions: Conditions) -> np.ndarray:
+        return self._simulator.snapshot(conditions).pressure[: len(self._junctions)]
