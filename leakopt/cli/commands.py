@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -180,3 +181,24 @@ def export(
     file = file or Path(f"{_stem(scenario)}.lp")
     export_model(_draft(scenario, assignments), file)
     show(f"Wrote {file}.")
+
+
+class FigureFormat(StrEnum):
+    SVG = "svg"
+    PDF = "pdf"
+    PNG = "png"
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    formats: Annotated[
+        list[FigureFormat] | None,
+        typer.Option("--format", help="Save the figures only in this format. Repeatable."),
+    ] = None,
+) -> None:
+    """Redraw a result's report, and save its figures for a paper."""
+    from leakopt.report import redraw
+
+    for path in redraw(folder, tuple(each.value for each in formats or FigureFormat)):
+        show(str(path))

@@ -13,6 +13,7 @@ from leakopt.errors import InputError
 from leakopt.scenario.fields import InputFile, Settings, existing_file
 from leakopt.scenario.study_keys import StudyKeys
 from leakopt.scenario.text import folder_of
+from leakopt.solvers.options import typed_option
 from leakopt.units import parse_quantity
 
 _PACKAGED_NETWORKS = ("wntr:", "epyt:")
@@ -65,20 +66,8 @@ def _formulations_text(value: Any) -> Any:
     return None if value is None else str(value)
 
 
-def _number_or_text(value: Any) -> Any:
-    """Solver options have no schema here, so their text is read as YAML would mean it."""
-    if not isinstance(value, str):
-        return value
-    for number in (int, float):
-        try:
-            return number(value)
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(value.lower(), str(value))
-
-
 def _seconds(value: Any) -> Any:
-    value = _number_or_text(value)
+    value = typed_option(value)
     try:
         return parse_quantity(value, "time") if isinstance(value, str) else value
     except InputError as error:
@@ -99,7 +88,7 @@ class SolverSettings(Settings):
         None, ge=0, lt=1, description="Relative gap at which a solve may stop. Unset, it is 0."
     )
     threads: int | None = Field(None, ge=1, description="Threads that one solve may use.")
-    options: dict[str, Annotated[Any, BeforeValidator(_number_or_text)]] = Field(
+    options: dict[str, Annotated[Any, BeforeValidator(typed_option)]] = Field(
         default_factory=dict, description="The backend's own options, by its own names."
     )
     file: InputFile | None = Field(
