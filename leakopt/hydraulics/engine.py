@@ -5,7 +5,7 @@ from ctypes import byref, c_long
 
 import numpy as np
 
-from leakopt.errors import SimulationError
+from leakopt.errors import SimulationError, raise_all
 from leakopt.hydraulics.conditions import Flags, State
 from leakopt.hydraulics.convergence import Convergence, Ending
 from leakopt.hydraulics.gauges import Gauges
@@ -17,6 +17,7 @@ from leakopt.hydraulics.structure import Structure
 from leakopt.hydraulics.supply import Supply
 from leakopt.hydraulics.switchboard import Switchboard
 from leakopt.network.codes import SET_CLOSED, LinkValue, NodeValue, Time
+from leakopt.network.complaints import as_input_errors, read_complaints
 from leakopt.network.toolkit import EpanetError, Project
 
 _JITTER = 3e-7  # a relative flow error that is worth a factorisation to remove
@@ -40,7 +41,10 @@ class Engine:
             project.call("openH")
         except EpanetError as error:
             with project:
-                raise EpanetError(error.code, project.report()) from None
+                error.report = project.report()
+            network = layout.network
+            complaints = read_complaints(error, network.inp)
+            raise_all(as_input_errors(complaints, network.file or network.name))
         self._board = Switchboard(project, layout, structure, self._gauges)
 
     def start(self, operation: Operation, loads: Loads, interval: float | None) -> None:

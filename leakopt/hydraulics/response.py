@@ -1,19 +1,20 @@
 """Response matrices: how readings change per unit of outflow at each junction."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
 
-from leakopt.hydraulics.conditions import Conditions, Floats, State
+from leakopt.hydraulics.conditions import Conditions, Floats, Positions, State
 from leakopt.hydraulics.jacobian import Jacobian, SingularError
 from leakopt.hydraulics.simulator import AS_IN_FILE, Simulator
 
 Method = Literal["jacobian", "finite_difference", "wntr"]
 
-# (outflow in m3/s, level in m). WNTR's results have single precision, so it needs larger steps.
-_STEPS = {"finite_difference": (1e-5, 1e-3), "wntr": (1e-3, 1e-2)}
+_OUTFLOW_STEP, _LEVEL_STEP = 1e-5, 1e-3  # m3/s, m
+# WNTR's results have single precision, so its steps are larger: a share of the demand, in limits.
+_WNTR_SHARE, _WNTR_OUTFLOW_STEPS, _WNTR_LEVEL_STEP = 0.005, (5e-5, 1e-3), 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,52 +61,57 @@ def response_matrix(
             simulator.warn_once("the Jacobian is singular, so finite differences are used instead")
             method = "finite_difference"
     if method != "jacobian":
-        snapshot = simulator.snapshot
-        if method == "wntr":
-            from leakopt.hydraulics.reference import WntrSimulator
+        conditions = _with_statuses_held(simulator, conditions, state)
+    if method == "finite_difference":
+        nudges = _nudges(simulator, conditions, state, nodes, _OUTFLOW_STEP, _LEVEL_STEP)
+        both = _differences(simulator.snapshot, conditions, nudges, rows)
+    elif method == "wntr":
+        from leakopt.hydraulics.reference import WntrSimulator
 
-            snapshot = WntrSimulator(simulator.network).snapshot
-
-        def read(varied: Conditions) -> Floats:
-            solved = snapshot(varied)
-            return np.concatenate([solved.pressure, solved.flow])[rows]
-
-        both = _differences(read, conditions, _nudges(simulator, conditions, state, nodes, method))
+        step = float(np.clip(_WNTR_SHARE * state.demand.sum(), *_WNTR_OUTFLOW_STEPS))
+        nudges = _nudges(simulator, conditions, state, nodes, step, _WNTR_LEVEL_STEP)
+        with WntrSimulator(simulator.network) as reference:
+            both = _differences(reference.snapshot, conditions, nudges, rows)
     return Response(both[:, : len(nodes)], both[:, len(nodes) :], len(sensors), state, method)
 
 
 def _nudges(
-    simulator: Simulator, conditions: Conditions, state: State, nodes: Sequence[str], method: Method
-) -> Iterable[tuple[Conditions, float]]:
-    outflow_step, level_step = _STEPS[method]
+    simulator: Simulator,
+    conditions: Conditions,
+    state: State,
+    nodes: Sequence[str],
+    outflow_step: float,
+    level_step: float,
+) -> Iterator[tuple[Conditions, float]]:
+    """The conditions with one outflow, then one level, changed by a step; and that step."""
     for node in nodes:
         outflows = {**conditions.outflows, node: conditions.outflows.get(node, 0) + outflow_step}
         yield replace(conditions, outflows=outflows), outflow_step
-    # A level must not cross a control's threshold, or leave a limit that keeps a link shut.
-    adjoining = [
-        k
-        for k, link in enumerate(simulator.network.links.values())
-        if {link.start, link.end} & simulator.tanks.keys()
-    ]
-    links = list(simulator.network.links)
-    held = {links[k]: bool(state.status[k]) for k in (*simulator.layout.switched, *adjoining)}
     for name, tank in simulator.tanks.items():
         level = state.pressure[state.node_index[name]]
         step = level_step if 2 * level < tank.min_level + tank.max_level else -level_step
-        levels = {**conditions.tank_levels, name: level + step}
-        yield (
-            replace(
-                conditions, tank_levels=levels, link_statuses=held | dict(conditions.link_statuses)
-            ),
-            step,
-        )
+        yield replace(conditions, tank_levels={**conditions.tank_levels, name: level + step}), step
+
+
+def _with_statuses_held(simulator: Simulator, conditions: Conditions, state: State) -> Conditions:
+    """A step must not trip a control, or reopen a full tank: the jump would pass for a slope."""
+    layout, links = simulator.layout, list(simulator.network.links)
+    at_tank = np.isin(layout.start, layout.tanks) | np.isin(layout.end, layout.tanks)
+    held = sorted({*layout.switched, *np.flatnonzero(at_tank & ~state.status).tolist()})
+    statuses = {links[k]: bool(state.status[k]) for k in held}
+    return replace(conditions, link_statuses={**conditions.link_statuses, **statuses})
 
 
 def _differences(
-    read: Callable[[Conditions], Floats],
+    snapshot: Callable[[Conditions], State],
     conditions: Conditions,
     nudges: Iterable[tuple[Conditions, float]],
+    rows: Positions,
 ) -> Floats:
+    def read(varied: Conditions) -> Floats:
+        state = snapshot(varied)
+        return np.concatenate([state.pressure, state.flow])[rows]
+
     base = read(conditions)
     columns = [np.nan_to_num(read(nudged) - base) / step for nudged, step in nudges]
-    return np.array(columns).reshape(len(columns), len(base)).T
+    return np.array(columns).reshape(len(columns), len(rows)).T

@@ -169,8 +169,10 @@ class Simulator:
     def _needs_own_run(self, conditions: Conditions, time: int) -> bool:
         """Whether the readings leave something open. It may be a year's run to that time."""
         layout = self.layout
-        if time == 0:  # the snapshot is that run's first step, except that pump patterns are off
-            return bool(layout.speed_patterns)
+        if not (
+            time or conditions.tank_levels or conditions.link_statuses or layout.speed_patterns
+        ):
+            return False  # the snapshot is itself that run's first step
         if any(tank not in conditions.tank_levels for tank in self.tanks):
             return True
         return any(
@@ -190,6 +192,9 @@ class Simulator:
             )
             self._check_levels(conditions)
             operation = replace(operation, levels=levels)
+        for link, status in conditions.link_statuses.items():
+            if status not in (True, False):
+                raise InputError(f"link '{link}': the status {status} is neither open nor closed")
         links = self.layout.links_at(conditions.link_statuses).tolist()
         statuses = zip(links, conditions.link_statuses.values(), strict=True)
         return operation.holding({k: when_open(k) if on else SET_CLOSED for k, on in statuses})
