@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from leakopt.hydraulics.layout import Layout
 from leakopt.network.codes import Option, Statistic, Warned
 from leakopt.network.toolkit import EpanetError, Project
 
@@ -12,6 +13,9 @@ _POLISH_TRIALS = 3
 _POLISH_TRIALS_PRESSURE_DRIVEN = 40  # there, each call starts again from full demands
 _POLISH_ROUNDS = 20
 _PATIENT_TRIALS = 500
+# Where little water moves, rounding alone can keep flows from settling to the file's ACCURACY.
+# Such a solution counts if every head loss is right; the flows are refined afterwards.
+_ROUNDING_ACCURACY, _ROUNDING_HEAD_ERROR = 1e-2, 1e-4  # m
 
 
 class Ending(Enum):
@@ -25,29 +29,35 @@ class _Effort(NamedTuple):
     trials: float
     extra_trials: float
     damp_limit: float
+    head_error: float  # 0 for no limit
 
 
-_OPTIONS = (Option.ACCURACY, Option.TRIALS, Option.UNBALANCED, Option.DAMPLIMIT)
+_OPTIONS = (Option.ACCURACY, Option.TRIALS, Option.UNBALANCED, Option.DAMPLIMIT, Option.HEADERROR)
 
 
 class Convergence:
     """Each EN_runH goes on from the flows that the one before left."""
 
-    def __init__(self, project: Project, pressure_driven: bool) -> None:
+    def __init__(self, project: Project, layout: Layout) -> None:
         self._project = project
         self._set = _Effort(*map(project.option, _OPTIONS))
         # A negative count halts the run for good, where a second attempt might succeed.
         self._own = self._set._replace(extra_trials=max(self._set.extra_trials, 0))
+        self._rounding = self._own._replace(
+            accuracy=max(self._own.accuracy, _ROUNDING_ACCURACY),
+            extra_trials=0,
+            head_error=_ROUNDING_HEAD_ERROR / layout.units.length,
+        )
         patient = self._own._replace(trials=max(self._own.trials, _PATIENT_TRIALS))
-        self._attempts = (self._own, patient, patient._replace(damp_limit=0.1))
-        trials = _POLISH_TRIALS_PRESSURE_DRIVEN if pressure_driven else _POLISH_TRIALS
-        self._tight = _Effort(_TIGHTEST, trials, 0, self._own.damp_limit)
+        self._last_resorts = (self._own, patient, patient._replace(damp_limit=0.1))
+        trials = _POLISH_TRIALS_PRESSURE_DRIVEN if layout.pressure_driven else _POLISH_TRIALS
+        self._tight = self._own._replace(accuracy=_TIGHTEST, trials=trials, extra_trials=0)
 
     def balance(self) -> Ending:
-        for effort in self._attempts:
-            if (ending := self._run(effort)) is not Ending.FAILED:
-                break
-        return ending
+        if Ending.BALANCED in map(self._run, (self._own, self._rounding)):
+            return Ending.BALANCED
+        endings = map(self._run, self._last_resorts)
+        return next((ending for ending in endings if ending is not Ending.FAILED), Ending.FAILED)
 
     def polish(self) -> Ending:
         """Iterate on from a balanced state until rounding stops the error from falling."""
@@ -59,7 +69,9 @@ class Convergence:
             if not error < previous / 2:
                 break
         # Statuses are checked only on convergence, so end at an accuracy that can be reached.
-        reachable = self._own._replace(accuracy=min(self._own.accuracy, 10 * (error + _TIGHTEST)))
+        reachable = self._rounding._replace(
+            accuracy=min(self._rounding.accuracy, 10 * (error + _TIGHTEST))
+        )
         return Ending.BALANCED if self._run(reachable) is Ending.BALANCED else self.balance()
 
     def error(self) -> float:

@@ -34,7 +34,7 @@ class Engine:
         taps = structure.build(project, layout)
         self._tapped = list(taps)
         self._writer = LoadWriter(project, layout, taps)
-        self._convergence = Convergence(project, layout.pressure_driven)
+        self._convergence = Convergence(project, layout)
         self._gauges = Gauges(project, layout, len(taps))
         project.set_time(Time.DURATION, _FOR_EVER)
         try:
@@ -65,6 +65,8 @@ class Engine:
         """Solve the current instant, with no draw where cut off and no leak that sucks water in."""
         while True:
             ending = self._convergence.balance()
+            if ending is Ending.FAILED:
+                ending = self._balance_around_islands()
             if polish and ending is Ending.BALANCED:
                 ending = self._convergence.polish()
             failed = ending is Ending.FAILED
@@ -148,6 +150,22 @@ class Engine:
         self._writer.write(
             loads.scale * live, loads.fixed * live / layout.units.flow, self._emitter
         )
+
+    def _balance_around_islands(self) -> Ending:
+        """Links that shut themselves can leave an island, on which EPANET's matrix is singular.
+
+        Sealed, with its draws still on, it either opens a way in or proves to be cut off.
+        """
+        islands = self._cut | self._supply.cut_off(*self._board.statuses(), self._injecting)
+        if not (islands > self._cut).any():
+            return Ending.FAILED
+        self._board.seal(islands)
+        if self._convergence.balance() is Ending.BALANCED:
+            still = self._cut | self._supply.cut_off(*self._board.statuses(), self._injecting)
+            if (still == islands).all():
+                self._withhold(islands, self._dry)
+        self._board.seal(self._cut)
+        return self._convergence.balance()
 
     def _withhold_cut_off(self, failed: bool) -> bool:
         """Remove the draws that the solved statuses cut off. True if there were any."""

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
-
 from hydraulics.towns import (
     HOUR,
     LEVEL_CONTROLS,
@@ -13,6 +11,8 @@ from hydraulics.towns import (
     pumped,
     with_valve,
 )
+from pytest import approx
+
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import network_from_text
 

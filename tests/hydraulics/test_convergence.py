@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from hydraulics.towns import HOUR, assert_same, epanet, loop, pumped
 from pytest import approx
 
-from hydraulics.towns import HOUR, assert_same, epanet, loop, pumped
 from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions, Simulator, response_matrix
 from leakopt.hydraulics.convergence import Convergence, Ending
@@ -48,6 +48,27 @@ def test_idle_links_high_above_the_datum_do_not_drown_a_small_leak():
     slope = response_matrix(simulator, pressures=["E"], nodes=["E"]).matrix[0, 0]
     base, leaking = (simulator.snapshot(Conditions(outflows={"E": q})) for q in (0, 1e-6))
     assert leaking.pressure[4] - base.pressure[4] == approx(slope * 1e-6, rel=0.02)
+
+
+def test_rounding_above_the_files_accuracy_is_not_a_failure():
+    idle = "".join(f"[JUNCTIONS]\ns{i} 0 0\n[PIPES]\ns{i} D s{i} 1 900 120\n" for i in range(200))
+    trickle = "Accuracy 0.00001\nDemand Multiplier 0.1\n"
+    noisy, plain = (
+        Simulator(network_from_text(loop(text).inp.replace("R 60", "R 2500"))).snapshot()
+        for text in (trickle + idle, trickle)
+    )
+    assert noisy.pressure[:5] == approx(plain.pressure[:5], abs=1e-4)
+
+
+def test_water_balances_whatever_is_closed():
+    network, rng = load_network("epyt:ky8"), np.random.default_rng(0)
+    with Simulator(network) as simulator:
+        for _ in range(8):
+            closed = rng.choice(list(network.links), 40).tolist()
+            state = simulator.snapshot(Conditions(closed=closed))
+            drawn = state.demand.sum()
+            assert not state.supplied.all()
+            assert state.inflow.sum() == approx(drawn, abs=1e-4)
 
 
 def test_pressures_are_epanets_on_awkward_files(shared):

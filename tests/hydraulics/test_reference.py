@@ -2,8 +2,8 @@ import os
 import tempfile
 
 import pytest
-
 from hydraulics.towns import HOUR, LEVEL_RULES, assert_same, loop, pumped, with_valve
+
 from leakopt.errors import InputError, SimulationError
 from leakopt.hydraulics import Conditions, Simulator, WntrSimulator, reference
 from leakopt.network import load_network

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hydraulics.towns import HOUR, loop, pumped, with_valve
 from pytest import approx
 
-from hydraulics.towns import HOUR, loop, pumped, with_valve
 from leakopt.hydraulics import Conditions, Simulator, jacobian, response_matrix
 from leakopt.network import load_network
 
@@ -62,7 +62,7 @@ def test_the_jacobian_equals_finite_differences(name):
     conditions = Conditions(emitters={"D": 1e-4 if "feet" not in name else 1e-2})
     simulator, count = Simulator(network), len(network.nodes)
     response = response_matrix(simulator, conditions, network.nodes, network.links)
-    step = 1e-3 * response.state.demand[0]
+    step = (1e-3 if name == "idle dead end" else 1e-2) * response.state.demand[0]
     truth = central_differences(simulator, conditions, network.junctions, step)
     assert response.method == "jacobian"
     assert_close(response.pressure, truth[:count], 3e-3)

@@ -3,8 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pytest import approx
-
 from hydraulics.towns import (
     HOUR,
     LEVEL_CONTROLS,
@@ -16,6 +14,8 @@ from hydraulics.towns import (
     pumped,
     with_valve,
 )
+from pytest import approx
+
 from leakopt.errors import InputError
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import load_network, network_from_text

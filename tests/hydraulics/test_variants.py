@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from hydraulics.towns import HOUR, assert_same, loop, pumped
 from pytest import approx
 
-from hydraulics.towns import HOUR, assert_same, loop, pumped
 from leakopt.errors import InputError
 from leakopt.hydraulics import Conditions, Simulator, Split, perturbed, split_pipes, unused_ids
 from leakopt.network import load_network
