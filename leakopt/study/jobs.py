@@ -1,20 +1,19 @@
 """Turn a draft into the job that a task runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from leakopt.errors import InputError
 from leakopt.network import load_network
-from leakopt.scenario.draft import Draft, read_scenario
+from leakopt.scenario.draft import Draft
 from leakopt.scenario.schema import Scenario
 from leakopt.scenario.validation import validate
 from leakopt.solvers import Solver, SolverChoice
 from leakopt.study.compare import ComparingSolver, TimedFormulations
 from leakopt.tasks import get_task
-from leakopt.tasks.base import Job, Output, Progress, Task, no_progress
+from leakopt.tasks.base import Job, Progress, Task, no_progress
 from leakopt.tasks.formulations import Formulations
 
 
@@ -44,20 +43,12 @@ def new_job(
     progress: Progress = no_progress,
     log_dir: Path | None = None,
 ) -> Job[Any]:
-    def run_task(scenario: Mapping[str, Any]) -> Output:
-        shared = {"network": settings.network, "seed": settings.seed}
-        other, its_settings = settings_of(read_scenario({**shared, **scenario}))
-        formulations = Formulations(other.models_file, its_settings.model)
-        return other.run(replace(job, settings=its_settings, formulations=formulations))
-
     choice, compare = solver_choice(settings), settings.compare
     formulations = TimedFormulations if compare else Formulations
-    job = Job(
+    return Job(
         settings=settings,
         solver=ComparingSolver(choice, log_dir, compare) if compare else Solver(choice, log_dir),
         network=load_network(settings.network),
         formulations=formulations(task.models_file, settings.model),
-        run_task=run_task,
         progress=progress,
     )
-    return job

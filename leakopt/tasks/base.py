@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -49,8 +49,6 @@ class Job(Generic[S]):
     network: Network
     solver: Solver
     formulations: Formulations
-    # Runs another task's scenario on this network and solver: tasks do not import each other.
-    run_task: Callable[[Mapping[str, Any]], Output]
     progress: Progress = no_progress
 
     def formulation(self, name: str, main: bool = True) -> Formulation:
