@@ -1,0 +1,89 @@
+"""Which figures a result gets."""
+
+from collections.abc import Callable
+
+from leakopt.report.faults import survived
+from leakopt.report.figures import berglund, fit, flow, guided, inverse, sensors, solvers, valves
+from leakopt.report.figures.sweep import sweep_plots
+from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.drawing import map_plot
+from leakopt.report.maps.layers import Map
+from leakopt.report.plot import Plot
+from leakopt.results import Result
+
+# In page order, each with the tables that must have rows for it to be drawn.
+_FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | None], str]] = {
+    "flow_campaign": {
+        flow.plan: "",
+        flow.stages: "cases",
+        flow.costs: "cases",
+        flow.cost_map: "cases",
+    },
+    "valve_campaign": {
+        valves.segments: "valves segment_members",
+        valves.plan: "valves",
+        valves.stages: "valves cases",
+        valves.costs: "cases",
+        valves.regions: "regions",
+        valves.balances: "balances",
+    },
+    "sensor_placement": {
+        sensors.zones: "sensors zones",
+        sensors.error_map: "sensors zones confusion",
+        sensors.errors: "confusion",
+        sensors.confusion: "confusion zones",
+        sensors.failures: "failures",
+    },
+    "leak_inverse": {
+        inverse.trial_scores: "trials",
+        inverse.trial_map: "trial_leaks fit",
+        berglund.lengths: "lengths",
+        inverse.leak_map: "fit",
+        inverse.candidates: "candidates",
+        fit.against_measured: "fit",
+        fit.by_sensor: "fit",
+        fit.over_time: "fit",
+        inverse.convergence: "iterations",
+        inverse.visibility: "visibility fit",
+        berglund.solutions: "solutions sub_periods",
+        berglund.screened: "solutions sub_periods",
+        berglund.by_length: "solutions sub_periods",
+        berglund.frequencies: "frequencies",
+        berglund.objectives: "sub_periods",
+        berglund.linearity: "linearity",
+    },
+    "guided_campaign": {
+        guided.comparison: "cases",
+        guided.leak_map: "cases sensors",
+    },
+}
+
+
+def plots_of(result: Result, faults: list[str]) -> list[Plot]:
+    """The figures that the result's tables allow. One that fails is added to `faults`."""
+    plots: list[Plot] = []
+    if _has(result, "compare compare_profile"):
+        with survived("The solver comparison", faults):
+            plots += solvers.comparison_plots(result)
+    if _has(result, "sweep"):
+        with survived("The sweep's figures", faults):
+            plots += sweep_plots(result)
+    if _has(result, "network_nodes network_links"):
+        with survived("The network", faults):
+            plots += _task_plots(result, faults)
+    return plots
+
+
+def _task_plots(result: Result, faults: list[str]) -> list[Plot]:
+    atlas, plots = Atlas(result.network_nodes, result.network_links), []
+    for make, tables in _FIGURES.get(result.scenario.get("task", ""), {}).items():
+        with survived(f"The figure '{make.__name__.replace('_', ' ')}'", faults):
+            if _has(result, tables) and (plot := make(result, atlas)):
+                plots.append(plot)
+    if not any(plot.map for plot in plots):
+        plots.insert(0, map_plot("network", "The network", "Its links and sources.", Map(atlas)))
+    return plots
+
+
+def _has(result: Result, tables: str) -> bool:
+    return all(len(result.tables.get(name, ())) for name in tables.split())

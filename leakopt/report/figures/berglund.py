@@ -1,0 +1,161 @@
+"""The heat maps and checks of Berglund's thesis."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from leakopt.report.figures.inverse import of_trial
+from leakopt.report.maps.atlas import Atlas
+from leakopt.report.palette import GREY, RED, series
+from leakopt.report.plot import Plot, heat_map, legend_above, panels, rows_height
+from leakopt.report.words import EMITTER, number, term
+from leakopt.results import Result
+
+_SCREENINGS = {
+    "none": "All",
+    "slack": "Near the best",
+    "two_sigma": "Within 2 SD",
+    "cross_check": "Cross-checked",
+}
+_MOST_NODES = 30
+_START = "Start of the sub-period (h of model time)"
+
+
+def solutions(result: Result, atlas: Atlas) -> Plot | None:
+    cells = _coefficients(result, _first_length(result.sub_periods), "start_h")
+    caption = "Each column is one sub-period's solution. A band marks a node that many agree on."
+    return _heat_plot(result, "heat-map", "Leaks by sub-period", caption, cells, _START)
+
+
+def screened(result: Result, atlas: Atlas) -> Plot | None:
+    periods = _first_length(result.sub_periods)
+    if periods["cross_check"].all():
+        return None
+    cells = _coefficients(result, periods[periods["cross_check"]], "start_h")
+    caption = "The same, without the solutions that fit the other sub-periods badly."
+    return _heat_plot(result, "heat-map-screened", "After the cross-check", caption, cells, _START)
+
+
+def by_length(result: Result, atlas: Atlas) -> Plot | None:
+    best = result.sub_periods[result.sub_periods["best"]]
+    if len(best) < 2:
+        return None
+    cells, label = _coefficients(result, best, "length_h"), str(term("length_h"))
+    caption = "For each length, the solution with the lowest objective."
+    return _heat_plot(result, "heat-map-lengths", "The best of each length", caption, cells, label)
+
+
+def frequencies(result: Result, atlas: Atlas) -> Plot | None:
+    table = result.frequencies
+    table = table[table["length_h"] == result.sub_periods["length_h"].iloc[0]]
+    cells = 100 * table.pivot(index="node", columns="screening", values="frequency")
+    cells = cells.reindex(columns=list(_SCREENINGS)).rename(columns=_SCREENINGS)
+    caption = "The share of the sub-periods kept by each screening that put a leak at the node."
+    label, scale = "Sub-periods kept (screening)", "Frequency (%)"
+    return _heat_plot(result, "frequencies", "Leak frequency", caption, cells, label, scale)
+
+
+def objectives(result: Result, atlas: Atlas) -> Plot | None:
+    periods = _first_length(result.sub_periods)
+    if len(periods) < 2:
+        return None
+
+    def draw(figure: Figure) -> None:
+        labels = {"objective_m": "Sum of absolute errors (m)", "score": "Cross-check score (ratio)"}
+        for axes, column in zip(panels(figure, 2), labels, strict=True):
+            axes.plot(periods["start_h"], periods[column], color=GREY, linewidth=0.8)
+            entries = []
+            for kept, own in periods.groupby("cross_check"):
+                look = series(0 if kept else 1) | {"linestyle": ""}
+                (dots,) = axes.plot(own["start_h"], own[column], **look)
+                entries.append((dots, "Kept by the cross-check" if kept else "Screened out"))
+            axes.set(xlabel=_START, ylabel=labels[column])
+        legend_above(figure, entries[::-1])
+
+    caption = "How well each solution fits its own sub-period (left), and all of them (right)."
+    return Plot("sub-periods", "Fit by sub-period", caption + of_trial(result), draw)
+
+
+def lengths(result: Result, atlas: Atlas) -> Plot | None:
+    if result.lengths["length_h"].nunique() < 2:
+        return None
+
+    def draw(figure: Figure) -> None:
+        for axes, column in zip(panels(figure, 2), ("objective_m", "solution_error"), strict=True):
+            entries = []
+            for rank, (name, own) in enumerate(result.lengths.groupby("screening", sort=False)):
+                (line,) = axes.plot(own["length_h"], own[column], **series(rank))
+                entries.append((line, _SCREENINGS.get(name, name)))
+            axes.set(xlabel=str(term("length_h")), ylabel=str(term(column)), ylim=(0, None))
+        legend_above(figure, entries)
+
+    caption = "Means over the sub-periods that each screening keeps, then over the trials."
+    return Plot("lengths", "Scores by sub-period length", caption, draw, 3.4)
+
+
+def linearity(result: Result, atlas: Atlas) -> Plot:
+    table = result.linearity.sort_values("coefficient")
+
+    def draw(figure: Figure) -> None:
+        alone, pair = panels(figure, 2)
+        alone.plot(table["coefficient"], table["mean_drop_m"], **series(2))
+        alone.set_title("One leak, mean over the nodes")
+        (apart,) = pair.plot(table["coefficient"], table["pair_separate_m"], **series(0))
+        (together,) = pair.plot(table["coefficient"], table["pair_together_m"], **series(1))
+        pair.set_title("Two leaks")
+        pair.legend([apart, together], ["Simulated apart, and added", "Simulated together"])
+        for axes in (alone, pair):
+            axes.set(xlabel=str(EMITTER), ylabel="Summed pressure drop (m)")
+
+    caption = (
+        "The method takes the left curve to be straight and the right two to coincide. The two "
+        f"leaks are at {table['pair'].iloc[0]}."
+    )
+    return Plot("linearity", "Linearity and superposition", caption, draw)
+
+
+def _first_length(periods: pd.DataFrame) -> pd.DataFrame:
+    """The length that gives the answer."""
+    return periods[periods["length_h"] == periods["length_h"].iloc[0]]
+
+
+def _coefficients(result: Result, periods: pd.DataFrame, across: str) -> pd.DataFrame:
+    """Nodes by `periods`. What is below the threshold is no leak."""
+    threshold = result.scenario.get("berglund", {}).get("threshold", 0)
+    leaks = result.solutions.merge(periods[["length_h", "start_h"]])
+    leaks = leaks[leaks["coefficient"] > threshold]
+    cells = leaks.pivot(index="node", columns=across, values="coefficient")
+    return cells.reindex(columns=sorted(periods[across])).rename(columns=lambda x: number(x, 6))
+
+
+def _heat_plot(
+    result: Result,
+    name: str,
+    title: str,
+    caption: str,
+    cells: pd.DataFrame,
+    across: str,
+    scale: str = str(EMITTER),
+) -> Plot | None:
+    if cells.empty:
+        return None
+    percent = scale != str(EMITTER)
+    weight = cells.sum(axis=1) if percent else cells.count(axis=1)
+    shown = cells.loc[weight.sort_values(ascending=False, kind="stable").index[:_MOST_NODES]]
+    # One wild solution must not wash out the rest.
+    top = 100 if percent else min(np.nanmax(shown), 3 * np.nanmedian(shown))
+    truth = result.tables.get("trial_leaks", pd.DataFrame())
+    true = set(truth["node"][truth["trial"] == 1]) if len(truth) else set()
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        marked = shown.rename(index=lambda node: f"{node} (true)" if node in true else node)
+        heat_map(axes, marked, scale, top, written=percent)
+        axes.set(xlabel=across, ylabel="Node (ID)")
+        for node, label in zip(shown.index, axes.get_yticklabels(), strict=True):
+            if node in true:
+                label.set(color=RED, weight="bold")
+
+    if len(shown) < len(cells):
+        caption += f" Shown: the {len(shown)} most often chosen of {len(cells)} nodes."
+    return Plot(name, title, caption + of_trial(result), draw, rows_height(max(len(shown), 7)))

@@ -1,0 +1,109 @@
+"""Measured against fitted readings."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from leakopt.report.figures.inverse import of_trial
+from leakopt.report.maps.atlas import Atlas
+from leakopt.report.palette import BLUE, INK, ORANGE, SLATE
+from leakopt.report.plot import Plot, diagonal, legend_above, name_rows, panels, rows_height
+from leakopt.report.words import shortened
+from leakopt.results import Result
+
+# By unit: the quantity, what a leak does to it, and that change's sign.
+_QUANTITIES = {"m": ("pressure", "drop", -1), "L/s": ("flow", "rise", 1)}
+_MOST_SENSORS = 35
+_MOST_SERIES = 6
+_MEASURED = {"marker": "o", "linestyle": "", "color": INK, "markerfacecolor": "none"}
+
+
+def against_measured(result: Result, atlas: Atlas) -> Plot:
+    by_unit = list(_with_changes(result).groupby("unit", sort=False))
+
+    def draw(figure: Figure) -> None:
+        grid = iter(panels(figure, 2 * len(by_unit)))
+        for unit, rows in by_unit:
+            quantity, change, _ = _QUANTITIES[unit]
+            dots = {"markersize": 4.5 if len(rows) < 200 else 2.5, "markeredgewidth": 0}
+            for column, what in (("", quantity), ("_change", f"{quantity} {change}")):
+                axes = next(grid)
+                axes.plot(
+                    rows[f"measured{column}"], rows[f"fitted{column}"], "o", color=BLUE, **dots
+                )
+                axes.set(xlabel=f"Measured {what} ({unit})", ylabel=f"Fitted {what} ({unit})")
+                diagonal(axes)
+
+    caption = (
+        "Left, the readings themselves. Right, their change from the model without leaks, which is "
+        f"what the leaks must explain. A perfect fit lies on the line.{of_trial(result)}"
+    )
+    height, marks = 3.4 * len(by_unit), 2 * len(result.fit)
+    return Plot("fit", "Measured against fitted", caption, draw, height, marks)
+
+
+def by_sensor(result: Result, atlas: Atlas) -> Plot | None:
+    means = _largest_changes(_with_changes(result))
+    means = means[means["unit"] == "m"]
+    rows = means.head(_MOST_SENSORS)
+    if rows.empty:
+        return None
+
+    def draw(figure: Figure) -> None:
+        axes, places = figure.subplots(), range(len(rows))
+        bars = axes.barh(places, rows["fitted_change"], 0.7, color=ORANGE)
+        (dots,) = axes.plot(rows["measured_change"], places, **_MEASURED)
+        axes.axvline(0, color=SLATE, linewidth=0.8)
+        axes.use_sticky_edges = False
+        name_rows(axes, list(rows["sensor"]), "Sensor (ID)")
+        axes.set_xlabel("Mean pressure drop from the model without leaks (m)")
+        legend_above(figure, [(dots, "Measured"), (bars, "Fitted")])
+
+    caption = "A dot far from the end of its bar is a sensor that the leaks do not explain."
+    if len(rows) < len(means):
+        caption += f" Shown: the {len(rows)} of {len(means)} sensors that changed most."
+    height = rows_height(len(rows) + 1)
+    return Plot(
+        "fit-by-sensor", "Pressure drop by sensor", caption + of_trial(result), draw, height
+    )
+
+
+def over_time(result: Result, atlas: Atlas) -> Plot | None:
+    fit = _with_changes(result)
+    if fit["time_h"].nunique() < 3:
+        return None
+    largest = _largest_changes(fit)
+    flows = largest[largest["unit"] != "m"].head(2)
+    chosen = pd.concat([largest[largest["unit"] == "m"].head(_MOST_SERIES - len(flows)), flows])
+
+    def draw(figure: Figure) -> None:
+        for axes, one in zip(panels(figure, len(chosen), 3), chosen.itertuples(), strict=True):
+            rows = fit[(fit["sensor"] == one.sensor) & (fit["unit"] == one.unit)]
+            quantity, change, _ = _QUANTITIES[one.unit]
+            (dots,) = axes.plot(rows["time_h"], rows["measured_change"], ms=3.5, **_MEASURED)
+            (line,) = axes.plot(rows["time_h"], rows["fitted_change"], color=ORANGE)
+            axes.set_title(shortened(one.sensor, 28))
+            axes.set(
+                xlabel="Model time (h)", ylabel=f"{quantity.capitalize()} {change} ({one.unit})"
+            )
+        legend_above(figure, [(dots, "Measured"), (line, "Fitted")])
+
+    caption = "The change from the model without leaks, at the sensors that changed most."
+    height = 0.4 + 2.3 * -(-len(chosen) // 3)
+    marks = len(chosen) * fit["time_h"].nunique()
+    return Plot(
+        "fit-over-time", "The fit over time", caption + of_trial(result), draw, height, marks
+    )
+
+
+def _with_changes(result: Result) -> pd.DataFrame:
+    fit = result.fit
+    sign = fit["unit"].map({unit: sign for unit, (*_, sign) in _QUANTITIES.items()})
+    return fit.assign(
+        measured_change=sign * (fit["measured"] - fit["leak_free"]),
+        fitted_change=sign * (fit["fitted"] - fit["leak_free"]),
+    )
+
+
+def _largest_changes(fit: pd.DataFrame) -> pd.DataFrame:
+    means = fit.groupby(["sensor", "unit"], as_index=False)[["measured_change", "fitted_change"]]
+    return means.mean().sort_values("measured_change", key=abs, ascending=False, kind="stable")

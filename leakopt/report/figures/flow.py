@@ -1,0 +1,101 @@
+"""Figures of a flow campaign."""
+
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.campaign import (
+    Action,
+    Campaign,
+    Step,
+    campaign_of,
+    plan_plot,
+    stages_plot,
+    typical_case,
+)
+from leakopt.report.maps.drawing import map_plot
+from leakopt.report.maps.layers import Layer, Map, graded, link_layer, node_layer
+from leakopt.report.plot import Plot, histogram, panels
+from leakopt.report.words import counted, listed
+from leakopt.results import Result
+
+
+def plan(result: Result, atlas: Atlas) -> Plot | None:
+    if not result.plan:
+        return None
+    caption = (
+        "Measuring the flow in the marked links divides the suspects into the coloured parts, and "
+        "a water balance tells which part holds the leak."
+    )
+    return plan_plot(atlas, _campaign(result, atlas), caption)
+
+
+def stages(result: Result, atlas: Atlas) -> Plot | None:
+    if not result.plan:
+        return None
+    campaign, case = _campaign(result, atlas), typical_case(result.cases, "measurements")
+    names = campaign.suspects.names
+    row = names.index(case["leak"] if case["leak"] in names else f"{case['leak']}:start")
+    caption = (
+        f"A leak of median cost, at {names[row]}: {counted(case['measurements'], 'measurement')}. "
+        "Each panel closes in on what is still suspected."
+    )
+    return stages_plot(atlas, campaign, row, caption)
+
+
+def costs(result: Result, atlas: Atlas) -> Plot:
+    cases = result.cases
+    labels = {"measurements": "Flow measurements per leak (count)"}
+    if "cost" in cases and not (cases["cost"] == cases["measurements"]).all():
+        labels["cost"] = "Cost per leak (the cost table's units)"
+    labels["stages"] = "Stages per leak (count)"
+
+    def draw(figure: Figure) -> None:
+        for axes, column in zip(panels(figure, len(labels), 3), labels, strict=True):
+            histogram(axes, cases[column], labels[column], "Possible leaks")
+
+    caption = f"Over {counted(len(cases), 'possible leak')}, each counted once whatever its prior."
+    return Plot("costs", "What finding a leak costs", caption, draw)
+
+
+def cost_map(result: Result, atlas: Atlas) -> Plot:
+    leaks = _suspects(result, atlas, list(result.cases["leak"]))
+    shown = Map(atlas, graded(leaks, result.cases["measurements"]), "Measurements")
+    caption = "The flow measurements that the plan needs for a leak in each place."
+    return map_plot("cost-map", "Where leaks cost most to find", caption, shown)
+
+
+def _suspects(result: Result, atlas: Atlas, names: list[str]) -> Layer:
+    if result.scenario.get("leaks_at") != "pipes":
+        return node_layer(atlas, "", names)
+    pieces = [(name, "") if name in atlas.links.index else name.rsplit(":", 1) for name in names]
+    pipes, halves = zip(*pieces, strict=True)
+    return Layer("", names, atlas.lines(pipes, halves), size=link_layer(atlas, "", []).size)
+
+
+def _campaign(result: Result, atlas: Atlas) -> Campaign:
+    assert result.plan
+    steps = result.plan["steps"]
+    spots = dict.fromkeys(spot for step in steps for spot in _spots(step))
+    row_of = {spot: row for row, spot in enumerate(spots)}
+    links, places = [link for link, _ in spots], [at for _, at in spots]
+    meters = Layer(
+        "Measure the flow", links, atlas.spots(links, places), size=11, marker="D", named=True
+    )
+
+    def action(step: Step) -> Action:
+        measured = _spots(step)
+        if not measured:
+            return Action("free balance", "A balance divides them with no new measurement.", [[]])
+        names = [link if at == "middle" else f"{link} (at its {at})" for link, at in measured]
+        text = f"Measure the flow in {listed(names, 30)}."
+        return Action(f"measure {len(names)}", text, [[row_of[spot] for spot in measured]])
+
+    noun = "half pipe" if result.scenario.get("leaks_at") == "pipes" else "node"
+    return campaign_of(steps, noun, partial(_suspects, result, atlas), [meters], action)
+
+
+def _spots(step: Step) -> list[tuple[str, str]]:
+    places = step.get("at") or ["middle"] * len(step["measure"])
+    return list(zip(step["measure"], places, strict=True))

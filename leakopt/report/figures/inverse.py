@@ -1,0 +1,192 @@
+"""Maps, convergence and trial scores of a leak inverse."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.drawing import map_plot
+from leakopt.report.maps.layers import Layer, Map, graded, node_layer, sensor_layer
+from leakopt.report.palette import BLUE, GREEN, GREY, INK, ORANGE, RED, SLATE
+from leakopt.report.plot import (
+    Plot,
+    histogram,
+    legend_above,
+    name_rows,
+    panels,
+    plain_log_ticks,
+    rows_height,
+    whole_ticks,
+)
+from leakopt.report.words import counted, number, term
+from leakopt.results import Result
+
+_PERCENT_CLASSES = (0.1, 1, 5, 20, 50)
+_LISTED = 20
+_MODELS = {"none": ("No leak", SLATE, "s"), "lp": ("LP", BLUE, "o"), "mip": ("MIP", ORANGE, "D")}
+
+
+def of_trial(result: Result) -> str:
+    """What a caption must add when the tables are those of the first of several trials."""
+    count = len(result.tables.get("trials", ()))
+    return f" This is trial 1 of {count}." if count > 1 else ""
+
+
+def leak_map(result: Result, atlas: Atlas) -> Plot:
+    nodes, percent, measure = _chances(result)
+    classes = graded(node_layer(atlas, "", nodes), percent, _PERCENT_CLASSES)
+    classes = [replace(layer, size=6 + rank) for rank, layer in enumerate(classes)]
+    caption = f"Finding: {result.summary['finding']}. " if "finding" in result.summary else ""
+    caption += f"Nodes below {_PERCENT_CLASSES[0]} % are not marked.{of_trial(result)}"
+    layers = [*_meters(result, atlas), *classes, *_leaks(result, atlas)]
+    return map_plot("leaks", "Where the leaks are", caption, Map(atlas, layers, f"{measure} (%)"))
+
+
+def candidates(result: Result, atlas: Atlas) -> Plot | None:
+    likely = result.candidates[100 * result.candidates["probability"] >= _PERCENT_CLASSES[0]]
+    rows = likely.head(_LISTED)
+    if rows.empty:
+        return None
+
+    def draw(figure: Figure) -> None:
+        axes, percent = figure.subplots(), 100 * rows["probability"]
+        bars = axes.barh(range(len(rows)), percent, 0.7, color=BLUE)
+        axes.bar_label(bars, [number(each, 3) for each in percent], padding=3, size=8)
+        name_rows(axes, list(rows["node"]), "Node (ID)")
+        axes.set(xlabel="Probability of a leak (%)", xmargin=0.08)
+
+    caption = (
+        f"Shown: {len(rows)} of the {counted(len(likely), 'node')} at {_PERCENT_CLASSES[0]} % or "
+        f"more. Probabilities add up to about 100 % for each leak found.{of_trial(result)}"
+    )
+    return Plot("candidates", "The most likely nodes", caption, draw, rows_height(len(rows)))
+
+
+def visibility(result: Result, atlas: Atlas) -> Plot:
+    table = result.visibility
+    seen, unseen = table[table["seen"]], table[~table["seen"]]
+    layers = [
+        *graded(node_layer(atlas, "", seen["node"]), seen["detectable_lps"]),
+        node_layer(atlas, "Unseen", unseen["node"], colour=RED, marker="x"),
+        *_meters(result, atlas),
+    ]
+    caption = (
+        "The smallest leak at each node that would stand out from the noise. At an unseen node "
+        f"not even a large one would.{of_trial(result)}"
+    )
+    shown = Map(atlas, layers, "Smallest leak (L/s)")
+    return map_plot("visibility", "What the sensors can see", caption, shown)
+
+
+def convergence(result: Result, atlas: Atlas) -> Plot:
+    steps, by_period = result.iterations, "start_h" in result.iterations
+    if by_period:
+        steps = steps[steps["length_h"] == steps["length_h"].iloc[0]]
+
+    def draw(figure: Figure) -> None:
+        axes, entries = figure.subplots(), []
+        for _, own in steps.groupby("start_h") if by_period else [(0, steps)]:
+            axes.plot(own["iteration"], own["misfit"], color=GREY, linewidth=0.8)
+        for (model, accepted), own in steps.groupby(["model", "accepted"], sort=False):
+            name, colour, marker = _MODELS.get(model, (model, INK, "o"))
+            face = colour if accepted else "white"
+            look = {"marker": marker, "color": colour, "markerfacecolor": face, "linestyle": ""}
+            (dots,) = axes.plot(own["iteration"], own["misfit"], **look)
+            entries.append((dots, name if accepted or model == "none" else f"{name}, not better"))
+        if (steps["misfit"] > 0).any():
+            axes.set_yscale("log", nonpositive="mask")
+            plain_log_ticks(axes.yaxis)
+        label = (
+            "Sum of absolute errors (m)" if by_period else "Sum of squared errors (noise variances)"
+        )
+        axes.set(xlabel="Iteration (count)", ylabel=label)
+        whole_ticks(axes.xaxis)
+        legend_above(figure, entries, 5)
+
+    caption = "The misfit after each step, by the model that proposed it."
+    if by_period:
+        caption += " Each line is one sub-period of the first length."
+    if zeros := int((steps["misfit"] <= 0).sum()):
+        caption += f" A logarithmic axis cannot show a misfit of zero ({counted(zeros, 'step')})."
+    return Plot("convergence", "Convergence", caption + of_trial(result), draw, 3.5)
+
+
+def trial_scores(result: Result, atlas: Atlas) -> Plot | None:
+    trials, leaks = result.trials, result.tables.get("trial_leaks", pd.DataFrame())
+    if len(trials) < 2:
+        return None
+    charts = [
+        (trials["solution_error"], str(term("solution_error")), "Trials"),
+        (
+            trials["found_leaks"] - trials["true_leaks"],
+            "Leaks found less true leaks (count)",
+            "Trials",
+        ),
+    ]
+    caption = f"Over {counted(len(trials), 'trial')}."
+    if len(leaks):
+        charts.append(
+            (leaks["distance_m"], "From true to found leak, along the pipes (m)", "Leaks")
+        )
+        if lost := int((~np.isfinite(leaks["distance_m"].to_numpy(float))).sum()):
+            caption += f" No distance exists for {counted(lost, 'leak')} matched by none found."
+    if "set_size" in leaks:
+        charts.append((leaks["set_size"], "Size of the 90 % set (nodes)", "Leaks"))
+
+    def draw(figure: Figure) -> None:
+        for axes, chart in zip(panels(figure, len(charts)), charts, strict=True):
+            histogram(axes, *chart)
+
+    return Plot("trials", "Trial scores", caption, draw, 2.7 * -(-len(charts) // 2))
+
+
+def trial_map(result: Result, atlas: Atlas) -> Plot | None:
+    leaks = result.trial_leaks
+    if leaks["trial"].nunique() < 2:
+        return None
+    matched = np.isfinite(leaks["distance_m"].to_numpy(float))
+    mean = leaks[matched].groupby("node")["distance_m"].mean()
+    layers = [
+        *_meters(result, atlas),
+        *graded(node_layer(atlas, "", mean.index, size=8), mean),
+        node_layer(atlas, "Not found", leaks["node"][~matched], colour=RED, marker="x", size=8),
+    ]
+    caption = "Every trial's true leaks, by their mean distance along the pipes to the leak found."
+    return map_plot("trial-map", "Where trials go wrong", caption, Map(atlas, layers, "Error (m)"))
+
+
+def _chances(result: Result) -> tuple[pd.Series, pd.Series, str]:
+    """The joint method's probabilities, or else how often the sub-periods chose each node."""
+    if "candidates" in result.tables:
+        return result.candidates["node"], 100 * result.candidates["probability"], "Probability"
+    table = result.tables.get("frequencies")
+    if table is None or table.empty:
+        return pd.Series(), pd.Series(), "Frequency"
+    table = table[(table["length_h"] == table["length_h"].iloc[0]) & (table["screening"] == "none")]
+    return table["node"], 100 * table["frequency"], "Sub-periods"
+
+
+def _meters(result: Result, atlas: Atlas) -> list[Layer]:
+    fit = result.fit
+    nodes, links = (list(fit["sensor"][fit["unit"] == unit].unique()) for unit in ("m", "L/s"))
+    size = 10 if len(nodes) <= 40 else 6
+    return [
+        sensor_layer(atlas, nodes, size=size, hollow=True),
+        Layer("Flow meter", links, atlas.spots(links), size=size, marker="D", hollow=True),
+    ]
+
+
+def _leaks(result: Result, atlas: Atlas) -> list[Layer]:
+    layers = []
+    if len(true := result.tables.get("trial_leaks", pd.DataFrame())):
+        first = true["node"][true["trial"] == 1]
+        layers.append(node_layer(atlas, "True leak", first, size=25, marker="D", hollow=True))
+    if len(leaks := result.tables.get("leaks", pd.DataFrame())):
+        notes = [f"{number(flow, 3)} L/s" for flow in leaks["flow_lps"]]
+        rings = node_layer(atlas, "", leaks["node"], size=15, hollow=True, named=True, notes=notes)
+        flows = leaks["flow_lps"].to_numpy()
+        layers.append(rings.taken(np.flatnonzero(flows < 0), label="Repair found", colour=GREEN))
+        layers.append(rings.taken(np.flatnonzero(flows >= 0), label="Leak found", colour=RED))
+    return layers

@@ -1,0 +1,167 @@
+"""Figures of a valve campaign."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.campaign import (
+    Action,
+    Campaign,
+    Step,
+    campaign_of,
+    plan_plot,
+    stages_plot,
+    typical_case,
+)
+from leakopt.report.maps.drawing import map_plot
+from leakopt.report.maps.layers import (
+    Layer,
+    Map,
+    dot_size,
+    group_colours,
+    grouped,
+    link_layer,
+    node_layer,
+)
+from leakopt.report.palette import BLUE, GREEN, GROUPS, INK, ORANGE, RED, SLATE
+from leakopt.report.plot import Plot, histogram, legend_above, name_rows, panels, rows_height
+from leakopt.report.words import counted, listed, number
+from leakopt.results import Result
+
+_VERDICTS = {"suspected": ORANGE, "parked": GREEN, "cleared": BLUE}
+_MOST_BALANCES = 40
+
+
+def segments(result: Result, atlas: Atlas) -> Plot:
+    valves, members = result.valves, result.segment_members
+    links = members[members["kind"] == "link"]
+    pipes = link_layer(atlas, "", links["id"], notes=[f"segment {n}" for n in links["segment"]])
+    touching = zip(valves["segment_a"], valves["segment_b"], strict=True)
+    layers = grouped(pipes, links["segment"], group_colours(members["segment"], touching))
+    marks = replace(_valve_layer(result, atlas), size=min(8, 1.5 * dot_size(len(valves))))
+    operable = valves["operable"].to_numpy(bool)
+    layers += [
+        marks.taken(np.flatnonzero(operable), label="Valve", named=len(valves) <= 30),
+        marks.taken(np.flatnonzero(~operable), label="Inoperable valve", marker="x", size=9),
+    ]
+    caption = (
+        f"{counted(len(valves), 'valve')} and {counted(members['segment'].nunique(), 'segment')}. "
+        "A segment is what no valve divides. Colours only tell neighbouring segments apart."
+    )
+    shown = Map(atlas, [*layers, _users(result, atlas)])
+    return map_plot("segments", "Segments and valves", caption, shown)
+
+
+def plan(result: Result, atlas: Atlas) -> Plot | None:
+    if not result.plan:
+        return None
+    caption = (
+        "Shutting the marked valves divides the suspected pipes into the coloured parts, and each "
+        "part's water balance tells whether it leaks."
+    )
+    return plan_plot(atlas, _campaign(result, atlas), caption)
+
+
+def stages(result: Result, atlas: Atlas) -> Plot | None:
+    if not result.plan:
+        return None
+    campaign, case = _campaign(result, atlas), typical_case(result.cases, "operations")
+    operations = counted(case["operations"], "operation")
+    caption = (
+        f"A leak of median cost, in pipe {case['leak']}: {operations}, "
+        f"reopening included, narrow it to {number(case['region_length_m'])} m of pipe. Each panel "
+        "closes in on what is still suspected."
+    )
+    return stages_plot(atlas, campaign, campaign.suspects.names.index(case["leak"]), caption)
+
+
+def costs(result: Result, atlas: Atlas) -> Plot:
+    def draw(figure: Figure) -> None:
+        left, right = panels(figure, 2)
+        histogram(left, result.cases["operations"], "Valve operations per leak (count)", "Pipes")
+        histogram(right, result.cases["region_length_m"], "Pipe left to search (m)", "Pipes")
+
+    caption = f"Over a leak in each of {counted(len(result.cases), 'pipe')} in turn."
+    return Plot("costs", "What finding a leak costs", caption, draw)
+
+
+def regions(result: Result, atlas: Atlas) -> Plot:
+    layers = [
+        link_layer(
+            atlas,
+            f"Region {region}: {number(pipes['loss_lps'].iloc[0], 3)} L/s",
+            pipes["pipe"],
+            colour=GROUPS[rank % len(GROUPS)],
+            size=3,
+        )
+        for rank, (region, pipes) in enumerate(result.regions.groupby("region"))
+    ]
+    leaks = [leak["pipe"] for leak in result.scenario.get("leaks") or ()]
+    layers.append(
+        Layer("Simulated leak", leaks, atlas.spots(leaks), RED, 12, hollow=True, named=True)
+    )
+    caption = "The regions at which the simulated campaign ended, each with the loss it measured."
+    return map_plot("regions", "Simulated leaks and the regions found", caption, Map(atlas, layers))
+
+
+def balances(result: Result, atlas: Atlas) -> Plot:
+    rows = result.balances.head(_MOST_BALANCES).reset_index(drop=True)
+
+    def draw(figure: Figure) -> None:
+        axes, entries = figure.subplots(), []
+        for verdict, own in rows.groupby("verdict", sort=False):
+            bars = axes.barh(own.index, own["loss_lps"], 0.7, color=_VERDICTS.get(verdict, SLATE))
+            axes.bar_label(bars, [f"{loss:z.2f}" for loss in own["loss_lps"]], padding=3, size=8)
+            entries.append((bars, str(verdict).capitalize()))
+        names = [f"{row.stage}: {row.subregion}" for row in rows.itertuples()]
+        name_rows(axes, names, "Stage: subregion")
+        axes.set(xlabel="Inflow less use (L/s)", xmargin=0.08)
+        legend_above(figure, entries)
+
+    caption = (
+        "Each subregion's loss at each stage of the simulated campaign, and the verdict on it."
+    )
+    if len(rows) < len(result.balances):
+        caption += f" The first {len(rows)} of {len(result.balances)} are shown."
+    return Plot("balances", "Water balances", caption, draw, rows_height(len(rows)))
+
+
+def _valve_layer(result: Result, atlas: Atlas) -> Layer:
+    """A valve that sits by a node is drawn near that end of its link."""
+    valves = result.valves
+    nodes, starts = valves["node"].fillna(""), atlas.links["start"][valves["link"]]
+    at = [
+        "middle" if not node else "start" if node == start else "end"
+        for node, start in zip(nodes, starts, strict=True)
+    ]
+    places = atlas.spots(valves["link"], at)
+    return Layer("Shut valve", list(valves["valve"]), places, INK, 10, "s", named=True)
+
+
+def _users(result: Result, atlas: Atlas) -> Layer:
+    nodes = [user["node"] for user in result.scenario.get("critical_users") or ()]
+    return node_layer(atlas, "Critical user", nodes, size=12, marker="D", hollow=True, named=True)
+
+
+def _campaign(result: Result, atlas: Atlas) -> Campaign:
+    assert result.plan
+    shut = _valve_layer(result, atlas)
+    dry = node_layer(atlas, "Loses supply", atlas.nodes.index, colour=SLATE, marker="x")
+    valve_row, node_row = ({name: n for n, name in enumerate(x.names)} for x in (shut, dry))
+
+    def action(step: Step) -> Action:
+        orders = [(verb, step[verb]) for verb in ("close", "open") if step[verb]]
+        text = [f"{verb.capitalize()} {listed(valves, 30)}." for verb, valves in orders]
+        if step["loses_supply"]:
+            text.append(f"Without supply: {counted(len(step['loses_supply']), 'junction')}.")
+        return Action(
+            ", ".join(f"{verb} {len(valves)}" for verb, valves in orders) or "no operation",
+            " ".join(text) or "A balance divides them with no operation.",
+            [[valve_row[v] for v in step["closed"]], [node_row[n] for n in step["loses_supply"]]],
+        )
+
+    pipes = partial(link_layer, atlas, "")
+    return campaign_of(result.plan["steps"], "pipe", pipes, [shut, dry], action)

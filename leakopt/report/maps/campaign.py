@@ -1,0 +1,176 @@
+"""A campaign's decision tree on the map, whichever kind of campaign it is."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.drawing import draw_layers, legend_entries, map_plot
+from leakopt.report.maps.layers import Layer, Map, dot_size, network_layers
+from leakopt.report.palette import BLUE, GREY, GROUPS, ORANGE, RED
+from leakopt.report.plot import WIDTH, Plot
+from leakopt.report.words import counted
+
+Step = Mapping[str, Any]  # of plan.json
+_MOST_PANELS = 12
+_HEADING, _LEGEND, _GAP = 0.4, 0.55, 0.08  # inches
+
+
+@dataclass(frozen=True)
+class Action:
+    """What a crew does at a step."""
+
+    brief: str  # heads a panel
+    text: str
+    marks: Sequence[Sequence[int]]  # for each of the campaign's `marks`, the rows to show
+
+
+@dataclass
+class Stage:
+    action: Action
+    children: list[int] = field(default_factory=list)
+    suspects: range = range(0)  # rows of the campaign's `suspects`
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Suspects are ordered leaf by leaf, so that each stage's are one run of them."""
+
+    noun: str  # what a suspect is
+    suspects: Layer
+    marks: Sequence[Layer]
+    stages: Sequence[Stage]  # the root first
+
+    def path_to(self, row: int) -> list[Stage]:
+        path = [self.stages[0]]
+        while children := [self.stages[child] for child in path[-1].children]:
+            path.append(next(child for child in children if row in child.suspects))
+        return path
+
+    def parts(self, stage: Stage) -> list[Stage]:
+        return [self.stages[child] for child in stage.children] or [stage]
+
+
+def campaign_of(
+    steps: Sequence[Step],
+    noun: str,
+    suspects: Callable[[list[str]], Layer],
+    marks: Sequence[Layer],
+    action: Callable[[Step], Action],
+) -> Campaign:
+    steps = sorted(steps, key=lambda step: step["parent"] is not None)
+    row_of = {step["id"]: row for row, step in enumerate(steps)}
+    parents = {step["parent"] for step in steps}
+    stages = [
+        Stage(action(step) if step["id"] in parents else _ending(step, len(marks)))
+        for step in steps
+    ]
+    for row, step in enumerate(steps[1:], start=1):
+        stages[row_of[step["parent"]]].children.append(row)
+    names: list[str] = []
+    waiting = [0]
+    while waiting:
+        row = waiting.pop()
+        stages[row].suspects = range(len(names), len(names) + len(steps[row]["suspects"]))
+        waiting += reversed(stages[row].children)
+        if not stages[row].children:
+            names += steps[row]["suspects"]
+    return Campaign(noun, suspects(names), marks, stages)
+
+
+def _ending(leaf: Step, layers: int) -> Action:
+    reason = f": {leaf['stop']}" if leaf.get("stop") else ""
+    return Action("", f"The campaign ends here{reason}.", [[]] * layers)
+
+
+def typical_case(cases: pd.DataFrame, cost: str) -> pd.Series:
+    return cases.sort_values(cost, kind="stable").iloc[len(cases) // 2]
+
+
+def plan_plot(atlas: Atlas, campaign: Campaign, caption: str) -> Plot:
+    """The first stage, from which the page lets its reader go on."""
+    root = campaign.stages[0]
+    layers = [
+        campaign.suspects.taken(
+            part.suspects,
+            label=f"Part {n + 1}: {counted(len(part.suspects), campaign.noun)}" * (n < len(GROUPS)),
+            colour=GROUPS[n % len(GROUPS)],
+        )
+        for n, part in enumerate(campaign.parts(root))
+    ]
+    layers += map(Layer.taken, campaign.marks, root.action.marks)
+    return map_plot("plan", "The plan", caption, Map(atlas, layers, "First stage", campaign))
+
+
+def stages_plot(atlas: Atlas, campaign: Campaign, row: int, caption: str) -> Plot:
+    """The campaign for a leak at suspect `row`, with a panel for each stage."""
+    path = list(enumerate(campaign.path_to(row), start=1))
+    if len(path) > _MOST_PANELS:
+        caption += f" Stages {_MOST_PANELS} to {len(path) - 1} are left out."
+        path = [*path[: _MOST_PANELS - 1], path[-1]]
+    columns = 2 if len(path) in (1, 2, 4) else 4 if len(path) in (7, 8) else 3
+    height = _LEGEND + -(-len(path) // columns) * (0.25 + min(2.9, WIDTH / columns))
+    draw = partial(_draw_stages, atlas, campaign, row, path, columns)
+    caption = f"{caption} {atlas.note}".strip()
+    marks = 4 * len(atlas.nodes)
+    return Plot("stages", "One campaign, stage by stage", caption, draw, height, marks)
+
+
+def _draw_stages(
+    atlas: Atlas,
+    campaign: Campaign,
+    row: int,
+    path: list[tuple[int, Stage]],
+    columns: int,
+    figure: Figure,
+) -> None:
+    figure.set_layout_engine("none")
+    size = np.tile(figure.get_size_inches(), 2)
+    width, height = size[0] / columns, (size[1] - _LEGEND) / -(-len(path) // columns)
+    pipes, *sources = network_layers(atlas)
+    sources = [replace(layer, size=6.5) for layer in sources]
+    shown: list[Layer] = []
+    for place, (number, stage) in enumerate(path):
+        left, top = width * (place % columns), size[1] - height * (place // columns)
+        box = left + _GAP, top - height, width - 2 * _GAP, height - _HEADING
+        axes = figure.add_axes(tuple(box / size))
+        layers = _stage_layers(campaign, stage, row)
+        focus = _focus(atlas, campaign, stage)
+        draw_layers(axes, [pipes, *sources, *layers], focus)
+        axes.spines[:].set(visible=True, color=GREY, linewidth=0.6)
+        suspects = counted(len(stage.suspects), campaign.noun)
+        heading = f"{number}. {suspects}: {stage.action.brief}"
+        axes.set_title(heading if stage.children else f"Narrowed to {suspects}", size=8.5, pad=4)
+        shown += layers
+    handles, labels = zip(*legend_entries([*shown, *sources]), strict=True)
+    figure.legend(handles, labels, loc="lower center", ncols=4, fontsize=8.5)
+
+
+def _stage_layers(campaign: Campaign, stage: Stage, row: int) -> list[Layer]:
+    suspects = campaign.suspects
+    kept = next(part.suspects for part in campaign.parts(stage) if row in part.suspects)
+    cleared = [each for each in stage.suspects if each not in kept]
+    size = dot_size(5 * len(stage.suspects)) * (0.5 if suspects.is_lines else 1)
+    leak = np.atleast_1d(suspects.places[row].mean())
+    return [
+        suspects.taken(cleared, label="Cleared at this stage", colour=BLUE, size=size),
+        suspects.taken(kept, label="Still suspected", colour=ORANGE, size=size),
+        *(
+            layer.taken(rows, size=0.75 * layer.size, named=layer.named and len(rows) <= 6)
+            for layer, rows in zip(campaign.marks, stage.action.marks, strict=True)
+        ),
+        Layer("The leak", [suspects.names[row]], leak, RED, 11, hollow=True),
+    ]
+
+
+def _focus(atlas: Atlas, campaign: Campaign, stage: Stage) -> np.ndarray:
+    """The suspects, what is done about them, and enough around them to tell where they are."""
+    suspects = campaign.suspects.places[stage.suspects].ravel()
+    nearest = np.argsort(np.abs(atlas.xy - suspects.mean()))[:6]
+    work = campaign.marks[0].places[list(stage.action.marks[0])]
+    return np.concatenate([suspects, work, atlas.xy[nearest]])

@@ -1,0 +1,132 @@
+"""What a map shows, apart from how it is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from leakopt.report.maps.atlas import Atlas
+from leakopt.report.palette import GREY, GROUPS, INK, RAMP, SLATE
+from leakopt.report.words import number
+
+if TYPE_CHECKING:
+    from leakopt.report.maps.campaign import Campaign
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Points, or lines where `places` has two columns, that all look alike."""
+
+    label: str  # in the legend; empty for none
+    names: Sequence[str]  # the ID at each place
+    places: np.ndarray
+    colour: str = INK
+    size: float = 8  # a marker's width or a line's, in points
+    marker: str = "o"  # o, s, D, ^, v or x
+    hollow: bool = False
+    named: bool = False  # its IDs are written on the map
+    notes: Sequence[str] = ()  # shown with each ID when the reader points at it
+
+    @property
+    def is_lines(self) -> bool:
+        return self.places.ndim == 2
+
+    def taken(self, rows: Iterable[int], **look: Any) -> Layer:
+        rows = list(rows)
+        notes = [self.notes[row] for row in rows] if self.notes else ()
+        names = [self.names[row] for row in rows]
+        return replace(self, names=names, places=self.places[rows], notes=notes, **look)
+
+
+@dataclass(frozen=True)
+class Map:
+    """Layers over the network, the first lowest."""
+
+    atlas: Atlas
+    layers: Sequence[Layer] = ()
+    legend_title: str = ""
+    campaign: Campaign | None = None  # for the reader to step through, over the layers
+
+
+def dot_size(count: int) -> float:
+    """A marker that leaves room for `count` of its kind."""
+    return float(np.clip(75 / np.sqrt(count + 1), 1.8, 6.5))
+
+
+def node_layer(atlas: Atlas, label: str, nodes: Iterable[str], **look: Any) -> Layer:
+    names = list(nodes)
+    return Layer(label, names, atlas.points(names), **{"size": dot_size(len(atlas.nodes))} | look)
+
+
+def link_layer(atlas: Atlas, label: str, links: Iterable[str], **look: Any) -> Layer:
+    names, width = list(links), 0.45 * dot_size(len(atlas.nodes))
+    return Layer(label, names, atlas.lines(names), **{"size": width} | look)
+
+
+def sensor_layer(atlas: Atlas, nodes: Iterable[str], **look: Any) -> Layer:
+    return node_layer(atlas, "Pressure sensor", nodes, **{"size": 11, "marker": "s"} | look)
+
+
+def network_layers(atlas: Atlas) -> list[Layer]:
+    """Every link in grey, then the sources."""
+    kinds, width = atlas.nodes["kind"], max(0.5, 0.17 * dot_size(len(atlas.nodes)))
+    return [
+        link_layer(atlas, "", atlas.links.index, colour=GREY, size=width),
+        *(
+            node_layer(atlas, label, kinds.index[kinds == kind], colour=SLATE, size=9, marker=shape)
+            for label, kind, shape in (("Reservoir", "reservoir", "v"), ("Tank", "tank", "^"))
+        ),
+    ]
+
+
+def graded(layer: Layer, values: pd.Series, edges: Sequence[float] | None = None) -> list[Layer]:
+    """`layer` in classes of its `values`, darker for higher. Each class starts at its edge."""
+    numbers = values.to_numpy(float)
+    if not np.isfinite(numbers).any():
+        return []
+    edges = edges or _round_edges(numbers[np.isfinite(numbers)])
+    classes = np.where(np.isnan(numbers), -1, np.digitize(numbers, edges) - 1)
+    shades = np.linspace(len(RAMP) - 1, 0, len(edges)).round().astype(int)[::-1]
+    layer = replace(layer, notes=[number(value) for value in numbers])
+    return [
+        layer.taken(rows, label=_class_label(numbers[rows]), colour=RAMP[shade])
+        for rank, shade in enumerate(shades)
+        if len(rows := np.flatnonzero(classes == rank))
+    ]
+
+
+def _round_edges(values: np.ndarray) -> list[float]:
+    """Even classes up to the 95th centile, so that a few outliers do not take all the shades."""
+    low, high = values.min(), np.quantile(values, 0.95, method="higher")
+    whole = bool((values == values.round()).all())
+    ticks = MaxNLocator(len(RAMP), integer=whole).tick_values(low, high)
+    return [low, *(tick for tick in ticks if low < tick <= high)][: len(RAMP)]
+
+
+def _class_label(values: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys(number(end, 3) for end in (values.min(), values.max())))
+
+
+def group_colours(groups: Iterable[Any], touching: Iterable[tuple[Any, Any]]) -> dict[Any, str]:
+    """A colour for each group, as far as possible unlike those of the groups that it touches."""
+    graph = nx.Graph()
+    graph.add_nodes_from(groups)
+    graph.add_edges_from(touching)
+    colours: dict[Any, str] = {}
+    used = dict.fromkeys(GROUPS, 0)
+    for group in sorted(graph, key=graph.degree, reverse=True):
+        beside = {colours.get(other) for other in graph[group]}
+        colours[group] = min(GROUPS, key=lambda colour: (colour in beside, used[colour]))
+        used[colours[group]] += 1
+    return colours
+
+
+def grouped(layer: Layer, groups: pd.Series, colours: dict[Any, str]) -> list[Layer]:
+    shades = groups.map(colours).to_numpy()
+    return [layer.taken(np.flatnonzero(shades == colour), colour=colour) for colour in GROUPS]

@@ -1,0 +1,108 @@
+"""report.html. The template escapes whatever it is given."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import jinja2
+import yaml
+
+from leakopt.report.faults import survived
+from leakopt.report.maps.data import map_data, network_data
+from leakopt.report.plot import MOST_VECTOR_MARKS, Plot
+from leakopt.report.rendering import render
+from leakopt.report.tables import Table, result_tables, solver_tables
+from leakopt.report.words import STATUSES, number, term
+from leakopt.results import Result
+
+_ASSETS = Path(__file__).with_name("assets")
+_SCREEN_DPI = 170
+_MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
+
+
+@dataclass(frozen=True)
+class _Figure:
+    plot: Plot
+    source: str  # a data address
+    map: dict[str, Any] | None
+
+
+def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes:
+    figures = []
+    for plot in plots:
+        with survived(f"The figure {plot.name}", faults):
+            figures.append(_Figure(plot, _picture(plot), plot.map and map_data(plot.map)))
+    solves: list[Table] = []
+    tables: list[Table] = []
+    with survived("The tables", faults):
+        solves, tables = solver_tables(result), result_tables(result)
+    atlas = next((figure.plot.map.atlas for figure in figures if figure.plot.map), None)
+    subject = _subject(result)
+    page = _template().render(
+        title=result.scenario.get("title") or subject,
+        subject=subject,
+        status=result.status,
+        meaning=STATUSES.get(result.status, ""),
+        warnings=[*result.warnings, *faults],
+        summary=[
+            (key, term(key), value) for key, value in result.summary.items() if value is not None
+        ],
+        figures=figures,
+        network=atlas and network_data(atlas),
+        solves=solves,
+        is_sweep="sweep" in result.tables,
+        tables=tables,
+        scenario=yaml.safe_dump(
+            _without_unset(result.scenario), sort_keys=False, allow_unicode=True
+        ),
+        provenance=_provenance(result.provenance),
+    )
+    return page.encode(errors="replace")
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_ASSETS),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template("page.html")
+
+
+def _picture(plot: Plot) -> str:
+    kind = "png" if plot.marks > MOST_VECTOR_MARKS else "svg"
+    content = render(plot, [kind], _SCREEN_DPI).files[kind]
+    return f"data:{_MEDIA[kind]};base64,{base64.b64encode(content).decode()}"
+
+
+def _subject(result: Result) -> str:
+    task = term(str(result.scenario.get("task", "result"))).label
+    network = PureWindowsPath(str(result.scenario.get("network"))).name  # either kind of slash
+    if "sweep" not in result.tables:
+        return f"{task} on {network}"
+    return f"{task}: a sweep" + ("" if "network" in result.sweep else f" on {network}")
+
+
+def _without_unset(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_unset(item) for key, item in value.items() if item is not None}
+    return [_without_unset(item) for item in value] if isinstance(value, list) else value
+
+
+def _provenance(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    for key, value in facts.items():
+        if key == "input_hashes":
+            rows += [(f"SHA-256 of {name}", digest) for name, digest in value.items()]
+        elif key == "seconds":
+            rows.append(("Wall time", f"{number(value)} s"))
+        elif value is not None:
+            rows.append(
+                (term(key).label, term(key).text(value) if isinstance(value, dict) else str(value))
+            )
+    return rows

@@ -1,0 +1,134 @@
+"""A figure of the report, and the kinds of chart that several tasks share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from leakopt.report.palette import BLUE, INK, SLATE
+from leakopt.report.words import number, shortened
+
+if TYPE_CHECKING:
+    from leakopt.report.maps.layers import Map
+
+WIDTH = 8.0  # inches
+MOST_VECTOR_MARKS = 5000
+_MOST_BARS = 40
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str  # of its files
+    title: str
+    caption: str
+    draw: Callable[[Figure], None]
+    height: float = 3.2  # inches
+    marks: int = 0  # where there can be thousands: the page then takes a PNG, which is smaller
+    map: Map | None = None  # what the page's script draws in its place
+
+
+def panels(figure: Figure, count: int, columns: int = 2, **shared: Any) -> list[Axes]:
+    columns = min(columns, count)
+    grid = figure.subplots(-(-count // columns), columns, squeeze=False, **shared).ravel()
+    for spare in grid[count:]:
+        spare.remove()
+    return list(grid[:count])
+
+
+def legend_above(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int = 4) -> None:
+    """Labels are given outright: matplotlib would drop one that starts with an underscore."""
+    handles, labels = zip(*entries, strict=True)
+    if max(map(len, labels)) > 90 / columns:
+        columns = 2
+    texts = [shortened(label, 56) for label in labels]
+    figure.legend(handles, texts, loc="outside upper center", ncols=columns)
+
+
+def whole_ticks(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """A logarithmic axis's own labels are mathtext, which is off so that IDs stay text."""
+    low, high = axis.get_view_interval()
+    if high / low < 100:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def name_rows(axes: Axes, names: Sequence[str], label: str) -> None:
+    """Put `names` down the side, the first at the top."""
+    axes.set_yticks(range(len(names)), [shortened(name, 48) for name in names])
+    axes.set(ylim=(len(names) - 0.4, -0.6), ylabel=label)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+
+
+def rows_height(count: int) -> float:
+    return 1.1 + 0.23 * max(count, 3)
+
+
+def histogram(axes: Axes, values: pd.Series, label: str, counted: str) -> None:
+    """With a bar for each value where they are few and whole, and the mean as a line."""
+    finite = values.dropna().to_numpy(float)
+    finite = finite[np.isfinite(finite)]
+    axes.set(xlabel=label, ylabel=f"{counted} (count)")
+    whole_ticks(axes.yaxis)
+    axes.grid(False, axis="x")
+    if not len(finite):
+        axes.text(0.5, 0.5, "no values", ha="center", color=SLATE, transform=axes.transAxes)
+        return
+    if (finite == finite.round()).all():
+        # Bins of whole widths, or some would take in one value more than their neighbours.
+        width = np.ptp(finite) // _MOST_BARS + 1
+        edges = np.arange(finite.min() - 0.5, finite.max() + width, width)
+        axes.set_xlim(edges[0] - width, edges[-1] + width)
+        whole_ticks(axes.xaxis)
+    else:
+        edges = np.histogram_bin_edges(finite, 20, (min(0, finite.min()), finite.max()))
+    counts, _ = np.histogram(finite, edges)
+    centres, used = (edges[1:] + edges[:-1]) / 2, counts > 0
+    axes.bar(centres[used], counts[used], 0.86 * (edges[1] - edges[0]), color=BLUE)
+    mean = axes.axvline(finite.mean(), color=INK, linestyle="--", linewidth=1)
+    text = f"mean {number(finite.mean())}"
+    axes.legend([mean], [text], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+
+
+def heat_map(
+    axes: Axes, cells: pd.DataFrame, label: str, top: float, written: bool = False
+) -> None:
+    """Darker for higher, up to `top`, and blank where a cell is NaN."""
+    values = cells.to_numpy(float)
+    rows, columns = (np.arange(count + 1) - 0.5 for count in values.shape)
+    mesh = axes.pcolormesh(columns, rows, values, cmap="viridis_r", vmin=0, vmax=top)
+    beyond = "max" if np.nanmax(values, initial=0) > top else "neither"
+    axes.figure.colorbar(mesh, label=label, extend=beyond, aspect=max(10, len(rows)), pad=0.02)
+    name_rows(axes, list(cells.index), "")
+    every = -(-len(cells.columns) // _MOST_BARS)
+    names = [shortened(str(name), 24) for name in cells.columns[::every]]
+    upright = len(names) * (max(map(len, names)) + 1) > 75
+    axes.set_xticks(range(0, len(cells.columns), every), names, rotation=90 * upright)
+    axes.grid(False)
+    if written and len(cells.columns) <= 16:
+        for row, column in np.argwhere(np.isfinite(values)):
+            value = values[row, column]
+            text = "<1" if value < 0.5 else f"{value:.0f}"
+            colour = "white" if value > top / 2 else INK
+            axes.text(column, row, text, ha="center", va="center", color=colour, size=8)
+
+
+def diagonal(axes: Axes) -> None:
+    """Give both axes one range, and draw where they are equal."""
+    limits = (*axes.get_xlim(), *axes.get_ylim())
+    span = min(limits), max(limits)
+    axes.plot(span, span, color=SLATE, linewidth=0.8, zorder=1)
+    axes.set(xlim=span, ylim=span)

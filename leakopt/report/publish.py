@@ -1,0 +1,48 @@
+"""Store a result's report, and its figures, in its folder."""
+
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from leakopt.errors import InputError
+from leakopt.report.faults import survived
+from leakopt.report.figures import plots_of
+from leakopt.report.page import page_html
+from leakopt.report.rendering import render
+from leakopt.results import Result, add_files, load
+
+FORMATS = ("svg", "pdf", "png")
+_PAGE = "report.html"
+_log = logging.getLogger(__name__)
+
+
+def write_report(result: Result) -> None:
+    """Add report.html to a saved result. Whatever goes wrong is a warning: the result stands."""
+    if result.folder is None:
+        raise ValueError("the result is not saved, so its report has nowhere to go")
+    with survived("The report", []):
+        faults: list[str] = []
+        page = page_html(result, plots_of(result, faults), faults)
+        add_files(result.folder, {_PAGE: page})
+
+
+def redraw(folder: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> list[Path]:
+    """Draw report.html again, save each figure as figures/NAME.FORMAT, and return the paths."""
+    for unknown in sorted(set(formats) - set(FORMATS)):
+        raise InputError(f"there is no format '{unknown}'", remedy=f"Use {', '.join(FORMATS)}.")
+    result = load(folder)
+    faults: list[str] = []
+    plots, files = plots_of(result, faults), {}
+    for plot in plots:
+        with survived(f"The figure {plot.name}", faults):
+            pictures = render(plot, formats)
+            files |= {f"figures/{plot.name}.{kind}": data for kind, data in pictures.files.items()}
+            if pictures.lacks_letters and set(formats) - {"svg"}:
+                _log.warning(
+                    "The font of figures/%s lacks some of its letters. The SVG has them all.",
+                    plot.name,
+                )
+    files = {_PAGE: page_html(result, plots, faults), **files}
+    add_files(Path(folder), files)
+    return [Path(folder, name) for name in files]

@@ -1,0 +1,70 @@
+"""Plots to SVG, PDF and PNG, whatever the user's matplotlib settings, which stay as they are."""
+
+import io
+import re
+import threading
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from leakopt.report.palette import INK, SLATE
+from leakopt.report.plot import WIDTH, Plot
+
+_STYLE = {
+    "text.parse_math": False,  # an ID may hold dollar signs
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9,
+    "text.color": INK,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.edgecolor": SLATE,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 9),
+    "grid.color": "#e6e9ec",
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "leakopt",
+    "pdf.fonttype": 42,  # journals refuse Type 3
+}
+# Without a date, the same result gives the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": {"CreationDate": None},
+    "png": {},
+}
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_ONE_AT_A_TIME = threading.Lock()  # the style is global while it is in force
+
+
+@dataclass(frozen=True)
+class Pictures:
+    files: dict[str, bytes]  # by format
+    lacks_letters: bool  # the font does; an SVG is shown in the reader's own fonts
+
+
+def render(plot: Plot, formats: Sequence[str], dpi: int = 300) -> Pictures:
+    with (
+        _ONE_AT_A_TIME,
+        matplotlib.style.context(["default", _STYLE]),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always")
+        figure = Figure(figsize=(WIDTH, plot.height), layout="constrained")
+        plot.draw(figure)
+        files = {kind: _saved(figure, kind, dpi) for kind in formats}
+    return Pictures(files, any("missing from" in str(each.message) for each in caught))
+
+
+def _saved(figure: Figure, kind: str, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=_METADATA[kind])
+    return _NOT_XML.sub(b"?", buffer.getvalue()) if kind == "svg" else buffer.getvalue()

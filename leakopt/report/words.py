@@ -1,0 +1,145 @@
+"""How figures, columns and statuses are worded, with their units."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+STATUSES = {
+    "optimal": "Every model that the method poses was solved to proven optimality. In a campaign "
+    "that is each step, not the campaign as a whole.",
+    "feasible": "The answer meets every constraint, but a solver stopped short of proving it the "
+    "best. The bounds and gaps are under Solver outcomes.",
+    "heuristic": "The method offers no proof that this answer is the best, even where the models "
+    "that it solved on the way ended optimal.",
+    "evaluated": "The given layout was scored. Nothing was optimised.",
+    "mixed": "The sweep's points ended with different statuses, which their table lists.",
+    "failed": "Some of the sweep's points have no result. Their table says why, and the figures "
+    "leave them out.",
+    "interrupted": "The sweep was stopped. Run it again to compute the missing points.",
+}
+
+
+@dataclass(frozen=True)
+class Term:
+    label: str
+    unit: str = ""
+    scale: float = 1  # from the saved number to the unit
+    digits: int = 4
+
+    def __str__(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
+    def stacked(self) -> str:
+        """For a short axis."""
+        return f"{self.label}\n({self.unit or 'no unit'})"
+
+    def text(self, value: Any) -> str:
+        """The value in this term's unit, without the unit."""
+        if isinstance(value, list):
+            return listed([self.text(each) for each in value], 40) or "none"
+        if isinstance(value, dict):
+            return ", ".join(f"{key}: {self.text(each)}" for key, each in value.items())
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if pd.isna(value):
+            return "–"
+        if isinstance(value, Integral) and self.scale == 1:
+            return str(value) if abs(int(value)) < 10_000 else f"{value:,}"
+        if isinstance(value, Real):
+            return number(float(value) * self.scale, self.digits)
+        return str(value)
+
+
+def _share(label: str) -> Term:
+    return Term(label, "%", 100)
+
+
+EMITTER = Term("Emitter coefficient", "file's units")
+_TERMS = {
+    "mean": Term("Mean cost of a leak", "measurements"),
+    "median": Term("Median", "measurements"),
+    "mode": Term("Most common", "measurements"),
+    "max": Term("Worst case", "measurements"),
+    "std": Term("Standard deviation", "measurements"),
+    "mean_operations": Term("Mean cost of a leak", "operations"),
+    "max_operations": Term("Worst case", "operations"),
+    "atd": Term("ATD", "links"),
+    "atd_m": Term("ATD along the pipes", "m"),
+    "atd_standard_error": Term("Standard error of ATD", "links"),
+    "atd_increase": Term("Rise in ATD", "links"),
+    "f1": Term("F1", "0 to 1"),
+    "kappa": Term("Cohen's kappa"),
+    "nearest_sensor_links": Term("Mean way to a sensor", "links"),
+    "coefficient": EMITTER,
+    "found_coefficient": Term("Coefficient found", EMITTER.unit),
+    "flow_sd_lps": Term("Its standard deviation", "L/s"),
+    "detectable_lps": Term("Smallest detectable leak", "L/s"),
+    "group_sizes": Term("Size of each 90 % set", "nodes"),
+    "median_set_size": Term("Median 90 % set", "nodes"),
+    "set_coverage": _share("Leaks inside their 90 % set"),
+    "length_h": Term("Sub-period length", "h"),
+    "probability": _share("Probability"),
+    "frequency": _share("Frequency"),
+    "objective": Term("Objective", digits=7),
+    "bound": Term("Bound", digits=7),
+    "model_objective": Term("Model objective", digits=7),
+    "model_bound": Term("Model bound", digits=7),
+    "seconds": Term("Time", "s"),
+}
+# An ending that gives the unit, and whether the label keeps it.
+_ENDINGS = (
+    ("_lps", "L/s", False),
+    ("_m", "m", False),
+    ("_h", "h", False),
+    ("_seconds", "s", False),
+    ("_percent", "%", False),
+    ("_links", "links", False),
+    ("_atd", "links", True),
+    ("solution_error", "file's emitter units", True),
+    ("solution_error_seen", "file's emitter units", True),
+)
+_SPELLINGS = {"atd": "ATD", "rms": "RMS", "wntr": "WNTR", "max": "largest", "sd": "SD"}
+
+
+def term(key: str) -> Term:
+    """The label and unit of a summary figure or a column. An unknown key is spelled out."""
+    key = key.removeprefix("summary.")
+    if key in _TERMS:
+        return _TERMS[key]
+    if f"_{key}".endswith(("_gap", "_rate", "_share")):
+        return _share(_spelled(key))
+    for ending, unit, kept in _ENDINGS:
+        if key.endswith(ending):
+            return Term(_spelled(key if kept else key.removesuffix(ending)), unit)
+    return Term(_spelled(key))
+
+
+def _spelled(key: str) -> str:
+    text = " ".join(_SPELLINGS.get(word, word) for word in key.split("_"))
+    return text[:1].upper() + text[1:]
+
+
+def number(value: float, digits: int = 4) -> str:
+    if math.isfinite(value) and 10**digits <= abs(value) + 0.5 < 1e9:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def shortened(text: str, most: int) -> str:
+    """Cut from the middle, since long names tend to differ at their ends."""
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
