@@ -1,0 +1,115 @@
+"""From a scenario and its tables to the layout."""
+
+import logging
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from itertools import combinations, pairwise
+
+from leakopt.errors import InputError, raise_all
+from leakopt.network import Link, Network, read_table
+from leakopt.tasks.flow_campaign.layout import Layout, Place, Spot, Station
+from leakopt.tasks.flow_campaign.priors import read_prior
+from leakopt.tasks.flow_campaign.settings import LARGEST_COST, FlowCampaign
+
+logger = logging.getLogger(__name__)
+
+_LINK_LISTS = ("meters", "closable_valves", "unmeasurable")
+
+
+def read_layout(settings: FlowCampaign, network: Network) -> Layout:
+    _check_link_lists(settings, network)
+    closed = _closed_for_good(network) if settings.closed_links == "skip" else set()
+    known, unmeasurable = {*settings.meters, *closed}, set(settings.unmeasurable)
+    places, spots = _places_and_spots(
+        network, settings, _link_costs(settings, network), never_merged=known | unmeasurable
+    )
+    on_pipes = settings.leaks_at == "pipes"
+    suspects = tuple(index for index, place in enumerate(places) if bool(place.half) == on_pipes)
+    if not suspects:
+        raise InputError("the network has no pipes", key="leaks_at", remedy="Use `nodes`.")
+    prior, hedged_prior = read_prior(settings, network, places, suspects)
+    free = frozenset(
+        i for i, spot in enumerate(spots) if spot.link in known and spot.at == "middle"
+    )
+    stuck = frozenset(i for i, spot in enumerate(spots) if spot.link in unmeasurable) - free
+    return Layout(places, spots, suspects, prior, hedged_prior, free, stuck)
+
+
+def _check_link_lists(settings: FlowCampaign, network: Network) -> None:
+    errors = []
+    for key in _LINK_LISTS:
+        try:
+            network.require_links(getattr(settings, key), key=key)
+        except InputError as error:
+            errors.append(error)
+    for first, second in combinations(_LINK_LISTS, 2):
+        both = sorted(set(getattr(settings, first)) & set(getattr(settings, second)))
+        errors += [
+            InputError(f"link '{link}' is also in `{first}`", key=second, remedy="Keep one.")
+            for link in both
+        ]
+    raise_all(errors)
+
+
+def _closed_for_good(network: Network) -> set[str]:
+    from leakopt.hydraulics import Simulator
+
+    with Simulator(network) as simulator:
+        switched = set(simulator.switched_links)
+    return {link.id for link in network.links.values() if link.initially_closed} - switched
+
+
+def _link_costs(settings: FlowCampaign, network: Network) -> dict[str, float]:
+    if settings.link_costs is None:
+        return {}
+    table = read_table(settings.link_costs, [("link", "pipe"), "cost"])
+    links = table.ids("link", network.links, "link", unique=True)
+    costs = table.numbers("cost", minimum=0)
+    raise_all(
+        table.error(row, f"the cost is above {LARGEST_COST:g}", "List the link as `unmeasurable`.")
+        for row, cost in enumerate(costs)
+        if cost > LARGEST_COST
+    )
+    unlisted = network.links.keys() - {*links}.union(*(getattr(settings, k) for k in _LINK_LISTS))
+    if unlisted and min(costs) > 10:
+        logger.warning(
+            "%s leaves out %d links. They cost 1, far less than any that it lists.",
+            table.file,
+            len(unlisted),
+        )
+    return dict(zip(links, costs, strict=True))
+
+
+def _places_and_spots(
+    network: Network,
+    settings: FlowCampaign,
+    costs: Mapping[str, float],
+    never_merged: Collection[str],
+) -> tuple[list[Place], list[Spot]]:
+    position = {node: index for index, node in enumerate(network.nodes)}
+    places = [Place(node, None, index, index) for node, index in position.items()]
+    spots: list[Spot] = []
+    firsts: dict[Hashable, int] = {}
+    valves = set(settings.closable_valves)
+    for link in network.links.values():
+        merged = settings.parallel_links == "merge" and link.id not in never_merged
+        group = frozenset((link.start, link.end)) if merged else link.id
+        chain = [position[link.start], position[link.end]]
+        if settings.leaks_at == "pipes" and link.kind == "pipe":
+            chain[1:1] = len(places), len(places) + 1
+            unit = firsts.setdefault(("unit", group), len(places))
+            for half, node in zip(("start", "end"), (link.start, link.end), strict=True):
+                twin = firsts.setdefault(("half", group, node), len(places))
+                places.append(Place(link.id, half, twin, unit))
+        for (at, node), (tail, head) in zip(_stations(link, chain), pairwise(chain), strict=True):
+            shut = at == "middle" and link.id in valves
+            cost = settings.valve_cost if shut else costs.get(link.id, 1.0)
+            bundle = firsts.setdefault(("spot", group, node), len(spots))
+            spots.append(Spot(link.id, at, tail, head, cost, bundle))
+    return places, spots
+
+
+def _stations(link: Link, chain: Sequence[int]) -> list[tuple[Station, str | None]]:
+    """Where a link can be measured, each with the node that it is beside."""
+    if len(chain) == 2:
+        return [("middle", None)]
+    return [("start", link.start), ("middle", None), ("end", link.end)]

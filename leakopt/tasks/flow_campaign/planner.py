@@ -1,0 +1,76 @@
+"""The next step of a flow campaign. A whole plan is the recursion of this one operation."""
+
+import math
+from collections.abc import Set
+from functools import cache, partial
+
+from leakopt.tasks.base import Job
+from leakopt.tasks.flow_campaign.exact import ExactCuts
+from leakopt.tasks.flow_campaign.graph import Sides
+from leakopt.tasks.flow_campaign.heuristics import spectral_cut, starting_cut
+from leakopt.tasks.flow_campaign.layout import Layout, Part, Situation
+from leakopt.tasks.flow_campaign.lookahead import LARGEST_PART, plan_ahead
+from leakopt.tasks.flow_campaign.options import Options, cut_options
+from leakopt.tasks.flow_campaign.settings import LARGEST_EXACT, FlowCampaign
+from leakopt.tasks.flow_campaign.steps import Step, make_step
+
+
+class Planner:
+    """Solves a step only when asked, and remembers it."""
+
+    def __init__(self, layout: Layout, job: Job[FlowCampaign], confirm_first: bool = False) -> None:
+        self.layout = layout
+        self._job = job
+        self._exact = ExactCuts(layout, job, confirm_first and job.settings.method != "lookahead")
+        self._ahead: dict[Situation, Step | None] = {}
+        # The paper's way, one cut at a time. For `lookahead` it is the goal plan, which it beats.
+        self.bisect = cache(self._bisect)
+
+    def next_step(
+        self, part: Part, measured: Set[int], unreachable: Set[int] = frozenset()
+    ) -> Step | None:
+        """What to measure next. None when the leak is located, or nothing tells more."""
+        return self.step(self.layout.situation(part, measured, unreachable))
+
+    def step(self, situation: Situation) -> Step | None:
+        if self._job.settings.method != "lookahead" or self._is_located(situation):
+            return self.bisect(situation)
+        if situation not in self._ahead:
+            if (
+                self._free_step(situation)
+                or self.layout.count(situation.part.suspects) > LARGEST_PART
+            ):
+                return self.bisect(situation)
+            progress = partial(self._job.progress, "Looking ahead")
+            self._ahead |= plan_ahead(
+                self.layout, situation, self.bisect, self._job.settings, progress
+            )
+        return self._ahead[situation]
+
+    def _is_located(self, situation: Situation) -> bool:
+        return self.layout.count(situation.part.suspects) <= self._job.settings.resolution
+
+    def _free_step(self, situation: Situation) -> Step | None:
+        step = make_step(self.layout, situation, ())
+        return step if len(step.children) > 1 else None
+
+    def _bisect(self, situation: Situation) -> Step | None:
+        if self._is_located(situation):
+            return None
+        if step := self._free_step(situation):
+            return step
+        options = cut_options(self.layout, situation, self._job.settings.pipe_strategy)
+        if options is None:
+            return None
+        sides, proven = self._cut(options)
+        return make_step(self.layout, situation, options.spots_between(sides), proven)
+
+    def _cut(self, options: Options) -> tuple[Sides, bool]:
+        graph, settings = options.graph, self._job.settings
+        least = self._exact.least_weight(graph)
+        if settings.method == "spectral":
+            return spectral_cut(graph, least), False
+        largest = settings.spectral_above or (LARGEST_EXACT if self._job.shortcuts else math.inf)
+        if len(graph.weights) > largest:
+            return starting_cut(graph, least, settings.seed), False
+        return self._exact.cut(options)

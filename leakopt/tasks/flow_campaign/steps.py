@@ -1,0 +1,47 @@
+"""A step of a campaign, and the walk over all the steps that can follow it."""
+
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple
+
+from leakopt.tasks.flow_campaign.layout import Layout, Part, Situation
+
+
+class Step(NamedTuple):
+    measure: tuple[int, ...]  # spots; none where the balances are known already
+    children: list[Situation]  # at least two
+    proven: bool  # to be the optimum of equation 4 or 5
+
+    @property
+    def parts(self) -> list[Part]:
+        return [child.part for child in self.children]
+
+
+Policy = Callable[[Situation], Step | None]  # None where the campaign ends
+
+
+def make_step(
+    layout: Layout, situation: Situation, measure: Collection[int], proven: bool = False
+) -> Step:
+    return Step(tuple(sorted(measure)), layout.split(situation, measure), proven)
+
+
+def walk(policy: Policy, first: Situation) -> Iterator[tuple[int | None, Situation, Step | None]]:
+    """Every situation, depth first, with its parent's position in the walk and its step."""
+    pending: list[tuple[int | None, Situation]] = [(None, first)]
+    position = 0
+    while pending:
+        parent, situation = pending.pop()
+        step = policy(situation)
+        yield parent, situation, step
+        if step:
+            pending.extend((position, child) for child in reversed(step.children))
+        position += 1
+
+
+def expected_cost(layout: Layout, policy: Policy, first: Situation) -> float:
+    """The campaign's cost from `first` on, weighted by the prior."""
+    return sum(
+        layout.charge(step.measure)[1] * sum(layout.prior[p] for p in situation.part.suspects)
+        for _, situation, step in walk(policy, first)
+        if step
+    )

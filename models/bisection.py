@@ -1,0 +1,71 @@
+"""Balanced minimum cuts: Rajeswaran, Narasimhan and Narasimhan, equations 4 and 5."""
+
+import pyomo.environ as pyo
+
+from leakopt.problems.bisection import Bisection
+
+
+def lexicographic(problem: Bisection) -> pyo.ConcreteModel:
+    """Equation 4: the cheapest of the most even cuts."""
+    m = _cut("lexicographic", problem)
+    m.even_split = pyo.Constraint(expr=m.side_weight == problem.most)
+    m.objective = pyo.Objective(expr=m.cut_cost)
+    return m
+
+
+def goal(problem: Bisection) -> pyo.ConcreteModel:
+    """Equation 5: the cheapest cut that is even enough, and of those the most even."""
+    m = _cut("goal", problem)
+    m.at_most_half = pyo.Constraint(expr=m.side_weight <= problem.most)
+    m.size_goal = pyo.Constraint(expr=m.side_weight >= problem.least)
+    _minimise_cost_then_disparity(m, problem, m.side_weight)
+    return m
+
+
+def anchored(problem: Bisection) -> pyo.ConcreteModel:
+    """Either equation, with a central node's side fixed and either side free to be the lighter.
+
+    The optimum is the same. The relaxation is tighter, because x can no longer be one constant.
+    """
+    m = _cut("anchored", problem)
+    m.x[problem.anchor].fix(0)
+    m.smaller = pyo.Var(bounds=(problem.least, problem.most))
+    m.within_side = pyo.Constraint(expr=m.smaller <= m.side_weight)
+    m.within_rest = pyo.Constraint(expr=m.smaller <= problem.total_weight - m.side_weight)
+    _minimise_cost_then_disparity(m, problem, m.smaller)
+    return m
+
+
+def _cut(name: str, problem: Bisection) -> pyo.ConcreteModel:
+    """Equation 3's variables: a side per node, and t1 + t2 = 1 on each link between the sides."""
+    m = pyo.ConcreteModel(name=name)
+    m.nodes = pyo.Set(initialize=list(problem.weights))
+    m.links = pyo.Set(initialize=list(problem.links))
+    m.weight = pyo.Param(m.nodes, initialize=dict(problem.weights))
+    m.w = pyo.Param(m.links, initialize=dict(problem.costs))
+
+    m.x = pyo.Var(m.nodes, domain=pyo.Binary)
+    m.t1 = pyo.Var(m.links, bounds=(0, 1))
+    m.t2 = pyo.Var(m.links, bounds=(0, 1))
+
+    @m.Constraint(m.links)
+    def incidence(m: pyo.ConcreteModel, k: str) -> object:
+        i, j = problem.links[k]
+        return m.t1[k] - m.t2[k] == m.x[i] - m.x[j]
+
+    @m.Constraint(m.links)
+    def one_direction(m: pyo.ConcreteModel, k: str) -> object:
+        return m.t1[k] + m.t2[k] <= 1
+
+    m.side_weight = pyo.Expression(expr=sum(m.weight[i] * m.x[i] for i in m.nodes))
+    m.cut_cost = pyo.Expression(expr=sum(m.w[k] * (m.t1[k] + m.t2[k]) for k in m.links))
+    return m
+
+
+def _minimise_cost_then_disparity(
+    m: pyo.ConcreteModel, problem: Bisection, lighter_side: pyo.Expression
+) -> None:
+    if problem.cost_limit is not None:
+        m.least_cost = pyo.Constraint(expr=m.cut_cost <= problem.cost_limit)
+    reward = problem.epsilon / problem.total_weight
+    m.objective = pyo.Objective(expr=m.cut_cost - reward * lighter_side)
