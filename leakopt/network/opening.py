@@ -16,10 +16,10 @@ from leakopt.network.mending import (
 from leakopt.network.toolkit import EpanetError, Project
 
 # A fault in one of these sections changes no flow or pressure, so its line can be left out.
-_NOT_HYDRAULIC = {
-    f"[{name}]"
-    for name in "TITLE TAGS ENERGY QUALITY SOURCES REACTIONS MIXING REPORT LABELS BACKDROP".split()
-}
+_NOT_HYDRAULIC = (
+    *("[TITLE]", "[TAGS]", "[REPORT]", "[LABELS]", "[BACKDROP]"),
+    *("[ENERGY]", "[QUALITY]", "[SOURCES]", "[REACTIONS]", "[MIXING]"),
+)
 
 
 @dataclass(frozen=True)

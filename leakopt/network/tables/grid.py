@@ -36,6 +36,8 @@ def read_grid(source: TableSource, find_header: HeaderFinder, expected: str) -> 
     """`expected` describes the header, for the message when there is none."""
     data = read_limited(source.file, MAX_TABLE_BYTES)
     if is_workbook(data):
+        if source.encoding:
+            raise source.error("`encoding` is set, but a workbook has its own", remedy="Remove it.")
         separator, rows = "", _chosen_sheet(read_sheets(data, source), find_header, source)
     elif source.sheet is not None:
         raise source.error("`sheet` is set, but this is not a workbook", remedy="Remove it.")

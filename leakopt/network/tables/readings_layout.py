@@ -71,6 +71,7 @@ def with_one_time_column(notes: list[Row], grid: Grid) -> tuple[list[Row], Grid]
 def column_ids(grid: Grid, known: Collection[str], what: str) -> dict[int, str]:
     """The ID of each column after the first, by position."""
     known_ids = set(known)
+    _refuse_long_format(grid, known_ids, what)
     typed = {}
     for position, cell in enumerate(grid.header.cells[1:], start=1):
         heading = unguard(str(cell))
@@ -106,6 +107,16 @@ def refuse_other_units(grid: Grid, notes: list[Row], ids: dict[int, str], unit: 
                     line,
                     "Correct the one that is wrong. A table has one unit.",
                 )
+
+
+def _refuse_long_format(grid: Grid, known: set[str], what: str) -> None:
+    names_no_id = len(grid.header.cells) > 2 and known.isdisjoint(grid.header.cells)
+    if names_no_id and all(row.cell(1) in known for row in grid.body):
+        raise grid.source.error(
+            f"the IDs are in the column '{grid.header.cell(1)}', not in the header",
+            grid.header.line,
+            f"Pivot the table to a row per time and a column per {what}.",
+        )
 
 
 def _has_digit(cell: str) -> bool:

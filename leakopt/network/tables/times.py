@@ -39,10 +39,13 @@ def read_times(
     stated = next(filter(None, (unit_factor(word, ["time"]) for word in reversed(words))), None)
     if not stated:
         _refuse_unlikely_hours(numbers, cells, lines, source)
-    return [
+    seconds = [
         _seconds(cell, number, stated or _HOUR, line, source)
         for cell, number, line in zip(cells, numbers, lines, strict=True)
     ]
+    if ":" in cells[0]:
+        _refuse_times_of_day(seconds, cells, lines, source)
+    return seconds
 
 
 def _seconds(cell: str, number: float | None, unit: float, line: int, source: TableSource) -> float:
@@ -56,6 +59,19 @@ def _seconds(cell: str, number: float | None, unit: float, line: int, source: Ta
         )
     # Hours with four decimals, such as 0.0833, mean whole seconds.
     return float(round(number * unit))
+
+
+def _refuse_times_of_day(
+    seconds: list[float], cells: list[str], lines: list[int], source: TableSource
+) -> None:
+    """Sorting would put the hours after midnight before the evening that they follow."""
+    for row in range(1, len(seconds)):
+        if 12 * _HOUR < seconds[row - 1] - seconds[row] < 24 * _HOUR and max(seconds) < 24 * _HOUR:
+            raise source.error(
+                f"'{cells[row]}' after '{cells[row - 1]}' looks like a clock going past midnight",
+                lines[row],
+                "Add the dates, or count on from the model's start: 23:00, 24:00, 25:00.",
+            )
 
 
 def _refuse_unlikely_hours(

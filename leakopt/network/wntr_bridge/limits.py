@@ -4,8 +4,8 @@ import hashlib
 import re
 
 from leakopt.network.codes import Count, LinkType, LinkValue, NodeValue, Option, RuleVariable
-from leakopt.network.wntr_bridge.rules import Premise, read_rules
 from leakopt.network.toolkit import Project
+from leakopt.network.wntr_bridge.rules import Premise, read_rules
 
 _ID_BYTES = 31
 _UNKNOWN_TO_WNTR = (RuleVariable.POWER, RuleVariable.FILLTIME, RuleVariable.DRAINTIME)
