@@ -48,10 +48,11 @@ cbc:
   limits: {time_limit: sec, gap: ratio, abs_gap: allowableGap, threads: threads, seed: randomCbcSeed}
   first_seed: 1  # 0 means the time of day
   warm_start: warmstart
+  minimise_only: true  # when it maximises, it may call a poor warm start optimal
   options: {timeMode: elapsed, increment: 1.0e-9}  # by default it skips gains below 1e-5
   log:
     bad_option: '.*(?:[Mm]atch(?:es)? for|is illegal for|valid range is|Possible options for).*'
-    bound: '(?:Lower|Upper) bound: +(\S+)'  # Pyomo's may be stale, or have the wrong sign
+    bound: 'Lower bound: +(\S+)'  # Pyomo's may be stale
 
 glpk:
   interface: glpk

@@ -1,8 +1,12 @@
 """One model on one backend: audit, call, check, judge."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
+
+from pyomo.core import minimize
 
 from leakopt.errors import NoAnswerError
 from leakopt.solvers import interfaces
@@ -66,6 +70,10 @@ class Attempt:
         return not (unset and self.backend.warm_start_needs_all)
 
     def _call(self, audit: Audit, warm_start: bool = False) -> Ending:
+        if audit.maximise and self.backend.minimise_only:
+            with _minimising(audit.objective.component, -audit.objective.component.expr):
+                ending = self._call(Audit(self.model), warm_start)
+            return replace(ending, bound=ending.bound and -ending.bound)
         started = time.perf_counter()
         try:
             ending = interfaces.call(
@@ -123,12 +131,8 @@ class Attempt:
         """Presolve often cannot say which. Without the objective, only one of them is left."""
         if not any(row.variables for row in self.audit.rows):
             return Status.UNBOUNDED
-        objective = self.audit.objective.component
-        expression, objective.expr = objective.expr, 0
-        try:
+        with _minimising(self.audit.objective.component, 0):
             ending = self._call(Audit(self.model))
-        finally:
-            objective.expr = expression
         if ending.loaded:
             return Status.UNBOUNDED
         return Status.NO_SOLUTION if ending.reason == "stopped" else Status.INFEASIBLE
@@ -153,3 +157,13 @@ class Attempt:
             f"The solver {self.name} gave no usable answer to {self.model.name}: {cause}. "
             "Try another solver, and look for very large or very small numbers in the data."
         )
+
+
+@contextmanager
+def _minimising(objective: Any, expression: Any) -> Iterator[None]:
+    own = objective.expr, objective.sense
+    objective.expr, objective.sense = expression, minimize
+    try:
+        yield
+    finally:
+        objective.expr, objective.sense = own

@@ -68,6 +68,7 @@ class Backend(_Entry):
     first_seed: int = 0
     warm_start: str | None = None
     warm_start_needs_all: bool = False
+    minimise_only: bool = False
     options: dict[str, str] = {}
     profiles: dict[str, dict[str, str]] = {}
     log: LogPatterns = LogPatterns()

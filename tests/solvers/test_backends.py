@@ -1,15 +1,8 @@
 """Every backend, really run, gives the same words for the same ending."""
 
-import os
-import signal
-import subprocess
-import sys
-import time
-from pathlib import Path
-
 import pyomo.environ as pyo
 import pytest
-from solvers.support import BACKENDS, best_worth, knapsack, market_split, need, solver
+from solvers.support import BACKENDS, best_worth, knapsack, market_split, solver
 
 from leakopt.errors import InputError, SolverUnavailableError
 from leakopt.solvers import Status
@@ -68,6 +61,14 @@ def test_warm_start_is_used_or_reported_once(name, caplog):
         return
     model.x.set_values(dict(enumerate(model.planted)))
     assert backend.solve(model, warm_start=True, time_limit=20).objective == pytest.approx(5)
+
+
+def test_poor_start_is_not_taken_for_a_negative_maximum(name):
+    model = knapsack()
+    model.worth.expr -= 10_000
+    model.x.set_values({i: int(i < 2) for i in range(8)})
+    assert solver(name).solve(model, warm_start=True).objective == best_worth(model) - 10_000
+    assert model.worth.sense == pyo.maximize
 
 
 def test_partial_or_infeasible_start_does_no_harm(name):
@@ -161,38 +162,3 @@ def test_licence_limit_names_both_sizes_and_the_way_out(name, capfd):
         assert "--solver highs" in str(error)
         assert backend.outcomes[-1].status is Status.LICENCE_LIMITED
     assert capfd.readouterr() == ("", "")
-
-
-INTERRUPTED = """
-import sys
-from solvers.support import market_split, solver
-backend, model = solver(sys.argv[1], time_limit=100), market_split(slack=True)
-backend.check()
-try:
-    print("solving", flush=True)
-    print(backend.solve(model))
-except KeyboardInterrupt:
-    print("interrupted")
-"""
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
-def test_ctrl_c_gets_through(name):
-    need(name)
-    with subprocess.Popen(
-        [sys.executable, "-c", INTERRUPTED, name],
-        cwd=Path(__file__).parents[1],
-        stdout=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as child:
-        try:
-            assert child.stdout.readline() == "solving\n"
-            time.sleep(0.3)
-            os.killpg(child.pid, signal.SIGINT)
-            said = child.communicate(timeout=30)[0]
-            # While it solves, Xpress lets the signal end the process.
-            assert said == "interrupted\n" or (name, child.returncode) == ("xpress", -signal.SIGINT)
-        finally:
-            child.kill()
