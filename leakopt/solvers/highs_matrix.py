@@ -113,18 +113,18 @@ def _interruptible(highs: Any) -> Iterator[None]:
     ):
         yield
         return
-    pressed = []
+    pressed = threading.Event()
 
     def ask(event: Any) -> None:
-        if pressed:
+        if pressed.is_set():
             event.interrupt()
 
     for moment in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         moment.subscribe(ask)
-    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-    if pressed:
+    if pressed.is_set():
         raise KeyboardInterrupt

@@ -88,8 +88,7 @@ def _call_new(interface: Any, audit: Audit, options: dict, keywords: dict) -> En
         results.solution_loader.load_vars()
     reason = "failed" if condition == "error" else _reason(condition)
     timer = getattr(results.timing_info, "timer", None)
-    timed = timer is not None and "optimize" in timer.timers
-    seconds = timer.get_total_time("optimize") if timed else None
+    seconds = timer.get_total_time("optimize") if timer and "optimize" in timer.timers else None
     return Ending(reason, loaded, results.objective_bound, results.solver_log or "", seconds)
 
 

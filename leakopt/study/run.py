@@ -34,7 +34,13 @@ def run_study(
     if has_sweep(draft):
         if scheduler and workers > 1:
             _log.warning("--workers has no effect with --scheduler, whose own workers are used.")
-        return run_sweep(draft, out, workers, scheduler, progress)
-    if scheduler or workers > 1:
-        _log.warning("--workers and --scheduler share out a sweep, and this scenario has none.")
-    return run_one(draft, out, progress)
+        result = run_sweep(draft, out, workers, scheduler, progress)
+    else:
+        if scheduler or workers > 1:
+            _log.warning("--workers and --scheduler share out a sweep, and this scenario has none.")
+        result = run_one(draft, out, progress)
+    if result.folder:
+        from leakopt.report import write_report  # it loads matplotlib
+
+        write_report(result)
+    return result

@@ -26,15 +26,16 @@ class Sweep:
 
 
 def read_sweep(typed: Any) -> Sweep:
-    if not isinstance(typed, dict) or not typed.keys() - {"timeout"}:
+    flat = _flattened(typed) if isinstance(typed, dict) else {}
+    if not flat.keys() - {"timeout"}:
         remedy = "For example: `sweep: {gamma: [0.1, 0.2]}`. `null` switches it off."
         raise InputError("expected keys, each with the values to run", key="sweep", remedy=remedy)
     axes, timeout, faults = [], None, []
-    for key, values in _flattened(typed).items():
+    for key, values in flat.items():
         try:
             if key == "timeout":
                 timeout = _seconds(values)
-            elif values is not None:  # how a scenario drops an axis of the one it extends
+            else:
                 axes.append(_cases(values) if key == "cases" else _axis(key, values))
         except InputError as fault:
             fault.key = f"sweep.{key}"
@@ -47,12 +48,12 @@ def read_sweep(typed: Any) -> Sweep:
 
 def _flattened(typed: dict[str, Any]) -> dict[str, Any]:
     """`noise: {demand: [...]}` means `noise.demand: [...]`, and is what --set makes of it."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, values in typed.items():
         nested = isinstance(values, dict) and values and key not in ("cases", "timeout")
         if nested and all(isinstance(inner, list | dict) for inner in values.values()):
             flat |= {f"{key}.{inner}": each for inner, each in _flattened(values).items()}
-        else:
+        elif values is not None:  # how a scenario drops an axis of the one it extends
             flat[key] = values
     return flat
 
@@ -92,9 +93,7 @@ def _range(typed: dict[str, Any]) -> list[str]:
     return [f"{(first + n * step).normalize():f} {unit}".strip() for n in range(count)]
 
 
-def _seconds(typed: Any) -> float | None:
-    if typed is None:
-        return None
+def _seconds(typed: Any) -> float:
     bare = (parts := _NUMBER_AND_UNIT.fullmatch(str(typed))) and not parts[2]
     seconds = float(typed) if bare else parse_quantity(str(typed), "time")
     if not 0 < seconds < 1e9:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from types import NoneType
 from typing import Any
 
 import pandas as pd
@@ -24,7 +25,7 @@ class Entry:
 def swept_columns(points: Sequence[Point]) -> pd.DataFrame:
     keys = dict.fromkeys(str(key) for point in points for key in point.values)
     resolved = [p.settings and p.settings.model_dump(mode="json", by_alias=True) for p in points]
-    return pd.DataFrame({key: _column(key, points, resolved) for key in keys}, range(len(points)))
+    return _frame({key: _column(key, points, resolved) for key in keys}, len(points))
 
 
 def sweep_table(swept: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame:
@@ -40,7 +41,7 @@ def sweep_table(swept: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame:
         elif name not in swept or not _repeats(cells, swept[name]):
             columns[f"summary.{name}"] = cells
     columns["error"] = [entry.error and " ".join(str(entry.error).split()) for entry in entries]
-    return swept.join(pd.DataFrame(columns))
+    return swept.join(_frame(columns, len(entries)))
 
 
 def joined_comparisons(swept: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame | None:
@@ -54,6 +55,12 @@ def joined_comparisons(swept: pd.DataFrame, entries: Sequence[Entry]) -> pd.Data
                 table.insert(position, f"sweep.{key}" if key in table else key, swept[key][index])
             tables.append(table)
     return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def _frame(columns: dict[str, list[Any]], rows: int) -> pd.DataFrame:
+    """Whole numbers stay whole beside a point that has none."""
+    gappy = [name for name, cells in columns.items() if set(map(type, cells)) == {int, NoneType}]
+    return pd.DataFrame(columns, range(rows)).astype(dict.fromkeys(gappy, "Int64"))
 
 
 def _column(key: str, points: Sequence[Point], resolved: Sequence[Any]) -> list[Any]:
@@ -83,4 +90,7 @@ def _figure(value: Any) -> Any:
 
 
 def _repeats(cells: Sequence[Any], swept: pd.Series) -> bool:
-    return all(cell is None or cell == value for cell, value in zip(cells, swept, strict=True))
+    return all(
+        cell is None or (pd.notna(value) and cell == value)
+        for cell, value in zip(cells, swept, strict=True)
+    )

@@ -64,7 +64,7 @@ class Worker:
             advice = "Put the model in a file, and name it as file.py:function."
             return Failed("failed", LeakoptError(f"it cannot go to a worker: {error}. {advice}"))
         expired = threading.Event()
-        clock = threading.Timer(timeout or 0, lambda: (expired.set(), self._kill()))
+        clock = threading.Timer(timeout or 0, self._expire, [expired])
         try:
             process = self._started()
             assert process.stdin and process.stdout
@@ -88,6 +88,10 @@ class Worker:
         self._closed = True
         self._kill()
         self._scratch.cleanup()
+
+    def _expire(self, expired: threading.Event) -> None:
+        expired.set()
+        self._kill()
 
     def _started(self) -> subprocess.Popen[bytes]:
         with self._lock:
