@@ -151,8 +151,6 @@ class ModelSearch:
     def _choose_sites(self, order: list[int]) -> Layout:
         """The head of `order`, which begins with a permitted layout."""
         wanted, least, locator = self._job.settings.shortlist, len(self._start), self._locator
-        if isinstance(wanted, int) and wanted < (self._rules.count or 0):
-            raise InputError(f"{wanted} sites cannot hold {least} sensors", key="shortlist")
         if wanted is not None:
             size = len(order) if wanted == "all" else wanted
         elif not isinstance(locator, Ranking):

@@ -67,6 +67,7 @@ def genetic(
         mutation=PM(prob=1.0, eta=1.0, vtype=float, repair=RoundingRepair()),
         eliminate_duplicates=True,
     )
+    algorithm.mating.n_max_iterations = 3  # small clusters soon run out of new offspring
     generations = ceil(_GENERATIONS * settings.effort)
     result = minimize(
         problem,

@@ -154,7 +154,7 @@ class _Study(ExitStack):
         sites = np.unique(np.concatenate(list(positions.values())))
         try:
             locator = self._locator(sites, self.settings.test_leaks, Stream.TEST_LEAKS)
-        except SimulationError as error:
+        except (SimulationError, InputError) as error:
             if self.settings.searches_on_samples or self.settings.method == "given":
                 raise
             logger.warning("The layout has no scores, because a simulation failed: %s", error)

@@ -131,6 +131,10 @@ class SensorPlacement(Scenario):
             raise ValueError("one sensor per cluster needs `sensors`, the number of clusters")
         if self.method in CENTRALITIES and self.budget is not None:
             raise ValueError(f"{self.method} cannot keep to a `budget`. Use `method: p_median`")
+        if isinstance(self.shortlist, int) and self.shortlist < (self.sensors or 0):
+            raise ValueError(
+                f"a `shortlist` of {self.shortlist} cannot hold {self.sensors} sensors"
+            )
         if self.times and len({time % 86400 for time in self.times}) < len(self.times):
             raise ValueError("`times` names a time twice")
         return self

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph, csr_array, eye_array, triu
+from scipy.sparse import coo_array, csc_array, csgraph, csr_array, eye_array, triu
 from scipy.sparse.linalg import eigsh, spsolve_triangular
 
 from leakopt.network import Network
@@ -12,9 +12,10 @@ from leakopt.network.distances import adjacency
 
 logger = logging.getLogger(__name__)
 
-_TIE = 1e-9  # relative: path lengths and scores this close are equal
-_ENTRIES_AT_ONCE = 250_000  # sources times nodes
-_EXACT_NODES = 2_500  # in a larger cluster, paths are counted from a sample of the nodes
+_TIE = 1e-9  # relative: scores this close are equal
+_ROUNDING = 1e-13  # and so are path lengths this close
+_ENTRIES_AT_ONCE = 60_000  # sources times nodes
+_EXACT_NODES = 2_500  # in loops; with more, paths are counted from a sample of them
 _SAMPLED_SOURCES = 400
 _DENSE_NODES = 1_500
 
@@ -34,9 +35,9 @@ def girvan_newman(graph: csr_array) -> Iterator[list[np.ndarray]]:
     graph = graph.copy()
     clusters = _parts(graph, np.arange(graph.shape[0]))
     yield clusters
-    if max(map(len, clusters)) > _EXACT_NODES:
+    if _without_branches(graph)[1].sum() > _EXACT_NODES:
         logger.warning(
-            "In clusters of over %d nodes, Girvan-Newman counts the paths from %d of them.",
+            "Where loops join over %d nodes, betweenness is estimated from %d of them.",
             _EXACT_NODES,
             _SAMPLED_SOURCES,
         )
@@ -65,7 +66,7 @@ def centrality(graph: csr_array, kind: str) -> np.ndarray:
         totals = [csgraph.dijkstra(graph, indices=block).sum(axis=1) for block in blocks]
         return (size - 1) / np.concatenate(totals)
     if kind == "betweenness":
-        paths = link_betweenness(graph, np.arange(size))
+        paths = link_betweenness(graph)
         # A path through a node takes two of its links, and one that ends there takes one.
         return (paths.sum(axis=0) + paths.sum(axis=1) - (size - 1)) / 2
     linked = (graph > 0).astype(float)
@@ -79,41 +80,70 @@ def first_highest(scores: np.ndarray) -> int:
     return int(np.argmax(scores >= scores.max() - _TIE * abs(scores.max())))
 
 
-def link_betweenness(graph: csr_array, sources: np.ndarray) -> coo_array:
-    """The shortest paths over each link of a connected graph, scaled up from those of `sources`."""
-    size = graph.shape[0]
+def link_betweenness(graph: csr_array) -> coo_array:
+    """How many of a connected graph's shortest paths take each link. Equal paths share a count."""
     links = triu(graph, k=1, format="coo")
-    paths = sum(_paths_from(graph, links, block) for block in _in_blocks(sources, size))
-    return coo_array((paths * size / (2 * len(sources)), links.coords), shape=graph.shape)
+    behind, looped = _without_branches(graph)
+    # On a branch, every path between the two sides takes the link.
+    outer = np.minimum(*(np.where(looped, np.inf, behind)[end] for end in links.coords))
+    paths = outer * (graph.shape[0] - outer)
+    if looped.any():
+        inner = looped[links.row] & looped[links.col]
+        ends = tuple((looped.cumsum() - 1)[end[inner]] for end in links.coords)
+        core = coo_array((links.data[inner], ends), shape=(looped.sum(),) * 2)
+        paths[inner] = _paths_in_loops(core, behind[looped])
+    return coo_array((paths, links.coords), shape=graph.shape)
 
 
-def _paths_from(graph: csr_array, links: coo_array, sources: np.ndarray) -> np.ndarray:
+def _without_branches(graph: csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """How many nodes each node stands for once dead ends are folded in, and which nodes remain."""
+    linked = (graph > 0).astype(float)
+    behind, looped = np.ones(graph.shape[0]), np.ones(graph.shape[0], dtype=bool)
+    while (leaves := looped & (linked @ looped <= 1)).any():
+        looped &= ~leaves
+        behind += looped * (linked @ (behind * leaves))
+    return behind, looped
+
+
+def _paths_in_loops(links: coo_array, weight: np.ndarray) -> np.ndarray:
+    size = len(weight)
+    sources, source_weight = np.arange(size), weight
+    if size > _EXACT_NODES:
+        places = (np.arange(_SAMPLED_SOURCES) + 0.5) * (share := weight.sum() / _SAMPLED_SOURCES)
+        sources, draws = np.unique(weight.cumsum().searchsorted(places), return_counts=True)
+        source_weight = np.bincount(sources, draws * share, minlength=size)
+    blocks = _in_blocks(sources, size)
+    return sum(_paths_from(links, each, source_weight[each], weight) for each in blocks) / 2
+
+
+def _paths_from(
+    links: coo_array, sources: np.ndarray, source_weight: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
     """Brandes' two sweeps for many sources at once, each as one triangular solve."""
-    distance = csgraph.dijkstra(graph, indices=sources)
+    distance = csgraph.dijkstra(links.tocsr(), directed=False, indices=sources)
     # Each source gets its own copy of the nodes, numbered outwards from it.
-    number = np.empty(distance.shape, dtype=np.int32)
+    outwards = distance.argsort(axis=1)
     counting = np.arange(distance.size, dtype=np.int32).reshape(distance.shape)
-    np.put_along_axis(number, distance.argsort(axis=1), counting, axis=1)
+    number = np.empty_like(counting)
+    np.put_along_axis(number, outwards, counting, axis=1)
     rise = np.abs(distance[:, links.col] - distance[:, links.row])
-    slack = np.minimum(_TIE * distance.max() / 1e3, links.data / 2)
-    source, link = np.nonzero(rise >= links.data - slack)
+    source, link = np.nonzero(rise >= links.data - _ROUNDING * distance.max())
     ends = number[source, links.row[link]], number[source, links.col[link]]
     near, far = np.minimum(*ends), np.maximum(*ends)
-    steps = csr_array((np.ones(len(link)), (far, near)), shape=(distance.size,) * 2)
-    system = eye_array(distance.size, format="csr") - steps
-    is_source = np.zeros(distance.size)
-    is_source[counting[:, 0]] = 1
-    paths_to = spsolve_triangular(system, is_source, lower=True, unit_diagonal=True)
-    share_beyond = spsolve_triangular(system.T, 1 / paths_to, lower=False, unit_diagonal=True)
-    return np.bincount(link, paths_to[near] * share_beyond[far], minlength=links.nnz)
+    steps = csc_array((np.ones(len(link)), (far, near)), shape=(distance.size,) * 2)
+    system = eye_array(distance.size, format="csc") - steps
+    starting = np.zeros(distance.size)
+    starting[counting[:, 0]] = 1
+    paths_to = spsolve_triangular(system, starting, lower=True, unit_diagonal=True)
+    ending = (source_weight[:, None] * weight[outwards]).ravel() / paths_to
+    beyond = spsolve_triangular(system.T, ending, lower=False, unit_diagonal=True)
+    return np.bincount(link, paths_to[near] * beyond[far], minlength=links.nnz)
 
 
 def _busiest_link(graph: csr_array, nodes: np.ndarray) -> tuple[float, int, int]:
     if len(nodes) == 1:
         return 0.0, nodes[0], nodes[0]
-    count = len(nodes) if len(nodes) <= _EXACT_NODES else _SAMPLED_SOURCES
-    sources = np.linspace(0, len(nodes) - 1, count).round().astype(int)
-    paths = link_betweenness(graph[nodes][:, nodes], sources)
+    paths = link_betweenness(graph[nodes][:, nodes])
     link = first_highest(paths.data)
     return paths.data[link], nodes[paths.row[link]], nodes[paths.col[link]]
 

@@ -1,0 +1,149 @@
+"""Whole runs, and the scenarios that are refused."""
+
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import leakopt
+from leakopt.hydraulics import Conditions, Simulator
+from leakopt.network import network_from_text
+from leakopt.tasks.formulations import built_in_formulation
+from sensor_placement.small import LINE, place, scenario, town
+
+METHODS = ["mip", "p_median", "genetic", "closeness", "betweenness", "eigenvector"]
+
+
+def every_atd(text, sensors):
+    """Each layout's ATD for leaks of 4 L/s without noise."""
+    network = network_from_text(text, "town")
+    names, links = network.junctions, dict(nx.all_pairs_shortest_path_length(network.graph()))
+    with Simulator(network) as simulator:
+        before = simulator.snapshot().pressures(names)
+        after = {n: simulator.snapshot(Conditions(outflows={n: 0.004})) for n in names}
+    drop = {
+        n: dict(zip(names, (before - after[n].pressures(names)).round(6), strict=True))
+        for n in names
+    }
+    return {
+        layout: np.mean([links[leak][max(layout, key=drop[leak].get)] for leak in names])
+        for layout in combinations(names, sensors)
+    }
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+@pytest.mark.parametrize(("seed", "sensors"), [(0, 2), (1, 3), (2, 4)])
+def test_the_mip_equals_enumeration(tmp_path, seed, sensors, shortcuts):
+    text = town(seed=seed)
+    result = place(tmp_path, text, sensors=sensors, leak_flow="4 L/s", shortcuts=shortcuts)
+    best = min(every_atd(text, sensors).values())
+    assert result.status == "optimal"
+    assert not result.summary["improved_by_swaps"]
+    assert result.summary["model_objective"] == pytest.approx(best)
+    assert result.summary["atd"] == pytest.approx(best)
+
+
+def test_the_genetic_algorithm_finds_the_best_layout_with_one_per_cluster(tmp_path):
+    keys = {"sensors": 3, "leak_flow": "4 L/s"}
+    genetic = place(tmp_path, town(), method="genetic", **keys)
+    cluster = genetic.zones.set_index("node")["cluster"].to_dict()
+    atds = [v for nodes, v in every_atd(town(), 3).items() if len({*map(cluster.get, nodes)}) == 3]
+    assert genetic.summary["atd"] == pytest.approx(min(atds))
+    exact = place(tmp_path, town(), one_per_cluster=True, **keys)
+    assert exact.summary["atd"] == pytest.approx(min(atds))
+
+
+def test_a_shortlist_or_a_stand_in_proves_nothing(tmp_path):
+    short = place(tmp_path, town(), sensors=3, shortlist=6)
+    assert (short.status, short.summary["model_sites"]) == ("heuristic", 6)
+    result = place(tmp_path, town(30), sensors=3, locator="correlation", noise={"demand": 0.1})
+    assert result.status == "heuristic"
+    assert result.summary["model_is_stand_in"] and result.summary["improved_by_swaps"]
+    assert result.summary["search_atd"] < result.summary["model_search_atd"]
+    assert result.layouts["layout"].tolist() == ["chosen", "model"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_installed_sensors_stay_and_new_ones_go_to_allowed_sites(tmp_path, method):
+    installed, allowed = ["J1", "J2"], ["J3", "J5", "J8", "J9", "J13"]
+    result = place(tmp_path, town(), method=method, sensors=4, installed=installed, allowed=allowed)
+    nodes = result.sensors.groupby("installed")["node"].agg(list)
+    assert nodes[True] == installed
+    assert len(nodes[False]) == 2 and set(nodes[False]) <= set(allowed)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"locator": "correlation"}, {"method": "genetic", "sensors": 2}], ids=str
+)
+def test_a_budget_is_kept(tmp_path, keys):
+    (costs := tmp_path / "costs.csv").write_text("node,cost\nA,0.1\nB,9\nC,9\nD,9\nE,0.2\n")
+    result = place(tmp_path, LINE, budget=0.3, costs=costs, **keys)
+    assert result.summary["nodes"] == ["A", "E"]
+    assert result.summary["cost"] == pytest.approx(0.3)
+
+
+def test_swaps_do_not_undo_a_users_constraint(tmp_path):
+    def at_the_ends(problem):
+        model = built_in_formulation("sensor_placement.py", "separation")(problem)
+        model.install["A"].fix(1)
+        model.install["B"].fix(1)
+        return model
+
+    result = place(tmp_path, LINE, sensors=2, locator="correlation", model=at_the_ends)
+    assert result.summary["nodes"] == ["A", "B"]
+
+
+@pytest.mark.parametrize("method", ["closeness", "p_median"])
+def test_topology_needs_no_simulation(tmp_path, method):
+    sourceless = LINE.replace("[RESERVOIRS]\nR 60\n", "").replace("1 R A 50 150 100\n", "")
+    result = place(tmp_path, sourceless, method=method, sensors=1, centrality_weights="unweighted")
+    assert (result.summary["nodes"], result.summary["atd"]) == (["C"], None)
+    assert any("no scores" in warning for warning in result.warnings)
+
+
+def test_cut_off_junctions_get_neither_leaks_nor_sensors(tmp_path):
+    result = place(tmp_path, f"{LINE}[STATUS]\n4 CLOSED\n", sensors=3)
+    assert result.summary["nodes"] == result.confusion["leak"].tolist() == ["A", "B", "C"]
+    assert any("cut off" in warning for warning in result.warnings)
+
+
+def test_each_separate_part_gets_a_cluster(tmp_path):
+    second = "[JUNCTIONS]\nX 0 1\n[RESERVOIRS]\nS 50\n[PIPES]\n9 S X 50 150 100\n"
+    result = place(tmp_path, second + LINE, method="closeness", sensors=2)
+    assert "X" in result.summary["nodes"] and np.isfinite(result.summary["atd_m"])
+    assert any("separate parts" in warning for warning in result.warnings)
+
+
+def test_a_setting_without_effect_draws_a_warning(tmp_path):
+    result = place(tmp_path, LINE, method="closeness", sensors=2, shortlist=3)
+    assert result.warnings == ["`shortlist` has no effect with the other settings of this run."]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "give `sensors` or `budget`"),
+        ({"sensors": 6}, "only 5 sites"),
+        ({"sensors": 1, "installed": ["A", "B"]}, "fewer than the 2 installed"),
+        ({"sensors": 3, "budget": 2}, "cheapest layout costs 3"),
+        ({"sensors": 3, "shortlist": 2}, "cannot hold 3"),
+        ({"sensors": 2, "method": "closeness", "budget": 2}, "cannot keep to a `budget`"),
+        ({"budget": 2, "one_per_cluster": True}, "needs `sensors`"),
+        ({"sensors": 2, "leak_flow": ["6 L/s", "3 L/s"]}, "smallest and then the largest"),
+        ({"sensors": 2, "search_leaks": 10**9}, "limit is"),
+        ({"layout": ["A", "Q"]}, "no node 'Q'"),
+        ({"layout": ["A", "A"]}, "listed twice"),
+        ({"layout": ["A", "R"]}, "'R' is a reservoir"),
+    ],
+)
+def test_refusals(tmp_path, keys, message):
+    with pytest.raises(leakopt.InputError, match=message):
+        leakopt.check(scenario(tmp_path, LINE, **keys))
+
+
+def test_the_papers_closeness_layout_scores_as_printed(shared):
+    keys = {"method": "given", "sensors": None, "layout": [91, 147, 207], "test_leaks": 500}
+    result = leakopt.run(shared / "scenarios/sensors.yaml", overrides=keys)
+    assert result.summary["atd"] == pytest.approx(7.50, abs=0.2)
