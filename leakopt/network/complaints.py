@@ -10,6 +10,7 @@ from leakopt.network.inp_text import DataLine, data_lines
 from leakopt.network.toolkit import EpanetError, describe
 
 _LISTED = 20
+_COMPARED = 120  # characters
 _SUMMARY_CODE = 200  # "one or more errors in input file"
 _DUPLICATE_CODE = 215
 _UNKNOWN_SECTION_CODE = 299
@@ -65,7 +66,7 @@ def _places(lines: list[DataLine]) -> _Places:
     for line in lines:
         if line.section == "[RULES]" and line.tokens[0].upper() == "RULE":
             rule = " ".join(line.tokens[1:2])
-        places[_words(line.text)].append((line, rule))
+        places[_key(line.text)].append((line, rule))
     return places
 
 
@@ -73,7 +74,7 @@ def _located(code: int, text: str, quoted: str, places: _Places, reached: int) -
     section, rule = _SECTION.search(text), _RULE.search(text)
     lines = [
         line
-        for line, its_rule in places.get(_words(quoted), ())
+        for line, its_rule in places.get(_key(quoted), ())
         if (not section or section[1] == line.section) and (not rule or rule[1] == its_rule)
     ]
     if code == _DUPLICATE_CODE and len(lines) > 1:
@@ -113,5 +114,9 @@ def _as_input_error(complaint: Complaint, file: Path | str) -> InputError:
 
 
 def _words(line: str) -> str:
-    """A line as it can be compared: EPANET quotes a rule's without its quotation marks."""
-    return " ".join(line.partition(";")[0].replace('"', " ").split())
+    return " ".join(line.partition(";")[0].split())
+
+
+def _key(line: str) -> str:
+    """What survives EPANET's quoting: it cuts lines, and drops a rule's quotes and minutes."""
+    return _words(re.sub(r'"|:[\d:]*', " ", line))[:_COMPARED]

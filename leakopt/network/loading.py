@@ -2,21 +2,31 @@
 
 import hashlib
 import logging
-import math
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from leakopt.errors import InputError
 from leakopt.network.cautions import Caution, find_cautions
-from leakopt.network.codes import HEADLOSS_FORMULAS, FlowUnits, Option, Time
+from leakopt.network.codes import (
+    HEADLOSS_FORMULAS,
+    Count,
+    FlowUnits,
+    LinkValue,
+    NodeValue,
+    Option,
+    Time,
+)
 from leakopt.network.elements import read_links, read_nodes
 from leakopt.network.file_units import FileUnits
 from leakopt.network.library import is_packaged, packaged_file
 from leakopt.network.model import Network
 from leakopt.network.opening import Opened, open_mended
 from leakopt.network.text_files import MEGABYTE, decode, read_limited
+from leakopt.network.toolkit import Project
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
@@ -24,6 +34,8 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 MAX_NETWORK_BYTES = 500 * MEGABYTE
+_NODE_NUMBERS = (NodeValue.ELEVATION, NodeValue.BASEDEMAND, NodeValue.EMITTER)
+_LINK_NUMBERS = (LinkValue.LENGTH, LinkValue.DIAMETER, LinkValue.MINORLOSS, LinkValue.INITSETTING)
 
 
 def load_network(source: "str | PathLike[str] | WaterNetworkModel") -> Network:
@@ -75,21 +87,24 @@ def _read(opened: Opened, name: str, file: Path | None, original: bytes) -> Netw
         duration=project.time(Time.DURATION),
         start_clock=project.time(Time.STARTTIME),
     )
-    _refuse_unusable(network)
+    _refuse_unusable(network, project)
     return network
 
 
-def _refuse_unusable(network: Network) -> None:
+def _refuse_unusable(network: Network, project: Project) -> None:
     """EPANET opens any text as an empty network, and takes "nan" for a number."""
     file = network.file or network.name
     if not network.nodes:
         raise InputError("the file defines no nodes", file=file, remedy="Give an EPANET .inp file.")
-    for node in network.nodes.values():
-        if not math.isfinite(node.elevation):
-            raise InputError(f"the elevation of node '{node.id}' is not a number", file=file)
-    for link in network.links.values():
-        if not math.isfinite(link.length + link.diameter):
-            raise InputError(f"the size of link '{link.id}' is not a number", file=file)
+    patterns = project.each("getpatternid", Count.PATTERNS, out="s")
+    sums = (
+        ("node", network.nodes, sum(map(project.node_values, _NODE_NUMBERS))),
+        ("link", network.links, sum(map(project.link_values, _LINK_NUMBERS))),
+        ("pattern", patterns, project.each("getaveragepatternvalue", Count.PATTERNS, out="d")),
+    )
+    for what, ids, values in sums:
+        for at in np.flatnonzero(~np.isfinite(values)):
+            raise InputError(f"{what} '{list(ids)[at]}' has a value that is nan or inf", file=file)
 
 
 def _log(file: Path | str, cautions: Iterable[Caution]) -> None:

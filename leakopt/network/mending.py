@@ -3,8 +3,10 @@
 import itertools
 import re
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
+from leakopt.errors import InputError
 from leakopt.network.inp_text import DataLine, Sections
 
 _LINE_BYTES = 1022  # EPANET reads what is beyond as a line of its own
@@ -13,6 +15,7 @@ _PASTED = {ord(space): " " for space in "\xa0\u2007\u2009\u202f\u3000"} | {
     0x200B: None,
 }
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_PROSE = ("", "[TITLE]", "[LABELS]")
 _SMOOTH = "1e-9"
 
 
@@ -39,35 +42,43 @@ def pasted_characters(sections: Sections) -> list[Mend]:
     return [
         Mend(line.number, plain, "no-break spaces and minus signs are read as plain ones")
         for section, lines in sections.items()
-        if section not in ("", "[TITLE]", "[LABELS]")
+        if section not in _PROSE
         for line in lines
         if not line.text.isascii() and (plain := line.text.translate(_PASTED)) != line.text
     ]
 
 
-def find_mends(inp: str, sections: Sections) -> list[Mend]:
+def find_mends(inp: str, sections: Sections, file: Path | str) -> list[Mend]:
     finders: tuple[Callable[[Sections], Iterator[Mend]], ...] = (
         _quoted_ids,
         _hydraulics_files,
+        _sources_without_strength,
         _demand_multipliers,
         _bare_pump_powers,
         _smooth_pipes,
         _unused_unordered_curves,
     )
-    return [*_long_comments(inp), *(mend for find in finders for mend in find(sections))]
+    shortened = list(_long_lines(inp, sections, file))
+    return shortened + [mend for find in finders for mend in find(sections)]
 
 
-def _long_comments(inp: str) -> Iterator[Mend]:
+def _long_lines(inp: str, sections: Sections, file: Path | str) -> Iterator[Mend]:
     for number, line in enumerate(inp.split("\n"), start=1):
         if 4 * len(line) > _LINE_BYTES and len(line.encode()) > _LINE_BYTES:
-            yield Mend(number, re.sub("[ \t]+", " ", line.partition(";")[0]), "")
+            data = re.sub("[ \t]+", " ", line.partition(";")[0])
+            if any(prose.number == number for name in _PROSE for prose in sections[name]):
+                data = ""
+            if len(data.encode()) > _LINE_BYTES:
+                message = f"EPANET reads only {_LINE_BYTES} characters of a line"
+                raise InputError(message, file=file, line=number, remedy="Split it.")
+            yield Mend(number, data, "")
 
 
 def _quoted_ids(sections: Sections) -> Iterator[Mend]:
     """After a quoted word EPANET miscounts the line and reads past its end: give it blanks."""
-    for lines in sections.values():
+    for section, lines in sections.items():
         for line in lines:
-            if '"' in line.text:
+            if '"' in line.text and section not in _PROSE:
                 yield Mend(line.number, _padded(line.text), "")
 
 
@@ -80,6 +91,13 @@ def _hydraulics_files(sections: Sections) -> Iterator[Mend]:
     for line in sections["[OPTIONS]"]:
         if line.text.upper().startswith("HYDR"):
             yield Mend(line.number, "", "the hydraulics file is neither used nor saved")
+
+
+def _sources_without_strength(sections: Sections) -> Iterator[Mend]:
+    """EPANET crashes on them."""
+    for line in sections["[SOURCES]"]:
+        if len(line.tokens) == 2 and not _NUMBER.fullmatch(line.tokens[1]):
+            yield Mend(line.number, "", "a quality source without a strength is ignored")
 
 
 def _demand_multipliers(sections: Sections) -> Iterator[Mend]:

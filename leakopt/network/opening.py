@@ -46,7 +46,7 @@ def open_mended(text: str, file: Path | str) -> Opened:
 
 
 def _open(text: str, sections: Sections, done: list[Mend], file: Path | str) -> Opened:
-    mends = find_mends(text, sections)
+    mends = find_mends(text, sections, file)
     while True:
         inp = apply_mends(text, mends)
         try:

@@ -7,19 +7,20 @@ Indices start at 1 and values are in the file's units, as in EPANET's manual.
 
 import ctypes
 import functools
-import importlib.util
+import importlib.metadata
 import os
+import re
 import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from ctypes import byref, c_double, c_int, c_long, c_void_p
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from leakopt.errors import SimulationError, SolverUnavailableError
 from leakopt.network.codes import Count, FlowUnits, LinkValue, NodeValue, Option, Time
@@ -28,15 +29,7 @@ KILOWATTS_PER_HORSEPOWER = 0.7457  # EPANET's
 _FIRST_ERROR = 100  # lower codes are warnings
 _TEXT_BYTES = 256
 _PARSER_LOCK = threading.Lock()  # EPANET's parser uses strtok
-# The copies under .libs and .dylibs have a name of their own, so nothing else can bind to them.
-_LIBRARY_PATTERNS = (
-    "../owa_epanet.libs/libepanet2*.so",
-    "libepanet2*.so",
-    "libepanet2*.dylib",
-    ".dylibs/libepanet2*.dylib",
-    "epanet2*.dll",
-    "../owa_epanet.libs/epanet2*.dll",
-)
+_LIBRARY_NAME = re.compile(r"(lib)?epanet2(?P<own_name>-\w+)?[.\d]*\.(so|dylib|dll)")
 
 
 class EpanetError(SimulationError):
@@ -54,12 +47,16 @@ class EpanetError(SimulationError):
 
 @functools.cache
 def library() -> ctypes.CDLL:
-    package = importlib.util.find_spec("epanet")
-    for folder in (package and package.submodule_search_locations) or ():
-        for pattern in _LIBRARY_PATTERNS:
-            for path in sorted(Path(folder).glob(pattern)):
-                return ctypes.CDLL(str(path.resolve()))
-    raise SolverUnavailableError("EPANET 2.3 was not found: pip install owa-epanet")
+    """Of the wheel's copies, one with a name of its own is best: nothing else can bind to it."""
+    try:
+        files = importlib.metadata.files("owa-epanet") or []
+    except importlib.metadata.PackageNotFoundError:
+        files = []
+    copies = [(file, match) for file in files if (match := _LIBRARY_NAME.fullmatch(file.name))]
+    if not copies:
+        raise SolverUnavailableError("EPANET 2.3 was not found: pip install owa-epanet")
+    file, _ = max(copies, key=lambda copy: (bool(copy[1]["own_name"]), len(copy[0].parts)))
+    return ctypes.CDLL(str(file.locate()))
 
 
 def describe(code: int) -> str:
@@ -113,13 +110,18 @@ class Project:
         A float is passed as a double, an int as an int and a str as text, so give each argument
         the type that the C function takes. ctypes objects pass unchanged.
         """
-        if not self._handle:
-            raise ValueError("the EPANET project is closed")
-        entry = getattr(self._library, "EN_" + function)
-        code: int = entry(self._handle, *map(self._to_c, arguments))
+        code: int = self._entry(function)(self._handle, *map(self._to_c, arguments))
         if code >= _FIRST_ERROR:
             raise EpanetError(code)
         return code
+
+    def set_each(self, function: str, places: Iterable[Sequence[int]], values: ArrayLike) -> None:
+        """`call(function, *place, value)` for each place and its value, several times faster."""
+        entry, handle = self._entry(function), self._handle
+        numbers = map(c_double, np.asarray(values, dtype=float).tolist())
+        for place, number in zip(places, numbers, strict=True):
+            if code := entry(handle, *place, number):
+                raise EpanetError(code)
 
     def get(self, function: str, *arguments: Any, out: str) -> Any:
         """Call a function whose last arguments are outputs: one value, or a tuple of them.
@@ -132,7 +134,7 @@ class Project:
 
     def each(self, function: str, what: Count, *, out: str, optional: bool = False) -> list[Any]:
         """`get` for every index in turn, but faster. If `optional`, an error gives None."""
-        entry = getattr(self._library, "EN_" + function)
+        entry = self._entry(function)
         slots = [_SLOTS[letter]() for letter in out]
         pointers, read = [byref(slot) for slot in slots], self._reader(slots, out)
         values = []
@@ -193,6 +195,11 @@ class Project:
         copy = self._folder / "copy.rpt"
         self.call("copyreport", _c_path(copy))
         return copy.read_bytes().decode(self._encoding, "replace")
+
+    def _entry(self, function: str) -> Any:
+        if not self._handle:
+            raise ValueError("the EPANET project is closed")
+        return getattr(self._library, "EN_" + function)
 
     def _reader(self, slots: list[Any], out: str) -> Callable[[], Any]:
         if out == "s":

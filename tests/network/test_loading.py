@@ -102,6 +102,7 @@ def test_unusual_ids_stay_as_typed(load, typed, name):
         ("[CURVES]|spare 5 1|spare 2 3", "", "curve 'spare' is ignored"),
         ("[TAGS]|NODE Gone old", "", r"line 20: EPANET error 203 in [TAGS]"),
         ("[QUALITY]|Gone 1|[REPORT]|Nodes Gone", "", "in [REPORT]"),
+        ("[SOURCES]|A CONCEN", "", "without a strength"),
         ("Hydraulics SAVE elsewhere.hyd", "", "neither used nor saved"),
         ("[DEMANDS]|A \u22121", "[DEMANDS]|A -1", "minus signs"),
         (
@@ -151,6 +152,7 @@ def test_a_clean_file_logs_nothing(load, caplog):
         ("[DEMAND]|A 1", "[DEMAND]", r"299: invalid section keyword \[DEMAND\]"),
         ("[PUMPS]|U R A 30 20 10 10 20", "U R", "EPANET 1's format"),
         ("[DEMANDS]|MULTIPLY 2|[STATUS]|Gone Closed", "Gone", "204: undefined link Gone"),
+        ("[RULES]|RULE 1|IF SYSTEM CLOCKTIME > 1:30 XM", "IF", "202.*Rule 1"),
         ("[RULES]|RULE 1|IF SYSTEM TIME > 1|THEN LINK Gone STATUS IS OPEN", "THEN", "204.*Gone"),
     ],
 )
@@ -168,10 +170,12 @@ def test_a_broken_file_gets_epanets_complaint_at_its_line(load, lines, culprit, 
         (b"", "no nodes"),
         (b"time,A\n0,1\n", "no nodes"),
         (b"PK\x03\x04rest", "zip archive"),
-        (TOWN.replace("A 10", "A nan"), "elevation of node 'A'"),
+        (TOWN.replace("A 10", "A nan"), "node 'A' has a value that is nan"),
+        (town("[PATTERNS]|p 1 inf"), "pattern 'p' has a value"),
+        (town("[PATTERNS]|p" + " 0.123456789" * 96), "line 20: EPANET reads only 1022"),
         (town("[JUNCTIONS]|" + "x" * 900 + " 1"), "at most 31"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_file_that_is_no_network_is_refused(load, content, complaint):
     with pytest.raises(InputError, match=complaint):

@@ -32,6 +32,7 @@ FORMS = {
     "units row": CLEAN.replace("Mill\n", "Mill\nh,m,[m]\n"),
     "units in the header": CLEAN.replace("time,010,Mill", 'Time (h),="010", MILL (m)'),
     "unnamed index": CLEAN.replace("time", ""),
+    "time of day": CLEAN.replace("time", "Time of day"),
     "minutes": CLEAN.replace("time", "time_min").replace("1.5,", "90,"),
     "seconds": CLEAN.replace("time", "seconds").replace("1.5,", "5400,"),
     "hours and minutes": CLEAN.replace("\n0,", "\n0:00,").replace("1.5,", "1:30,"),
@@ -150,6 +151,7 @@ def test_statuses(saved):
         ("t,Mill (psi)\n0,1", {}, "gives 'Mill' in psi, but the scenario says m"),
         ("t,Mill\nh,bar\n0,1", {}, "line 2: the table gives 'Mill' in bar"),
         ("t,Mill\n0,about 3", {}, "line 2: 'about 3' under 'Mill' is not a number"),
+        ("t 10 Mill\n0 1 2\n1    2", {}, "line 3: a cell is missing"),
         ("t,Mill\n0,inf", {}, "not a number"),
         ("t,Mill\n0,\n", {}, "no readings|every reading"),
         ("t,Mill\n", {}, "no readings"),
@@ -173,7 +175,7 @@ def test_statuses(saved):
         (at("2024-07-01 00:00Z", "2024-07-01 03:00+02:00"), {}, "not as summer time does"),
         (at(0, 1), {"date_order": "dmy"}, "`date_order` is set"),
     ],
-    ids=range(28),
+    ids=range(29),
 )
 def test_what_is_ambiguous_or_wrong_is_named(saved, content, options, complaint):
     with pytest.raises(InputError, match=complaint):

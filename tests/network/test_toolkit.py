@@ -26,6 +26,12 @@ def test_head_loss_in_the_feed_is_hazen_williams():
         assert 60 - project.node_values(NodeValue.HEAD)[0] == pytest.approx(loss, rel=1e-3)
 
 
+def test_values_are_set_in_bulk():
+    with Project(TOWN) as project:
+        project.set_each("setbasedemand", [(1, 1), (3, 1)], [7, 0.5])
+        assert project.node_values(NodeValue.BASEDEMAND) == pytest.approx([7, 1.5, 0.5, 2.5, 0])
+
+
 def test_warnings_are_returned_and_errors_raised():
     with Project(town("Demand Multiplier 20")) as project:
         assert solve(project) == Warned.NEGATIVE_PRESSURES

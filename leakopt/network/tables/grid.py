@@ -56,7 +56,7 @@ def read_grid(source: TableSource, find_header: HeaderFinder, expected: str) -> 
     header = rows[position]
     body = [row for row in rows[position + 1 :] if row.cells != header.cells]
     grid = Grid(source, separator, header, body)
-    _refuse_long_rows(grid)
+    _refuse_misaligned_rows(grid)
     return grid
 
 
@@ -124,12 +124,15 @@ def _without_margin(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[margin:]) for row in rows]
 
 
-def _refuse_long_rows(grid: Grid) -> None:
+def _refuse_misaligned_rows(grid: Grid) -> None:
     width = len(grid.header.cells)
     remedy = "Name the column or empty it."
     if grid.separator == ",":
         remedy += " If numbers have decimal commas, separate the cells with semicolons."
     for row in grid.body:
+        if grid.separator == " " and len(row.cells) < width:
+            message = "a cell is missing, and spaces do not show which"
+            raise grid.source.error(message, row.line, "Write NaN in its place.")
         if len(row.cells) > width:
             raise grid.source.error(
                 f"this row has {len(row.cells)} cells (the last is '{row.cells[-1]}'), "

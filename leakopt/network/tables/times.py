@@ -27,7 +27,7 @@ def read_times(
     """Seconds from the model's start, or local times (None for a row to leave out)."""
     if is_timestamp(cells[0]):
         return on_local_clock(parse_timestamps(cells, lines, source), lines, source)
-    words = re.findall(r"[^\W\d_]+", heading.casefold())
+    words = re.findall(r"[^\W\d_]+", re.sub("of (the )?day", "", heading.casefold()))
     numbers = [parse_number(cell, mark) for cell in cells]
     low, high = _SPREADSHEET_DAYS
     if "date" in words and all(number and low < number < high for number in numbers):
@@ -36,7 +36,7 @@ def read_times(
     if source.time_zone or source.date_order:
         option = "time_zone" if source.time_zone else "date_order"
         raise source.error(f"`{option}` is set, but the times are not dates", remedy="Remove it.")
-    stated = next(filter(None, (unit_factor(word, ["time"]) for word in reversed(words))), None)
+    stated = next(filter(None, (unit_factor(word, ["time"]) for word in words)), None)
     if not stated:
         _refuse_unlikely_hours(numbers, cells, lines, source)
     seconds = [
