@@ -100,7 +100,10 @@ def check(
 @app.command()
 def new(
     task: Annotated[
-        str, typer.Argument(help="flow_campaign, valve_campaign, sensor_placement or leak_inverse.")
+        str,
+        typer.Argument(
+            help="flow_campaign, valve_campaign, sensor_placement, leak_inverse or guided_campaign."
+        ),
     ],
     network: Annotated[str, typer.Argument(help="An EPANET file, wntr:NAME or epyt:NAME.")],
     out: Annotated[

@@ -6,7 +6,15 @@ from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    model_validator,
+)
 from pydantic.json_schema import WithJsonSchema
 
 from leakopt.errors import InputError, did_you_mean
@@ -59,6 +67,16 @@ def _clock_text(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{rest:02}" if rest else "")
 
 
+def _both_ends(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | None) else [value, value]
+
+
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if not 0 < ends[0] <= ends[1]:
+        raise ValueError("give the smallest and then the largest value, both above zero")
+    return ends
+
+
 def existing_file(value: Any, folder: Path | None = None) -> Path:
     """The absolute path that `value` names, relative to the file in which it was typed."""
     if not isinstance(value, str | os.PathLike):
@@ -78,6 +96,9 @@ Length = Annotated[float, _parsed_as("length"), _saved_as("length"), _shown_as("
 Pressure = Annotated[float, _parsed_as("pressure"), _saved_as("pressure"), _shown_as("pressure")]
 Flow = Annotated[float, _parsed_as("flow"), _saved_as("flow"), _shown_as("flow")]
 Duration = Annotated[float, _parsed_as("time"), _saved_as("time"), _shown_as("duration")]
+# [low, high], or one value for both.
+FlowRange = Annotated[tuple[Flow, Flow], BeforeValidator(_both_ends), AfterValidator(_rising)]
+NumberRange = Annotated[tuple[float, float], BeforeValidator(_both_ends), AfterValidator(_rising)]
 ClockTime = Annotated[
     float,
     BeforeValidator(_seconds_after_midnight),

@@ -6,7 +6,13 @@ from typing import Any
 from leakopt.errors import InputError, did_you_mean
 from leakopt.tasks.base import Task
 
-TASK_NAMES = ("flow_campaign", "valve_campaign", "sensor_placement", "leak_inverse")
+TASK_NAMES = (
+    "flow_campaign",
+    "valve_campaign",
+    "sensor_placement",
+    "leak_inverse",
+    "guided_campaign",
+)
 
 
 def get_task(name: object) -> Task[Any]:

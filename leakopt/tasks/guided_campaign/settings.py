@@ -1,0 +1,69 @@
+"""The keys of a guided_campaign scenario: one block for each task in the chain."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic.json_schema import WithJsonSchema
+
+from leakopt.scenario.schema import Scenario
+from leakopt.tasks import get_task
+
+STEP_TASKS = {
+    "placement": "sensor_placement",
+    "inverse": "leak_inverse",
+    "campaign": "flow_campaign",
+}
+# Given once, at the top, for all three steps.
+_SHARED = set(Scenario.model_fields) - {"model"}
+
+Placement: Any = get_task("sensor_placement").settings
+Inverse: Any = get_task("leak_inverse").settings
+Campaign: Any = get_task("flow_campaign").settings
+_BLOCK = WithJsonSchema({"type": "object"})
+
+
+class GuidedCampaign(Scenario):
+    placement: Annotated[Placement | None, _BLOCK] = Field(
+        None, description="Keys of `sensor_placement`. Unset, `inverse.trials` names the sensors."
+    )
+    inverse: Annotated[Inverse, _BLOCK] = Field(
+        description="Keys of `leak_inverse`, with `trials` of one leak each."
+    )
+    campaign: Annotated[Campaign, _BLOCK] = Field(
+        default_factory=dict,
+        validate_default=True,
+        description="Keys of `flow_campaign`, for the blind and the guided plans alike.",
+    )
+
+    @field_validator(*STEP_TASKS, mode="before")
+    @classmethod
+    def _with_shared_keys(cls, keys: Any, info: ValidationInfo) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        if misplaced := sorted(_SHARED.intersection(keys)):
+            raise ValueError(f"move `{misplaced[0]}` to the top level: it holds for every step")
+        shared = {key: info.data[key] for key in ("seed", "shortcuts") if key in info.data}
+        # A bad `network` is reported once, at the top.
+        network = info.data.get("network", "wntr:")
+        return {**keys, **shared, "task": STEP_TASKS[str(info.field_name)], "network": network}
+
+    @field_serializer(*STEP_TASKS)
+    def _without_shared_keys(self, step: Scenario | None) -> dict[str, Any] | None:
+        return (
+            None if step is None else step.model_dump(mode="json", by_alias=True, exclude=_SHARED)
+        )
+
+    @model_validator(mode="after")
+    def _steps_fit_together(self) -> Self:
+        trials = self.inverse.trials
+        if trials is None or len(trials.leaks) + trials.random_leaks != 1:
+            raise ValueError("`inverse.trials` must hold one leak each: set `random_leaks: 1`")
+        if self.inverse.method != "joint":
+            raise ValueError("only `inverse.method: joint` gives the probabilities for a prior")
+        if self.placement and (trials.sensors or trials.sensors_file):
+            raise ValueError("give `placement` or the sensors in `inverse.trials`, not both")
+        if self.campaign.prior or self.campaign.leaks_at != "nodes":
+            raise ValueError("remove `prior` and `leaks_at` from `campaign`: the inverse sets them")
+        if self.model is not None:
+            raise ValueError("move `model` into the step whose formulation it replaces")
+        return self
