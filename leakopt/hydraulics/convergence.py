@@ -65,7 +65,7 @@ class Convergence:
         for _ in range(_POLISH_ROUNDS):
             if self._run(self._tight) is Ending.BALANCED:
                 return Ending.BALANCED
-            previous, error = error, self.error()
+            previous, error = error, self._statistic(Statistic.RELATIVEERROR)
             if not error < previous / 2:
                 break
         # Statuses are checked only on convergence, so end at an accuracy that can be reached.
@@ -73,10 +73,6 @@ class Convergence:
             accuracy=min(self._rounding.accuracy, 10 * (error + _TIGHTEST))
         )
         return Ending.BALANCED if self._run(reachable) is Ending.BALANCED else self.balance()
-
-    def error(self) -> float:
-        """The last iteration's change in flows, as a share of all flows."""
-        return self._statistic(Statistic.RELATIVEERROR)
 
     def _run(self, effort: _Effort) -> Ending:
         for option, wanted, current in zip(_OPTIONS, effort, self._set, strict=True):

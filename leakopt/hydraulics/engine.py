@@ -20,7 +20,6 @@ from leakopt.network.codes import SET_CLOSED, LinkValue, NodeValue, Time
 from leakopt.network.complaints import as_input_errors, read_complaints
 from leakopt.network.toolkit import EpanetError, Project
 
-_JITTER = 3e-7  # a relative flow error that is worth a factorisation to remove
 _FRESH_FLOWS = 10  # EN_initH: forget the last solution, and save nothing
 _FOR_EVER = 2**31 - 2**24  # s; a C long may have 32 bits
 
@@ -98,10 +97,7 @@ class Engine:
         return Operation(self.time, levels[layout.tanks], links, self._held)
 
     def state(self) -> State:
-        state = self._read_state()
-        if self._convergence.error() > _JITTER:
-            return refined(self.project, self._layout, state)
-        return state
+        return refined(self.project, self._layout, self._read_state())
 
     def _read_state(self) -> State:
         layout, loads, units = self._layout, self._loads, self._layout.units
@@ -174,6 +170,9 @@ class Engine:
             return False
         is_open, commands = self._board.statuses()
         cut = self._supply.cut_off(is_open, commands, self._injecting)
+        if not failed and not self._draws_at(cut > self._cut):
+            # Where nothing is drawn, an idle check valve passes on the pressure behind it.
+            cut = cut & self._supply.unjoined(is_open)
         if not failed and not (cut > self._cut).any():
             self._harmless = statuses if self._cut is self._stranded else b""
             return False
@@ -186,6 +185,10 @@ class Engine:
         self._withhold(self._cut | cut, self._dry)
         self._board.seal(self._cut)
         return True
+
+    def _draws_at(self, junctions: Flags) -> bool:
+        demand = self._gauges.nodes(NodeValue.FULLDEMAND)[: len(junctions)]
+        return any(draw[junctions].any() for draw in (demand, self._emitter, self._loads.fixed))
 
     def _withhold_sucking_leaks(self) -> bool:
         """Remove the leaks at negative pressure, where an emitter would let water in."""

@@ -24,7 +24,7 @@ _PRESSURE_DRIVEN = 1
 
 
 class Control(NamedTuple):
-    index: int
+    number: int
     link: int
     setting: float
     by_pressure: bool
@@ -34,7 +34,7 @@ class Control(NamedTuple):
 class RuleAction(NamedTuple):
     branch: str  # "then" or "else"
     rule: int
-    index: int
+    number: int
     link: int
     setting: float
 

@@ -22,7 +22,6 @@ from leakopt.hydraulics.simulator import AS_IN_FILE, Simulator, whole_seconds
 from leakopt.hydraulics.supply import Supply
 from leakopt.hydraulics.wntr_editor import WntrEditor
 from leakopt.network import Network
-from leakopt.network.codes import SET_OPEN
 
 _TIGHTEST = 1e-5  # the least ACCURACY that EPANET takes from a file
 _TRIALS = 500
@@ -125,7 +124,7 @@ class WntrSimulator:
         emitted = np.maximum(at(editor.leak_nodes), 0)
         total = drawn[editor.nodes].to_numpy(float) + at(editor.taps)
         supplied = np.ones(len(head), dtype=bool)
-        supplied[junctions] = ~(cut | self._cut_off(status, total[junctions], cut, loads, time))
+        supplied[junctions] = ~(cut | self._cut_off(status, total[junctions], cut, time))
         head = np.where(supplied, head, np.nan)
         pressure = head - layout.elevation
         demand, leak, background, inflow = np.zeros((4, len(head)))
@@ -134,16 +133,16 @@ class WntrSimulator:
         demand[junctions] = total[junctions] - background[junctions] - loads.outflow
         leak[junctions] = emitted[junctions] + loads.outflow
         inflow[layout.junction_count :] = -total[layout.junction_count :]
-        draws = (np.where(supplied, draw, 0.0) for draw in (demand, leak, background))
+        demand, leak, background = np.where(supplied, [demand, leak, background], 0.0)
         flow = np.where(status & supplied[layout.start] & supplied[layout.end], flow, 0.0)
         indices = layout.node_index, layout.link_index
-        return State(time, head, pressure, *draws, inflow, supplied, flow, status, *indices)
+        return State(
+            time, head, pressure, demand, leak, background, inflow, supplied, flow, status, *indices
+        )
 
-    def _cut_off(self, status: Flags, drawn: Floats, fed: Flags, loads: Loads, time: int) -> Flags:
+    def _cut_off(self, status: Flags, drawn: Floats, fed: Flags, time: int) -> Flags:
         """Junctions that controls or empty tanks cut off. Those that draw nothing do no harm."""
-        layout = self._layout
-        either_way = np.full(len(status), SET_OPEN)
-        cut = self._supply.cut_off(status, either_way, loads.may_inject(layout))
+        cut = self._supply.unjoined(status)
         if (phantom := cut & ~fed & (np.abs(drawn) > _TRICKLE)).any():
             raise SimulationError(
                 f"junction '{self.network.junctions[phantom.argmax()]}' is cut off at hour "

@@ -14,11 +14,20 @@ from leakopt.hydraulics.jacobian import Jacobian, SingularError
 from leakopt.hydraulics.layout import Layout
 from leakopt.network.toolkit import Project
 
+_SEEPAGE = 1e-8 * 0.3048**2  # m2/s: what EPANET passes through a closed link, and leaves unreported
+_NEGLIGIBLE_FLOW, _NEGLIGIBLE_SHARE = 1e-8, 5e-7  # over all junctions: m3/s, and of the demand
 _LARGEST_STEP = 0.5  # m; more is not rounding, and beyond the reach of a linear step
 
 
 def refined(project: Project, layout: Layout, state: State) -> State:
-    surplus = _net_inflow(layout, state.flow) - state.demand - state.leak - state.background
+    """The state itself if its junctions balance well enough."""
+    drop = state.head[layout.start] - state.head[layout.end]
+    drop[np.isnan(drop)] = 0.0
+    surplus = _net_inflow(layout, np.where(state.status, state.flow, _SEEPAGE * drop))
+    surplus -= state.demand + state.leak + state.background
+    negligible = _NEGLIGIBLE_FLOW + _NEGLIGIBLE_SHARE * np.abs(state.demand).sum()
+    if np.abs(surplus[: layout.junction_count]).sum() < negligible:
+        return state
     try:
         head_change, flow_change = Jacobian(project, layout, state).change(-surplus)
     except SingularError:
@@ -34,4 +43,5 @@ def refined(project: Project, layout: Layout, state: State) -> State:
 
 def _net_inflow(layout: Layout, flow: Floats) -> Floats:
     count = len(layout.elevation)
-    return np.bincount(layout.end, flow, count) - np.bincount(layout.start, flow, count)
+    arriving, leaving = (np.bincount(ends, flow, count) for ends in (layout.end, layout.start))
+    return np.asarray(arriving - leaving, dtype=float)

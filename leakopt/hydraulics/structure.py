@@ -40,7 +40,7 @@ class Structure:
         for control in layout.controls:
             # EPANET 2.3.5 obeys a pressure control even when it is disabled.
             if control.by_pressure and control.link in self.muted:
-                project.call("setcontrol", control.index, 0, 0, 0.0, 0, 0.0)
+                project.call("setcontrol", control.number, 0, 0, 0.0, 0, 0.0)
         for branch, rule, index, link, _ in layout.rule_actions:
             if link in self.muted:
                 project.call(f"set{branch}action", rule, index, link + 1, 0, NO_SETTING)

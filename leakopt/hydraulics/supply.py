@@ -32,6 +32,10 @@ class Supply:
         one_way = layout.is_pump | layout.is_check_valve | regulating
         return self._search(is_open.tobytes(), (is_open & ~one_way).tobytes(), injecting.tobytes())
 
+    def unjoined(self, is_open: Flags) -> Flags:
+        """The junctions that no open path, in either direction, joins to a tank or reservoir."""
+        return self._search(is_open.tobytes(), is_open.tobytes(), b"")
+
     def stranded(self, operation: Operation, injecting: Flags) -> Flags:
         """The junctions that stay cut off whatever the controls do."""
         commands = operation.all_commands(self._layout)

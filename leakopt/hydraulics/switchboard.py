@@ -102,7 +102,7 @@ class Switchboard:
     def _disable_controls(self, held: frozenset[int]) -> None:
         if held != self._disabled:
             for control in self._controls:
-                self._project.call("setcontrolenabled", control.index, control.link not in held)
+                self._project.call("setcontrolenabled", control.number, control.link not in held)
             self._disabled = held
 
     def _set_patterns(self, operation: Operation, interval: float | None) -> None:

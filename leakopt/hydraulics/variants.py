@@ -59,7 +59,7 @@ def split_pipes(network: Network, splits: Iterable[Split]) -> Network:
         names = [cut.link for cut in cuts]
         names.insert(sum(cut.fraction <= 0.5 for cut in cuts), pipe)
         for i, name in enumerate(names):
-            row = [name, nodes[i], nodes[i + 1], length * (marks[i + 1] - marks[i]), *bore]
+            row: Row = [name, nodes[i], nodes[i + 1], length * (marks[i + 1] - marks[i]), *bore]
             if name == pipe:
                 changed[line.number] = _text([*row, *line.tokens[6:]])
                 continue

@@ -52,7 +52,7 @@ class WntrEditor:
     def load(self, loads: Loads) -> None:
         model, layout = self.model, self._layout
         model.add_pattern(CONSTANT_PATTERN, [1.0])
-        for i in np.flatnonzero(loads.scale != 1):
+        for i in np.flatnonzero(loads.scale != 1).tolist():
             for demand in model.get_node(self.nodes[i]).demand_timeseries_list:
                 demand.base_value *= loads.scale[i]
         fixed = loads.fixed / layout.demand_multiplier

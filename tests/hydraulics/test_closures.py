@@ -70,6 +70,14 @@ def test_water_does_not_run_backwards_through_a_pressure_valve(valve, expected):
     assert_balanced(state)
 
 
+def test_a_header_between_a_resting_pump_and_its_check_valve_keeps_its_pressure():
+    station = "[RESERVOIRS]\nS 5\n[PUMPS]\npump S E POWER 1\n[DEMANDS]\nE 0\n"
+    network = loop(station + "[CONTROLS]\nLINK pump CLOSED AT TIME 0", de="de E D 9 80 120 0 CV")
+    with Simulator(network) as simulator:
+        assert simulator.snapshot().pressure == approx(epanet(network)[0][0], abs=1e-4)
+        assert cut_off(network, simulator.snapshot(Conditions(emitters={"E": 1e-4}))) == ["E"]
+
+
 def test_a_well_behind_a_check_valve_is_a_source():
     state = Simulator(loop("[DEMANDS]\nE -2", de="de E D 200 80 120 0 CV")).snapshot()
     assert state.supplied.all()
