@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sensor_placement.small import LINE, place, town
 
 import leakopt
 from leakopt.hydraulics import Conditions, Simulator
@@ -13,7 +14,6 @@ from leakopt.tasks.sensor_placement.evaluation import f1_and_kappa
 from leakopt.tasks.sensor_placement.locators import Correlation
 from leakopt.tasks.sensor_placement.samples import LeakSampler, Samples, Stream
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
-from sensor_placement.small import LINE, place, town
 
 EVERY_SITE = np.arange(5)
 

@@ -5,12 +5,12 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 import pytest
+from sensor_placement.small import LINE, place, scenario, town
 
 import leakopt
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import network_from_text
 from leakopt.tasks.formulations import built_in_formulation
-from sensor_placement.small import LINE, place, scenario, town
 
 METHODS = ["mip", "p_median", "genetic", "closeness", "betweenness", "eigenvector"]
 

@@ -5,11 +5,11 @@ from itertools import islice
 import networkx as nx
 import numpy as np
 import pytest
+from sensor_placement.small import LINE, town
 
 from leakopt.network import network_from_text
 from leakopt.network.distances import Distances
 from leakopt.tasks.sensor_placement import topology
-from sensor_placement.small import LINE, town
 
 
 def random_graph(seed, extra_links, weights):

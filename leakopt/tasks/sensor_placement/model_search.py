@@ -86,7 +86,7 @@ class ModelSearch:
             )
         summary = {
             "model": outcome.model,
-            "model_is_stand_in": self._stand_in,
+            "model_is_stand_in": self._stand_in or self._median,
             "model_sites": len(self._shortlist),
             "model_status": str(outcome.status),
             "model_objective": outcome.objective,

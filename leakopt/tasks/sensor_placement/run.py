@@ -151,6 +151,9 @@ class _Study(ExitStack):
         if not self.settings.test_leaks:
             return {}
         positions = {name: self.distances.positions(ids) for name, ids in layouts.items()}
+        readings = min(map(len, layouts.values())) * len(self.settings.times or [0])
+        if self.settings.locator == "correlation" and readings == 1:
+            logger.warning("One reading has no proportions, so a correlation cannot locate a leak.")
         sites = np.unique(np.concatenate(list(positions.values())))
         try:
             locator = self._locator(sites, self.settings.test_leaks, Stream.TEST_LEAKS)

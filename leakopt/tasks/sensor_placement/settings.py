@@ -3,8 +3,6 @@
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
     Discriminator,
     Field,
     Tag,
@@ -13,7 +11,7 @@ from pydantic import (
 
 from leakopt.scenario.fields import (
     ClockTime,
-    Flow,
+    FlowRange,
     Id,
     Pressure,
     Settings,
@@ -26,19 +24,8 @@ CENTRALITIES = ("closeness", "betweenness", "eigenvector")
 MODEL_METHODS = ("mip", "p_median")
 
 
-def _range(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value, value]
-
-
-def _rising(limits: tuple[float, float]) -> tuple[float, float]:
-    if not 0 < limits[0] <= limits[1]:
-        raise ValueError("give the smallest and then the largest flow, both above zero")
-    return limits
-
-
-FlowRange = Annotated[tuple[Flow, Flow], BeforeValidator(_range), AfterValidator(_rising)]
 Junctions = Annotated[
-    Annotated[list[Id], Field(min_length=1), Tag("list")] | Annotated[TimeTableFile, Tag("table")],
+    Annotated[list[Id], Tag("list")] | Annotated[TimeTableFile, Tag("table")],
     Discriminator(lambda value: "list" if isinstance(value, list | tuple) else "table"),
 ]
 Weights = Literal["unweighted", "length_over_diameter"]
@@ -115,18 +102,20 @@ class SensorPlacement(Scenario):
     @model_validator(mode="before")
     @classmethod
     def _a_layout_alone_is_scored(cls, keys: Any) -> Any:
-        search = ("method", "sensors", "budget")
-        if isinstance(keys, dict) and keys.get("layout") and not any(map(keys.get, search)):
-            return {**keys, "method": "given"}
-        return keys
+        if not isinstance(keys, dict) or keys.get("method", "mip") != "mip":
+            return keys
+        searches = keys.get("sensors") is not None or keys.get("budget") is not None
+        return {**keys, "method": "given"} if keys.get("layout") and not searches else keys
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if [] in (self.allowed, self.layout):
+            raise ValueError("`allowed` and `layout` cannot be empty. Remove the key")
         if self.method == "given":
             if self.layout is None:
                 raise ValueError("`method: given` needs a `layout` to score")
         elif self.sensors is None and self.budget is None:
-            raise ValueError("give `sensors` or `budget`, or a `layout` to score")
+            raise ValueError("give `sensors` or `budget`, or to score a `layout`, `method: given`")
         elif self.sensors is None and self.clustered:
             raise ValueError("one sensor per cluster needs `sensors`, the number of clusters")
         if self.method in CENTRALITIES and self.budget is not None:
