@@ -120,19 +120,19 @@ class Layout:
         self.demand_multiplier = project.option(Option.DEMANDMULT)
         self.pressure_driven = project.get("getdemandmodel", out="iddd")[0] == _PRESSURE_DRIVEN
         self.own_emitters = project.node_values(NodeValue.EMITTER)[: self.junction_count]
-        self.base_demands: list[list[float]] = [
-            [
-                project.get("getbasedemand", i, category + 1, out="d")
-                for category in range(project.get("getnumdemands", i, out="i"))
-            ]
+        bases = {
+            (i, category): project.get("getbasedemand", i, category, out="d")
             for i in range(1, self.junction_count + 1)
-        ]
+            for category in range(1, project.get("getnumdemands", i, out="i") + 1)
+        }
+        # One entry per demand that is not zero: EPANET's (node, category), its base, its junction.
+        self.demand_places = [place for place, base in bases.items() if base]
+        self.base_demands = np.array([bases[place] for place in self.demand_places])
+        self.demand_junctions = np.array([i - 1 for i, _ in self.demand_places], dtype=np.intp)
         self.patterns = [_pattern(project, p + 1) for p in range(project.count(Count.PATTERNS))]
         reversible = any(pattern.min() < 0 for pattern in self.patterns)
-        self.may_inject = np.array(
-            [any(b < 0 or (b > 0 and reversible) for b in bases) for bases in self.base_demands],
-            dtype=bool,
-        )
+        self.may_inject = np.zeros(self.junction_count, dtype=bool)
+        self.may_inject[self.demand_junctions[(self.base_demands < 0) | reversible]] = True
 
     def _read_controls(self, project: Project) -> None:
         self.controls = list(_controls(project, self.junction_count))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -80,10 +81,10 @@ class LoadWriter:
     def write(self, scale: Floats, fixed: Floats, emitter: Floats) -> None:
         """`fixed` and `emitter` are in the file's units."""
         layout, call = self._layout, self._project.call
-        for i in (scale != self._scale).nonzero()[0].tolist():
-            for category, base in enumerate(layout.base_demands[i], start=1):
-                if base:
-                    call("setbasedemand", i + 1, category, base * scale[i])
+        if (changed := (scale != self._scale)[layout.demand_junctions]).any():
+            places = compress(layout.demand_places, changed.tolist())
+            bases = layout.base_demands * scale[layout.demand_junctions]
+            self._project.set_each("setbasedemand", places, bases[changed])
         for i in (fixed != self._fixed).nonzero()[0].tolist():
             node = self._taps.get(i, i + 1)
             call("setbasedemand", node, self._category(node), fixed[i] / layout.demand_multiplier)

@@ -1,7 +1,7 @@
 """Snapshots and extended runs on EPANET, in process and in double precision."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, Self, TypeVar
 
@@ -55,6 +55,7 @@ class Simulator:
         }
         self._engines: dict[Structure, Engine] = {}
         self._own_runs: dict[bool, OwnRun] = {}
+        self._last_lead_in: tuple[object, Operation] | None = None
         self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -118,25 +119,17 @@ class Simulator:
         loads = Loads.of(conditions, self.layout)
         initial, closures = self.initial_operation(conditions), self.closures(conditions)
         closing = whole_seconds(closed_from) if closures else 0
+        early = {time for time in wanted if time < closing}
+        late = set(wanted) - early
 
         def run(polish: bool) -> list[State]:
             states, operation = {}, initial
             if closing:
-                engine = self._start(initial, loads, None)
-                early = [time for time in wanted if time < closing]
-                if len(early) == len(wanted):
-                    return _run_through(engine, wanted, polish)
-                states = dict(
-                    zip(
-                        [*early, closing],
-                        _run_through(engine, [*early, closing], polish),
-                        strict=True,
-                    )
-                )
-                operation = engine.operation()
-            engine = self._start(operation.holding(closures), loads, None)
-            late = [time for time in wanted if time >= closing]
-            states.update(zip(late, _run_through(engine, late, polish), strict=True))
+                until = closing if late else max(early, default=0)
+                states, operation = self._lead_in(initial, loads, early, until, polish)
+            if late:
+                engine = self._start(operation.holding(closures), loads, None)
+                states = states | _run_through(engine, late, polish)
             return [states[time] for time in wanted]
 
         return _polished_if_possible(run)
@@ -149,6 +142,21 @@ class Simulator:
             raise ValueError("an extended run starts at time 0 and takes no interval")
         operation = Operation(0, self.layout.initial_level, {})
         return self._with_readings(operation, conditions, self.layout.command_when_open.__getitem__)
+
+    def _lead_in(
+        self, initial: Operation, loads: Loads, times: set[int], until: int, polish: bool
+    ) -> tuple[dict[int, State], Operation]:
+        """The run up to a closure. The last is kept, as a search tries many closures after one."""
+        arrays = (initial.levels, *vars(loads).values())
+        key = ([array.tobytes() for array in arrays], initial.commands, until, polish)
+        if not times and self._last_lead_in and self._last_lead_in[0] == key:
+            return {}, self._last_lead_in[1]
+        engine = self._start(initial, loads, None)
+        states = _run_through(engine, times, polish)
+        _run_to(engine, until, polish)
+        operation = engine.operation()
+        self._last_lead_in = None if times else (key, operation)
+        return states, operation
 
     def _snapshot_operation(self, conditions: Conditions, polish: bool) -> Operation:
         layout, time = self.layout, whole_seconds(conditions.time)
@@ -243,15 +251,19 @@ def whole_seconds(time: float) -> int:
     return round(time)
 
 
-def _run_through(engine: Engine, times: Sequence[int], polish: bool) -> list[State]:
+def _run_through(engine: Engine, times: set[int], polish: bool) -> dict[int, State]:
     states = {}
     engine.solve(polish)
-    for time in sorted(set(times)):
-        while engine.time < time:
-            engine.advance(time)
-            engine.solve(polish)
+    for time in sorted(times):
+        _run_to(engine, time, polish)
         states[time] = engine.state()
-    return [states[time] for time in times]
+    return states
+
+
+def _run_to(engine: Engine, time: int, polish: bool) -> None:
+    while engine.time < time:
+        engine.advance(time)
+        engine.solve(polish)
 
 
 def _polished_if_possible(run: Callable[[bool], T]) -> T:

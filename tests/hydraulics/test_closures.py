@@ -125,6 +125,17 @@ def test_a_late_closure_is_epanets_timed_control():
         assert state.pressure == approx(steps[state.time][0], abs=1e-4)
 
 
+def test_a_night_window_does_not_depend_on_the_windows_before_it():
+    with Simulator(pumped()) as used:
+        for link, leak, hour in [("ab", 0, 3), ("cd", 0, 3), ("cd", 1e-3, 3), ("cd", 1e-3, 4)]:
+            night = Conditions(closed=[link], outflows={"E": leak})
+            ours, fresh = (
+                simulator.extended([5 * HOUR], night, closed_from=hour * HOUR)[0]
+                for simulator in (used, Simulator(pumped()))
+            )
+            assert_same(ours, fresh, pressure=0, flow=0)
+
+
 def test_the_other_actions_of_a_rule_survive_a_closure():
     rule = "[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN PIPE ac STATUS IS OPEN\n"
     network = loop(rule + "AND PIPE de STATUS IS CLOSED")

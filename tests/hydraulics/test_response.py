@@ -62,11 +62,12 @@ def test_the_jacobian_equals_finite_differences(name):
     conditions = Conditions(emitters={"D": 1e-4 if "feet" not in name else 1e-2})
     simulator, count = Simulator(network), len(network.nodes)
     response = response_matrix(simulator, conditions, network.nodes, network.links)
-    step = (1e-3 if name == "idle dead end" else 1e-2) * response.state.demand[0]
+    step = 0.01 * response.state.demand[0]
+    share = 0.015 if name == "idle dead end" else 0.003  # head loss bends sharply at no flow
     truth = central_differences(simulator, conditions, network.junctions, step)
     assert response.method == "jacobian"
-    assert_close(response.pressure, truth[:count], 3e-3)
-    assert_close(response.flow, truth[count:], 3e-3)
+    assert_close(response.pressure, truth[:count], share)
+    assert_close(response.flow, truth[count:], share)
 
 
 @pytest.mark.parametrize(("name", "node", "held"), [("PRV", "W", 49.2), ("PSV", "V", 49.5)])
