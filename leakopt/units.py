@@ -93,5 +93,10 @@ def parse_quantity(text: str, dimension: str) -> float:
     return 0.0
 
 
+def in_lps(flow: float) -> str:
+    """A flow as messages give it. Adding 0.0 turns -0.0 into 0.0."""
+    return f"{round(flow * 1e3, 2) + 0.0:.2f} L/s"
+
+
 def _choices(dimension: str) -> str:
     return f"Use one of: {', '.join(UNITS[dimension])}."

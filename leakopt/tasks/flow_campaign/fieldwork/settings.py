@@ -1,0 +1,59 @@
+"""The keys that say how balances are judged, and which leaks to simulate."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from leakopt.scenario.fields import ClockTime, Flow, FlowRange, Id, Settings
+
+
+class MeterNoise(Settings):
+    meter: float = Field(
+        0.0, ge=0, le=1, description="Standard deviation of a flow reading, as a share of it."
+    )
+    demand: float = Field(
+        0.0, ge=0, le=1, description="Standard deviation of each junction's use, as a share."
+    )
+
+
+class SimulatedLeak(Settings):
+    node: Id | None = Field(None, description="The junction that leaks.")
+    pipe: Id | None = Field(None, description="Or, with `leaks_at: pipes`, the pipe.")
+    flow: Flow = Field(gt=0, description="What it loses.")
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.node is None) == (self.pipe is None):
+            raise ValueError("give either `node` or `pipe`")
+        return self
+
+
+class CampaignTrials(Settings):
+    count: int = Field(1, ge=1, description="How many campaigns to simulate.")
+    leaks: tuple[SimulatedLeak, ...] = Field((), description="Leaks in every trial.")
+    random_leaks: int = Field(0, ge=0, description="Leaks at random places, new each trial.")
+    flow: FlowRange | None = Field(None, description="The range of a random leak's flow.")
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if bool(self.random_leaks) != bool(self.flow):
+            raise ValueError("`random_leaks` and `flow` go together")
+        return self
+
+
+class FieldworkKeys(Settings):
+    trials: CampaignTrials | None = Field(
+        None, description="Simulate campaigns that decide by water balance on EPANET's flows."
+    )
+    time: ClockTime | None = Field(
+        None,
+        description="For `trials` and field mode: the time of day of every reading. Unset, the "
+        "model's start.",
+    )
+    noise: MeterNoise = Field(
+        MeterNoise(), description="For `trials` and field mode: the errors in a balance."
+    )
+    threshold: float = Field(
+        3.0, gt=0, description="A balance shows a leak when it is out by this many deviations."
+    )
+    tolerance: Flow = Field(1e-4, gt=0, description="And by more than this flow.")
