@@ -1,8 +1,10 @@
 """Step 3: the best safe cut, from the model or from a pool of cuts."""
 
+import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import networkx as nx
@@ -11,14 +13,16 @@ from leakopt.errors import InputError, NoAnswerError
 from leakopt.problems.valve_bisection import ValveBisection
 from leakopt.solvers import Outcome, Status
 from leakopt.tasks.base import Job
+from leakopt.tasks.valve_campaign.annealing import annealed_cuts
 from leakopt.tasks.valve_campaign.district import Cut, Position
 from leakopt.tasks.valve_campaign.pool import CutPool
-from leakopt.tasks.valve_campaign.reduction import without_idle_blocks
+from leakopt.tasks.valve_campaign.reduction import within_block, without_idle_blocks
 from leakopt.tasks.valve_campaign.safety import Fault, Safety
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 
 _OWN_MODEL = "See the docstring of leakopt.problems.valve_bisection.ValveBisection."
-_SECONDS_PER_SOLVE = 30.0
+_SECONDS_PER_SOLVE = 60.0
+_SECONDS_PER_PLAN, _LEAST_SECONDS = 1000.0, 3.0  # once a safe cut is in hand
 _SAME_OBJECTIVE = 1e-9  # a millimetre of imbalance in 500 km of pipe
 
 
@@ -106,23 +110,32 @@ def start_search(settings: ValveCampaignSettings, safety: Safety, position: Posi
 
 def best_in_pool(search: Search, pool: CutPool) -> Choice:
     """The paper's own method, when the pool is Karger's sample."""
-    return search.choice(search.first_safe(pool.ranked(search.problem)), "heuristic")
+    cuts = (cut for _, cut in pool.ranked(search.problem))
+    return search.choice(search.first_safe(cuts), "heuristic")
 
 
-def best_by_model(search: Search, job: Job[ValveCampaignSettings], pool: CutPool | None) -> Choice:
-    """Solve, simulate, and exclude the cut if it fails, until one passes.
+def good_cut(search: Search, pool: CutPool, settings: ValveCampaignSettings) -> Cut | None:
+    """A safe cut, found without a solver. The best there is, if the pool has no large blocks."""
+    annealed: dict[Cut, float] = {}
+    for block in pool.large_blocks:
+        if block[0] in search.problem.segments:
+            problem = within_block(search.problem, block)
+            annealed |= (
+                annealed_cuts(problem, settings.seed) if len(problem.suspect_length) > 1 else {}
+            )
+    ranked = heapq.merge(
+        pool.ranked(search.problem),
+        sorted(((score, cut) for cut, score in annealed.items()), key=itemgetter(0)),
+        key=itemgetter(0),
+    )
+    limit = settings.max_rejections if pool.large_blocks else None
+    return search.first_safe(cut for _, cut in islice(ranked, limit))
 
-    A `pool` saves rounds: its best safe cut starts the solver, and better ones start excluded.
-    """
-    limit = job.settings.max_rejections
-    start = None
-    if pool is not None:
-        ranked = pool.ranked(search.problem)
-        start = search.first_safe(ranked if pool.complete else islice(ranked, limit))
-        if start is None and pool.complete:
-            return search.choice(None, "optimal")
+
+def best_by_model(search: Search, job: Job[ValveCampaignSettings], start: Cut | None) -> Choice:
+    """Solve, simulate, and exclude the cut if it fails, until one passes. `start` is safe."""
     bound = None
-    for _ in range(limit):
+    for _ in range(job.settings.max_rejections):
         closed, outcome = _solve(search, job, start)
         if outcome.status is Status.INFEASIBLE and start is None:
             return search.choice(None, "optimal")
@@ -137,6 +150,7 @@ def best_by_model(search: Search, job: Job[ValveCampaignSettings], pool: CutPool
             if outcome.status is Status.OPTIMAL:
                 return search.choice(closed, "optimal")
             start = min(closed, start or closed, key=search.score)
+        if start and outcome.status is not Status.OPTIMAL:
             break
     return search.choice(start, "feasible", bound)
 
@@ -157,10 +171,11 @@ def _solve(
     model = build_model(job, problem)
     if start:
         _set_start(model, problem, start)
+    share = max(_SECONDS_PER_PLAN / len(search.problem.segments), _LEAST_SECONDS)
     outcome = job.solver.solve(
         model,
         warm_start=bool(start),
-        time_limit=_SECONDS_PER_SOLVE,
+        time_limit=min(share, _SECONDS_PER_SOLVE) if start else _SECONDS_PER_SOLVE,
         abs_gap=_SAME_OBJECTIVE,
         profile="good_start" if start else None,
     )

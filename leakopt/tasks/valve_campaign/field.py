@@ -109,6 +109,11 @@ def _stage(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
     lines, rows = _operations(state, closed)
     if dry := state.planner.night.effect(closed).dry_junctions:
         lines.append(f"Junctions that lose supply ({len(dry)}): {_some(dry)}.")
+    if drained := state.planner.night.falling_below(closed, 0.0):
+        lines.append(
+            f"Junctions that fall below zero pressure, where a leak would not show "
+            f"({len(drained)}): {_some(drained)}. `min_pressure: 0 m` rules this stage out."
+        )
     lines.append("When the flows have settled, take all the readings over the same minutes.")
     return lines, rows + _readings(state, closed, state.watched)
 

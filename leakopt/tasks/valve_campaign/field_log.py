@@ -103,6 +103,6 @@ def _merged(number: int, entries: list[Entry]) -> LoggedStage:
             kept[entry.action, entry.id] = entry
         if earlier and None not in (earlier.value, entry.value) and earlier.value != entry.value:
             conflicts.append(
-                f"lines {earlier.line} and {entry.line} differ on the {entry.action} of '{entry.id}'"
+                f"lines {earlier.line} and {entry.line} differ on: {entry.action} {entry.id}"
             )
     return LoggedStage(number, list(kept.values()), conflicts)

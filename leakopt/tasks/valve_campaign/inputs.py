@@ -46,7 +46,7 @@ def _valves(network: Network, settings: ValveCampaignSettings) -> list[Valve]:
         raise InputError(
             f"the network has no {' or '.join(wanted.types)}",
             key="valves.types",
-            remedy=f"It has {', '.join(present) or 'no valve links'}. Or give `file` or `generate`.",
+            remedy=f"It has {', '.join(present) or 'no valve links'}. Or use `file` or `generate`.",
         )
     if wanted.file:
         taken = {valve.id for valve in valves}
@@ -99,7 +99,7 @@ def _warn_of_idle_settings(job: Job[ValveCampaignSettings]) -> None:
     settings = job.settings
     idle = {
         "effort": settings.method != "lookahead",
-        "samples": settings.method == "mip" and not job.shortcuts,
+        "samples": settings.method == "mip",
         "max_rejections": settings.method == "karger",
         "leak_flow": not settings.critical_users,
     }

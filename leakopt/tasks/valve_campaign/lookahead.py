@@ -42,10 +42,8 @@ class Lookahead:
         self._moves: dict[int, _Move | None] = {}
         self._costs: dict[tuple[bytes, Cut, int], int] = {}
 
-    def improve(self, search: Search, choice: Choice) -> Choice:
-        """The best of `choice` and the pool's most promising safe cuts."""
-        if choice.closed is None:
-            return choice
+    def improve(self, search: Search, greedy: Cut) -> Choice:
+        """The best of equation 1's safe cut, `greedy`, and the pool's most promising ones."""
         position = search.position
         suspects = np.array(sorted(position.suspects))
         rows = self._pool.feasible(search.problem)
@@ -53,7 +51,7 @@ class Lookahead:
         promising = (
             move for move in self._ranked(rows, suspects, now) if search.accepts(move.closed)
         )
-        moves = [self._move_for(choice.closed), *islice(promising, self._effort)]
+        moves = [self._move_for(greedy), *islice(promising, self._effort)]
         depth = int(len(suspects) <= _DEEP_SUSPECTS)
         best = min(moves, key=lambda move: self._cost_through(move, suspects, now, depth))
         return search.choice(best.closed, "heuristic")
@@ -93,7 +91,9 @@ class Lookahead:
         """Future stages are checked for pressure only, and without the leak."""
         if row not in self._moves:
             move = _Move(self._pool.cut(row), self._pool.closes[row], self._pool.sides[row])
-            unsafe = self._safety.users and self._safety.faults(move.closed, Position(frozenset()))
+            unsafe = self._safety.limits_pressure and self._safety.faults(
+                move.closed, Position(frozenset())
+            )
             self._moves[row] = None if unsafe else move
         return self._moves[row]
 

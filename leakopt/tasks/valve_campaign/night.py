@@ -81,6 +81,13 @@ class Night:
             self._effects[closed] = self._compare(closed, self.run(closed))
         return self._effects[closed]
 
+    def falling_below(self, closed: Cut, limit: float) -> list[str]:
+        """The junctions that keep their supply, but that `closed` takes below `limit`."""
+        junctions = self.district.network.junctions
+        now, usual = (self.effect(cut).least_pressure[: len(junctions)] for cut in (closed, Cut()))
+        fallen = np.isfinite(now) & (now < limit) & (usual >= limit)
+        return [junctions[index] for index in np.flatnonzero(fallen)]
+
     def reversed_share(self, effects: Iterable[Effect]) -> float:
         """The share of pipe length in which any of `effects` turns the flow."""
         turned = np.zeros(len(self.pipes), bool)

@@ -73,6 +73,7 @@ def plan_document(planner: Planner, steps: list[Step]) -> dict[str, Any]:
                 "close": district.in_order(step.closed - step.position.closed),
                 "open": district.in_order(step.position.closed - step.closed),
                 "loses_supply": list(planner.night.effect(step.closed).dry_junctions),
+                "loses_pressure": planner.night.falling_below(step.closed, 0.0),
                 "stop": why_it_stops(step.position, step.choice) if step.is_leaf else None,
             }
             for step in steps

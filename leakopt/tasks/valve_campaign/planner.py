@@ -5,7 +5,13 @@ from functools import cached_property
 
 from leakopt.tasks.base import Job
 from leakopt.tasks.valve_campaign.balance import Ledger, Pipes, Subregion
-from leakopt.tasks.valve_campaign.choosing import Choice, best_by_model, best_in_pool, start_search
+from leakopt.tasks.valve_campaign.choosing import (
+    Choice,
+    best_by_model,
+    best_in_pool,
+    good_cut,
+    start_search,
+)
 from leakopt.tasks.valve_campaign.district import Cut, Part, Position
 from leakopt.tasks.valve_campaign.lookahead import Lookahead
 from leakopt.tasks.valve_campaign.night import Night
@@ -20,7 +26,7 @@ class Planner:
         self.settings = job.settings
         self.night = night
         self.district = night.district
-        self.safety = Safety(night, job.settings.critical_users)
+        self.safety = Safety(night, job.settings.critical_users, job.settings.min_pressure)
 
     @cached_property
     def every_pipe(self) -> Pipes:
@@ -29,8 +35,10 @@ class Planner:
 
     @cached_property
     def pool(self) -> CutPool:
-        build = karger_pool if self.settings.method == "karger" else broad_pool
-        return build(self.district, self.settings.samples, self.settings.seed)
+        method, samples, seed = self.settings.method, self.settings.samples, self.settings.seed
+        if method == "karger":
+            return karger_pool(self.district, samples, seed)
+        return broad_pool(self.district, samples if method == "lookahead" else 0, seed)
 
     @cached_property
     def _lookahead(self) -> Lookahead:
@@ -48,10 +56,20 @@ class Planner:
         search = start_search(self.settings, self.safety, position)
         if self.settings.method == "karger":
             return best_in_pool(search, self.pool)
-        choice = best_by_model(search, self.job, self.pool if self.job.shortcuts else None)
-        if self.settings.method == "lookahead":
-            return self._lookahead.improve(search, choice)
-        return choice
+        looks_ahead = self.settings.method == "lookahead"
+        start = None
+        if self.job.shortcuts:
+            start = good_cut(search, self.pool, self.settings)
+            if start is None and not self.pool.large_blocks:
+                return search.choice(None, "optimal")  # every cut has been tried
+        if looks_ahead and start:
+            return self._lookahead.improve(search, start)
+        choice = best_by_model(search, self.job, start)
+        return (
+            self._lookahead.improve(search, choice.closed)
+            if looks_ahead and choice.closed
+            else choice
+        )
 
     def readable_parts(self, closed: Cut, watched: Pipes) -> list[Part]:
         """The subregions whose meters would see a leak on any of their `watched` pipes."""

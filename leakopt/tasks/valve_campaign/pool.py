@@ -1,6 +1,8 @@
 """Ready-made cuts of a district, scored by equation 1 without a solver."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import reduce
+from operator import xor
 
 import networkx as nx
 import numpy as np
@@ -16,8 +18,10 @@ _MOST_ENUMERATED = 3000
 class CutPool:
     """`sides` has a row per cut and a column per segment; `closes` has a column per valve."""
 
-    def __init__(self, district: District, masks: Sequence[int], complete: bool) -> None:
-        self.complete = complete  # no other cut exists
+    def __init__(
+        self, district: District, masks: Sequence[int], large_blocks: Sequence[list[int]]
+    ) -> None:
+        self.large_blocks = large_blocks  # known to have cuts that are not here
         self.valves = list(district.valves)
         count = district.segments.count
         width = count // 8 + 1
@@ -45,14 +49,15 @@ class CutPool:
             allowed &= (sources == self.sides[:, [user]]).any(axis=1)
         return np.flatnonzero(allowed)
 
-    def ranked(self, problem: ValveBisection) -> Iterator[Cut]:
-        """The feasible cuts, best first."""
+    def ranked(self, problem: ValveBisection) -> Iterator[tuple[float, Cut]]:
+        """The feasible cuts with their scores, best first."""
         rows = self.feasible(problem)
         operations = (self.closes[rows] != self.row_of(problem.was_closed)).sum(axis=1)
         lengths = np.array(list(problem.suspect_length.values()))
         on_side_1 = (self.sides[np.ix_(rows, list(problem.suspect_length))] * lengths).sum(axis=1)
         scores = problem.score(operations, np.abs(2 * on_side_1 - lengths.sum()))
-        return map(self.cut, rows[np.argsort(scores.round(12), kind="stable")])
+        order = np.argsort(scores.round(12), kind="stable")
+        return ((scores[index], self.cut(rows[index])) for index in order)
 
     def _divides(self, segments: Collection[int]) -> NDArray[np.bool_]:
         sides = self.sides[:, sorted(segments)]
@@ -63,20 +68,32 @@ def karger_pool(district: District, samples: int, seed: int) -> CutPool:
     """The paper's Phase 1."""
     rng = np.random.default_rng(seed)
     masks = [mask for graph in _graphs(district) for mask in karger_cuts(graph, samples, rng)]
-    return CutPool(district, masks, complete=False)
+    return CutPool(district, masks, [])
 
 
 def broad_pool(district: District, samples: int, seed: int) -> CutPool:
-    """Every cut where they are few. Otherwise Karger's, and those that hug one segment."""
+    """Every cut of each block that has few. Of the others, Karger's and those round one segment."""
     rng = np.random.default_rng(seed)
-    masks, complete = [], True
+    masks: list[int] = []
+    large_blocks = []
     for graph in _graphs(district):
-        found = all_cuts(graph, _MOST_ENUMERATED)
-        if found is None:
-            found = list(dict.fromkeys(cuts_around_nodes(graph) + karger_cuts(graph, samples, rng)))
-            complete = False
-        masks += found
-    return CutPool(district, masks, complete)
+        tree = list(nx.bfs_edges(graph, min(graph)))
+        below = {segment: 1 << segment for segment in graph}
+        for parent, child in reversed(tree):
+            below[parent] |= below[child]
+        for nodes in nx.biconnected_components(nx.Graph(graph)):
+            block = graph.subgraph(nodes).copy()
+            found = all_cuts(block, _MOST_ENUMERATED)
+            if found is None:
+                found = cuts_around_nodes(block) + karger_cuts(block, samples, rng)
+                large_blocks.append(sorted(nodes))
+            # A segment is on the far side when its path from the tree's root crosses an odd number.
+            inside = [(a, b) for a, b in tree if a in nodes and b in nodes]
+            masks += [
+                reduce(xor, (below[b] for a, b in inside if (mask >> a ^ mask >> b) & 1))
+                for mask in dict.fromkeys(found)
+            ]
+    return CutPool(district, masks, large_blocks)
 
 
 def _graphs(district: District) -> list[nx.MultiGraph]:

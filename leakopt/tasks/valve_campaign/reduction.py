@@ -1,6 +1,7 @@
-"""A smaller problem with the same optimum."""
+"""Smaller problems, made by merging segments that a cut cannot or need not separate."""
 
 from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import networkx as nx
@@ -18,15 +19,27 @@ def without_idle_blocks(problem: ValveBisection) -> ValveBisection:
     merged = UnionFind(problem.segments)
     for block in _idle_blocks(problem):
         merged.union(*block)
-    # An idle branch hangs from one segment, so a group has at most one suspect. It keeps its name.
-    name = {segment: min(group) for group in merged.to_sets() for segment in group}
-    suspect_in = {name[segment]: segment for segment in problem.suspect_length}
-    name = {segment: suspect_in.get(group, group) for segment, group in name.items()}
+    return _merged(problem, {s: min(group) for group in merged.to_sets() for s in group})
+
+
+def within_block(problem: ValveBisection, block: Collection[int]) -> ValveBisection:
+    """The problem of the best cut inside one block. Each segment carries what hangs from it."""
+    outside = nx.Graph(ends for ends in problem.valves.values() if not set(ends) <= set(block))
+    outside.add_nodes_from(block)
+    name = {s: root for root in block for s in nx.node_connected_component(outside, root)}
+    return _merged(problem, name)
+
+
+def _merged(problem: ValveBisection, name: Mapping[int, int]) -> ValveBisection:
     valves = {v: (name[a], name[b]) for v, (a, b) in problem.valves.items() if name[a] != name[b]}
+    lengths: dict[int, float] = {}
+    for segment, metres in problem.suspect_length.items():
+        lengths[name[segment]] = lengths.get(name[segment], 0.0) + metres
     return replace(
         problem,
         segments=tuple(sorted(set(name.values()))),
         valves=valves,
+        suspect_length=lengths,
         parked=frozenset(name[segment] for segment in problem.parked),
         sources=frozenset(name[segment] for segment in problem.sources),
         critical=frozenset(name[segment] for segment in problem.critical),

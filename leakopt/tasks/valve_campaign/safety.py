@@ -24,13 +24,18 @@ _UNSOLVED = Fault("EPANET cannot solve the network with the valves shut")
 
 
 class Safety:
-    def __init__(self, night: Night, users: Sequence[CriticalUser]) -> None:
+    def __init__(self, night: Night, users: Sequence[CriticalUser], floor: float | None) -> None:
         self.night = night
         self.district = night.district
         self.users = users
+        self.floor = floor
         self.critical = frozenset(self.district.segments.of_node[user.node] for user in users)
         self._index = night.simulator.node_index
         self._unsolved: set[Cut] = set()
+
+    @property
+    def limits_pressure(self) -> bool:
+        return bool(self.users) or self.floor is not None
 
     def require_pressure_with_valves_open(self) -> None:
         pressure = self.night.effect(frozenset()).least_pressure
@@ -57,6 +62,8 @@ class Safety:
             return [_UNSOLVED]
         if dry and sum(bool(part & dry) for part in self.district.parts(closed)) > 1:
             return [_UNREADABLE]
+        if self.floor is not None and self.night.falling_below(closed, self.floor):
+            return [Fault(f"junctions would fall below `min_pressure`, {self.floor:.2f} m")]
         try:
             return [
                 Fault(f"user '{user.node}' would fall below {user.min_pressure:.2f} m", user.node)

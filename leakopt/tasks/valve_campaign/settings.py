@@ -83,6 +83,11 @@ class ValveCampaignSettings(Scenario):
     critical_users: tuple[CriticalUser, ...] = Field(
         (), description="Users whose pressure every stage must keep."
     )
+    min_pressure: Pressure | None = Field(
+        None,
+        description="A limit for every junction that keeps its supply and meets the limit with "
+        "every valve open. Unset, a stage may leave pressures below zero, with a warning.",
+    )
     leak_flow: Flow = Field(
         0.0, ge=0, description="The district's known loss, present in the plan's pressure checks."
     )

@@ -15,6 +15,7 @@ from leakopt.tasks.valve_campaign.planner import Planner
 _IMPACT = ["mean_pressure_change_m", "max_pressure_change_m", "reversed_flow_percent"]
 STAGE_COLUMNS = [
     *["suspect_length_m", "close", "open", "closed", "operations", "junctions_without_supply"],
+    "junctions_below_zero",
     "pressure_margin_m",
     *_IMPACT,
     *["status", "objective", "bound", "gap", "rejected_cuts"],
@@ -46,6 +47,7 @@ def stage_row(planner: Planner, position: Position, choice: Choice) -> dict[str,
         "closed": listed(district.in_order(closed)),
         "operations": len(closed ^ position.closed),
         "junctions_without_supply": len(planner.night.effect(closed).dry_junctions),
+        "junctions_below_zero": len(planner.night.falling_below(closed, 0.0)),
         "pressure_margin_m": min(margins, default=np.nan),
         **impact(planner.night, [closed]),
         "status": choice.status,

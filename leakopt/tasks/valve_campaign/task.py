@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from leakopt.errors import InputError
 from leakopt.tasks.base import FieldAdvice, Job, Output
 from leakopt.tasks.valve_campaign import tables
@@ -38,6 +40,7 @@ def run(job: Job[ValveCampaignSettings]) -> Output:
             saved |= campaign.tables()
             summary |= campaign.summary()
             statuses |= set(saved["campaign"].status)
+        _warn_of_doubtful_stages([saved[name] for name in ("stages", "campaign") if name in saved])
         status = "optimal" if statuses == {"optimal"} else "feasible"
         if job.settings.method != "mip":
             status = "heuristic"
@@ -69,4 +72,19 @@ def _warn_of_early_stops(steps: list[Step]) -> None:
             "The plan stops at %d regions that valves could divide further; plan.json gives each "
             "reason. At step %d, %s.",
             *(len(early), early[0].id, why_it_stops(early[0].position, early[0].choice)),
+        )
+
+
+def _warn_of_doubtful_stages(stage_tables: list[pd.DataFrame]) -> None:
+    if drained := sum(int((table.junctions_below_zero > 0).sum()) for table in stage_tables):
+        logger.warning(
+            "%d stages take supplied junctions below zero pressure. Users there get no water, and "
+            "a leak there would not show. `min_pressure: 0 m` rules such stages out.",
+            drained,
+        )
+    if unproven := sum(int((table.status == "feasible").sum()) for table in stage_tables):
+        logger.warning(
+            "%d stages are safe but not proven best; the `gap` column gives each bound. A longer "
+            "`solver.time_limit` may improve them.",
+            unproven,
         )
