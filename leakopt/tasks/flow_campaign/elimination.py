@@ -12,8 +12,9 @@ import numpy as np
 
 from leakopt.tasks.flow_campaign.graph import COST_TOLERANCE, Graph
 
-_MOST_WORK = 1e10  # additions: a few seconds
-_MOST_CELLS = 1e8  # of all tables together, which are kept to trace a cut back
+_MOST_CELLS = 1e8  # of all tables together, which are kept to trace a cut back: some seconds
+_QUICK_CELLS = 3e3  # per vertex
+_WORK_PER_CELL = 100  # additions allowed
 _WIDEST_SCOPE = 18
 
 
@@ -98,10 +99,14 @@ class CutProfile:
         return shares[::-1]
 
 
-def cut_profile(graph: Graph) -> CutProfile | None:
-    """The graph's profile, or None if it has too many loops for this method."""
+def cut_profile(graph: Graph, quick: bool = False) -> CutProfile | None:
+    """The graph's profile, or None if it has too many loops for this method.
+
+    A `quick` one takes no more than a fixed time per vertex.
+    """
+    most_cells = min(_MOST_CELLS, _QUICK_CELLS * len(graph.weights)) if quick else _MOST_CELLS
     scopes = _elimination_scopes(graph)
-    return CutProfile(graph, scopes) if scopes and _affordable(graph, scopes) else None
+    return CutProfile(graph, scopes) if scopes and _affordable(graph, scopes, most_cells) else None
 
 
 def _min_plus(a: np.ndarray, b: np.ndarray, limit: int) -> np.ndarray:
@@ -168,7 +173,7 @@ def _children(scopes: dict[int, list[int]]) -> dict[int, list[int]]:
     return children
 
 
-def _affordable(graph: Graph, scopes: dict[int, list[int]]) -> bool:
+def _affordable(graph: Graph, scopes: dict[int, list[int]], most_cells: float) -> bool:
     half = graph.total_weight // 2
     below = [0] * len(graph.weights)
     work = cells = 0
@@ -179,4 +184,4 @@ def _affordable(graph: Graph, scopes: dict[int, list[int]]) -> bool:
             parent = scope[0]
             work += (min(half, below[parent]) + 1) * (weight + 1) << len(scopes[parent]) + 1
             below[parent] += weight
-    return work <= _MOST_WORK and cells <= _MOST_CELLS
+    return cells <= most_cells and work <= _WORK_PER_CELL * most_cells

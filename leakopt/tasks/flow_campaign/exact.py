@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import dijkstra
 
 from leakopt.errors import NoAnswerError
 from leakopt.problems.bisection import Bisection
@@ -19,6 +19,7 @@ from leakopt.tasks.flow_campaign.options import Options
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
 _TIME_LIMIT = 60.0  # s, for a solve that has a starting cut to fall back on
+_CENTRE_SAMPLE = 500
 _Solve = Callable[[Bisection, Sides | None], tuple[Sides, bool]]
 
 
@@ -31,21 +32,24 @@ class ExactCuts:
         self._equation = job.settings.equation
         self._confirm = confirm_first
 
-    def cut(self, options: Options) -> tuple[Sides, bool]:
-        """The sides of the best cut, and whether it is proven the best."""
+    def cut(self, options: Options, quick: bool = False) -> tuple[Sides, bool]:
+        """The sides of the best cut found, and whether it is proven the best.
+
+        A `quick` one forgoes the solver: where no shortcut applies, it is the starting cut.
+        """
         graph, job = options.graph, self._job
         confirm, self._confirm = self._confirm, False
         if not job.shortcuts:
             return self._by_model(self._solve_plain, options, None)
         least = self.least_weight(graph)
         began = time.perf_counter()
-        profile = cut_profile(graph)
+        profile = cut_profile(graph, quick)
         if profile is None:
             start = starting_cut(graph, least, job.settings.seed)
-            return self._by_model(self._solve_anchored, options, start)
+            return (start, False) if quick else self._by_model(self._solve_anchored, options, start)
         sides = profile.best(least)
         cost, seconds = graph.cut_cost(sides), time.perf_counter() - began
-        if confirm:
+        if confirm and not quick:
             self._confirm_cost(options, sides)
         job.solver.record(
             Outcome(self._equation, "elimination", Status.OPTIMAL, cost, cost, seconds)
@@ -129,13 +133,11 @@ def _cost_step(costs: list[float]) -> float:
 
 
 def _anchor(problem: Bisection, graph: Graph) -> Bisection:
-    """Anchor the middle of a long shortest path, which is central or nearly so."""
-    one_end = breadth_first_order(graph.adjacency, 0, return_predecessors=False)[-1]
-    order, previous = breadth_first_order(graph.adjacency, one_end)
-    path = [order[-1]]
-    while path[-1] != one_end:
-        path.append(previous[path[-1]])
-    return replace(problem, anchor=list(problem.weights)[path[len(path) // 2]])
+    """Anchor the node nearest to all others. One off the centre can slow a proof fivefold."""
+    size = len(graph.weights)
+    sample = range(0, size, max(1, size // _CENTRE_SAMPLE))
+    distances = dijkstra(graph.adjacency, indices=sample, unweighted=True)
+    return replace(problem, anchor=list(problem.weights)[distances.sum(axis=0).argmin()])
 
 
 def _set_start(model: Any, problem: Bisection, sides: Sides) -> None:

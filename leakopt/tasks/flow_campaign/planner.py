@@ -1,6 +1,5 @@
 """The next step of a flow campaign. A whole plan is the recursion of this one operation."""
 
-import math
 from collections.abc import Set
 from functools import cache, partial
 
@@ -70,7 +69,8 @@ class Planner:
         least = self._exact.least_weight(graph)
         if settings.method == "spectral":
             return spectral_cut(graph, least), False
-        largest = settings.spectral_above or (LARGEST_EXACT if self._job.shortcuts else math.inf)
-        if len(graph.weights) > largest:
+        if settings.spectral_above is None:
+            return self._exact.cut(options, quick=len(self._job.network.nodes) > LARGEST_EXACT)
+        if len(graph.weights) > settings.spectral_above:
             return starting_cut(graph, least, settings.seed), False
         return self._exact.cut(options)

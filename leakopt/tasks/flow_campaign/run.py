@@ -93,8 +93,8 @@ def _status(summary: dict[str, Any]) -> str:
 def _warn_of_shortfalls(tree: Tree, summary: dict[str, Any], settings: FlowCampaign) -> None:
     if unproven := summary["cuts"] - summary.get("proven_cuts", summary["cuts"]):
         logger.warning(
-            "%d of %d cuts are not proven optimal: the part was larger than `spectral_above`, or "
-            "the solver stopped at its time limit or gap.",
+            "%d of %d cuts are not proven optimal: the part was too large (see `spectral_above`), "
+            "or the solver stopped at its time limit or gap.",
             unproven,
             summary["cuts"],
         )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import entr
 
 from leakopt.tasks.flow_campaign.elimination import cut_profile
-from leakopt.tasks.flow_campaign.graph import Graph, Sides, components, rounded_shares
+from leakopt.tasks.flow_campaign.graph import Edge, Graph, Sides, components, rounded_shares
 from leakopt.tasks.flow_campaign.heuristics import metis_cuts
 from leakopt.tasks.flow_campaign.hierarchy import Cluster, Hierarchies, members
 
@@ -162,13 +162,13 @@ class Search:
         return sorted(scores, key=scores.__getitem__)
 
     def _draw_cuts(
-        self, shares: list[float], edges: list, evenness: float, by_profile: bool
+        self, shares: list[float], edges: list[Edge], evenness: float, by_profile: bool
     ) -> list[Sides]:
         if by_profile:
             equal = min(shares) > 0.99 * max(shares) and len(shares) <= _PROFILE_UNITS
             units = len(shares) if equal else _PROFILE_UNITS
             weights = rounded_shares(shares, units, self._random.uniform(0.01, 0.99))
-            if profile := cut_profile(Graph(weights, edges)):
+            if profile := cut_profile(Graph(weights, edges), quick=True):
                 information = _information(np.arange(1, len(profile.costs)) / units)
                 scores = profile.costs[1:] / information**evenness
                 return [profile.sides(1 + int(scores.argmin()))] if scores.min() < np.inf else []

@@ -30,7 +30,8 @@ class FlowCampaign(Scenario):
         None,
         ge=1,
         description="A part with more nodes is cut without proof: spectrally, or by METIS where "
-        f"that is cheaper. Unset, it is {LARGEST_EXACT}, or no limit when shortcuts are off.",
+        f"that is cheaper. Unset, a network of up to {LARGEST_EXACT} nodes is cut exactly "
+        "throughout, and a larger one wherever a shortcut makes that quick.",
     )
     resolution: int = Field(
         1, ge=1, description="Stop when this many nodes or pipes are left: the paper's delta."
