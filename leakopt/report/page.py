@@ -45,6 +45,7 @@ def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes
         subject=subject,
         status=result.status,
         meaning=STATUSES.get(result.status, ""),
+        finding=result.summary.get("finding"),
         warnings=[*result.warnings, *faults],
         summary=[
             (key, term(key), value) for key, value in result.summary.items() if value is not None

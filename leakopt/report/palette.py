@@ -12,6 +12,7 @@ GREY = "#b9c0c7"
 
 GROUPS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
 RAMP = ("#e8d71e", "#6ccd5a", "#1f9e89", "#33638d", "#440154")  # low to high, light to dark
+BLUES = ("#d6e8f5", "#4a98c9", "#08306b")  # the palest still stands out from an empty cell
 
 _SERIES = (*GROUPS, INK, SLATE)
 _MARKERS = "os^Dv<>p"

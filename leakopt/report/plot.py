@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from leakopt.report.palette import BLUE, INK, SLATE
+from leakopt.report.palette import BLUE, BLUES, INK, SLATE
 from leakopt.report.words import number, shortened
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 WIDTH = 8.0  # inches
 MOST_VECTOR_MARKS = 5000
 _MOST_BARS = 40
+_SHADES = LinearSegmentedColormap.from_list("blues", BLUES)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ def panels(figure: Figure, count: int, columns: int = 2, **shared: Any) -> list[
     grid = figure.subplots(-(-count // columns), columns, squeeze=False, **shared).ravel()
     for spare in grid[count:]:
         spare.remove()
+    for axes in grid[:count]:
+        axes.locator_params(nbins=5)  # more, and long numbers run together
     return list(grid[:count])
 
 
@@ -53,7 +57,7 @@ def legend_above(figure: Figure, entries: Sequence[tuple[Any, str]], columns: in
 
 
 def whole_ticks(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(9, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
 
 
 def plain_log_ticks(axis: Axis) -> None:
@@ -109,7 +113,7 @@ def heat_map(
     """Darker for higher, up to `top`, and blank where a cell is NaN."""
     values = cells.to_numpy(float)
     rows, columns = (np.arange(count + 1) - 0.5 for count in values.shape)
-    mesh = axes.pcolormesh(columns, rows, values, cmap="viridis_r", vmin=0, vmax=top)
+    mesh = axes.pcolormesh(columns, rows, values, cmap=_SHADES, vmin=0, vmax=top)
     beyond = "max" if np.nanmax(values, initial=0) > top else "neither"
     axes.figure.colorbar(mesh, label=label, extend=beyond, aspect=max(10, len(rows)), pad=0.02)
     name_rows(axes, list(cells.index), "")

@@ -28,6 +28,8 @@ _STYLE = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-6, 9),
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.09,
     "grid.color": "#e6e9ec",
     "legend.frameon": False,
     "lines.markersize": 4.5,

@@ -11,7 +11,7 @@ import pandas as pd
 
 STATUSES = {
     "optimal": "Every model that the method poses was solved to proven optimality. In a campaign "
-    "that is each step, not the campaign as a whole.",
+    "that is each step; the whole is proven only where the summary gives a gap of 0.",
     "feasible": "The answer meets every constraint, but a solver stopped short of proving it the "
     "best. The bounds and gaps are under Solver outcomes.",
     "heuristic": "The method offers no proof that this answer is the best, even where the models "
@@ -67,15 +67,28 @@ _TERMS = {
     "mode": Term("Most common", "measurements"),
     "max": Term("Worst case", "measurements"),
     "std": Term("Standard deviation", "measurements"),
+    "max_over_halves": Term("Worst half pipe", "measurements"),
+    "share_of_pipes": _share("Mean share of the links measured"),
+    "expected_measurements": Term("Expected under the prior", "measurements"),
+    "expected_cost": Term("Expected cost", "cost units"),
+    "goal_expected_cost": Term("Expected cost of the goal plan", "cost units"),
+    "first_cut_cost": Term("First cut", "cost units"),
+    "lower_bound": Term("Lower bound", "cost units"),
+    "mean_stages": Term("Mean length", "stages"),
     "mean_operations": Term("Mean cost of a leak", "operations"),
     "max_operations": Term("Worst case", "operations"),
+    "share_of_blind": _share("Guided as a share of blind"),
+    "guided_mean": Term("Guided mean", "measurements"),
+    "blind_mean": Term("Blind mean", "measurements"),
+    "guided_max": Term("Guided worst case", "measurements"),
+    "blind_max": Term("Blind worst case", "measurements"),
     "atd": Term("ATD", "links"),
     "atd_m": Term("ATD along the pipes", "m"),
     "atd_standard_error": Term("Standard error of ATD", "links"),
     "atd_increase": Term("Rise in ATD", "links"),
-    "f1": Term("F1", "0 to 1"),
+    "f1": Term("F1 score"),
     "kappa": Term("Cohen's kappa"),
-    "nearest_sensor_links": Term("Mean way to a sensor", "links"),
+    "nearest_sensor_links": Term("Mean distance to a sensor", "links"),
     "coefficient": EMITTER,
     "found_coefficient": Term("Coefficient found", EMITTER.unit),
     "flow_sd_lps": Term("Its standard deviation", "L/s"),
@@ -91,6 +104,10 @@ _TERMS = {
     "model_objective": Term("Model objective", digits=7),
     "model_bound": Term("Model bound", digits=7),
     "seconds": Term("Time", "s"),
+    "total_seconds": Term("Total time", "s"),
+    "max_variables": Term("Most variables"),
+    "noise_m": Term("Pressure noise", "m"),
+    "model_is_stand_in": Term("Model stands in for the ATD"),
 }
 # An ending that gives the unit, and whether the label keeps it.
 _ENDINGS = (
@@ -121,7 +138,8 @@ def term(key: str) -> Term:
 
 
 def _spelled(key: str) -> str:
-    text = " ".join(_SPELLINGS.get(word, word) for word in key.split("_"))
+    words = key.replace("leak_free", "leak-free").split("_")
+    text = " ".join(_SPELLINGS.get(word, word) for word in words)
     return text[:1].upper() + text[1:]
 
 

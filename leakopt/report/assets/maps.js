@@ -1,7 +1,7 @@
 // Replaces each map's picture by a View, with a search box and a campaign's steps.
 // IDs reach the page only through textContent and the canvas, so they stay text.
 const network = JSON.parse(document.getElementById("network").textContent);
-const HINT = "Drag to move. Double-click or Ctrl + wheel to zoom.";
+const HINT = "Drag to move, Ctrl + wheel to zoom.";
 
 const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;

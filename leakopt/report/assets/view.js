@@ -119,8 +119,10 @@ class View {
     canvas.width = canvas.clientWidth * devicePixelRatio;
     canvas.height = canvas.clientHeight * devicePixelRatio;
     pen.scale(devicePixelRatio, devicePixelRatio);
-    this.shown = [network.links, network.nodes, ...network.sources, ...this.layers].map((layer) => this.visible(layer));
-    const nodesInView = this.shown[1].items.length;
+    const layers = [network.links, network.nodes, ...network.sources, ...this.layers];
+    layers.sort((a, b) => (b.marker === "line") - (a.marker === "line"));
+    this.shown = layers.map((layer) => this.visible(layer));
+    const nodesInView = this.shown[layers.indexOf(network.nodes)].items.length;
     const dot = Math.max(1.8, Math.min(7, 85 / Math.sqrt(nodesInView + 1))); // marks grow as there is room
     for (const { layer, items } of this.shown) {
       if (layer === network.nodes && nodesInView > 400) continue;

@@ -54,7 +54,7 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | None], str]] = {
     },
     "guided_campaign": {
         guided.comparison: "cases",
-        guided.leak_map: "cases sensors",
+        guided.leak_map: "cases",
     },
 }
 

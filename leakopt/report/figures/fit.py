@@ -12,7 +12,7 @@ from leakopt.results import Result
 
 # By unit: the quantity, what a leak does to it, and that change's sign.
 _QUANTITIES = {"m": ("pressure", "drop", -1), "L/s": ("flow", "rise", 1)}
-_MOST_SENSORS = 35
+_MOST_SENSORS = 20
 _MOST_SERIES = 6
 _MEASURED = {"marker": "o", "linestyle": "", "color": INK, "markerfacecolor": "none"}
 

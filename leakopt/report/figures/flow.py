@@ -37,9 +37,11 @@ def stages(result: Result, atlas: Atlas) -> Plot | None:
     campaign, case = _campaign(result, atlas), typical_case(result.cases, "measurements")
     names = campaign.suspects.names
     row = names.index(case["leak"] if case["leak"] in names else f"{case['leak']}:start")
+    # A pipe's cost is the mean of its halves', so it is not that of the half which is drawn.
+    cost = f": {counted(case['measurements'], 'measurement')}" * (names[row] == case["leak"])
     caption = (
-        f"A leak of median cost, at {names[row]}: {counted(case['measurements'], 'measurement')}. "
-        "Each panel closes in on what is still suspected."
+        f"A leak of median cost, at {names[row]}{cost}. Each panel closes in on what is still "
+        "suspected."
     )
     return stages_plot(atlas, campaign, row, caption)
 

@@ -42,7 +42,9 @@ def comparison(result: Result, atlas: Atlas) -> Plot:
 def leak_map(result: Result, atlas: Atlas) -> Plot:
     means = result.cases.groupby("leak")["guided_measurements"].mean()
     leaks = graded(node_layer(atlas, "", means.index, size=8), means)
-    sensors = sensor_layer(atlas, result.sensors["node"], hollow=True, named=True)
+    given = result.scenario.get("inverse", {}).get("trials", {}).get("sensors") or ()
+    nodes = result.sensors["node"] if "sensors" in result.tables else given
+    sensors = sensor_layer(atlas, nodes, hollow=True, named=True)
     caption = "The flow measurements that the guided plan needed; a mean where a node leaked again."
     shown = Map(atlas, [*leaks, sensors], "Measurements")
     return map_plot("leaks", "Sensors and simulated leaks", caption, shown)

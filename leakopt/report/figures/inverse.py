@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.maps.drawing import map_plot
 from leakopt.report.maps.layers import Layer, Map, graded, node_layer, sensor_layer
-from leakopt.report.palette import BLUE, GREEN, GREY, INK, ORANGE, RED, SLATE
+from leakopt.report.palette import BLUE, GREEN, GREY, INK, ORANGE, RAMP, RED, SLATE
 from leakopt.report.plot import (
     Plot,
     histogram,
@@ -24,7 +24,11 @@ from leakopt.report.words import counted, number, term
 from leakopt.results import Result
 
 _PERCENT_CLASSES = (0.1, 1, 5, 20, 50)
-_LISTED = 20
+_LISTED = 15
+_MEASURES = {
+    "Probability": "each node's probability of a leak",
+    "Sub-periods": "the share of sub-periods that put a leak at each node",
+}
 _MODELS = {"none": ("No leak", SLATE, "s"), "lp": ("LP", BLUE, "o"), "mip": ("MIP", ORANGE, "D")}
 
 
@@ -37,9 +41,11 @@ def of_trial(result: Result) -> str:
 def leak_map(result: Result, atlas: Atlas) -> Plot:
     nodes, percent, measure = _chances(result)
     classes = graded(node_layer(atlas, "", nodes), percent, _PERCENT_CLASSES)
-    classes = [replace(layer, size=6 + rank) for rank, layer in enumerate(classes)]
-    caption = f"Finding: {result.summary['finding']}. " if "finding" in result.summary else ""
-    caption += f"Nodes below {_PERCENT_CLASSES[0]} % are not marked.{of_trial(result)}"
+    classes = [replace(layer, size=4 + 1.6 * RAMP.index(layer.colour)) for layer in classes]
+    caption = f"Dots show {_MEASURES[measure]}, from {_PERCENT_CLASSES[0]} % up."
+    if not len(result.tables.get("leaks", ())):
+        caption = f"No leak was found. {caption}"
+    caption += of_trial(result)
     layers = [*_meters(result, atlas), *classes, *_leaks(result, atlas)]
     return map_plot("leaks", "Where the leaks are", caption, Map(atlas, layers, f"{measure} (%)"))
 
@@ -163,7 +169,7 @@ def _chances(result: Result) -> tuple[pd.Series, pd.Series, str]:
         return result.candidates["node"], 100 * result.candidates["probability"], "Probability"
     table = result.tables.get("frequencies")
     if table is None or table.empty:
-        return pd.Series(), pd.Series(), "Frequency"
+        return pd.Series(), pd.Series(), "Sub-periods"
     table = table[(table["length_h"] == table["length_h"].iloc[0]) & (table["screening"] == "none")]
     return table["node"], 100 * table["frequency"], "Sub-periods"
 

@@ -37,8 +37,8 @@ def zones(result: Result, atlas: Atlas) -> Plot:
     colours = group_colours(zone, sides.drop_duplicates().itertuples(index=False))
     nodes = node_layer(atlas, "", zone.index, notes=[f"zone of {sensor}" for sensor in zone])
     caption = (
-        f"{counted(len(result.sensors), 'sensor')}. A zone is the junctions that are fewer links "
-        "from one sensor than from any other. Colours only tell neighbouring zones apart."
+        f"{counted(len(result.sensors), 'sensor')}. Each junction is in the zone of the sensor "
+        "that is fewest links away. Colours only tell neighbouring zones apart."
     )
     shown = Map(atlas, [*grouped(nodes, zone, colours), *_sensors(result, atlas)])
     return map_plot("zones", "Sensors and their zones", caption, shown)

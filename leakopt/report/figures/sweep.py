@@ -27,6 +27,7 @@ _HEADLINES = {
     "valve_campaign": "mean_operations mean_stages mean_region_length_m max_pressure_change_m",
     "sensor_placement": "atd atd_m f1 worst_failure_atd",
     "leak_inverse": "hit_rate mean_distance_m mean_solution_error set_coverage leaks leak_flow_lps",
+    "guided_campaign": "share_of_blind guided_mean",
 }
 # The table and column that hold a value for each leak.
 _PER_LEAK = {

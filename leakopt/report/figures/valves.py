@@ -31,7 +31,7 @@ from leakopt.report.plot import Plot, histogram, legend_above, name_rows, panels
 from leakopt.report.words import counted, listed, number
 from leakopt.results import Result
 
-_VERDICTS = {"suspected": ORANGE, "parked": GREEN, "cleared": BLUE}
+_VERDICTS = {"suspected": (ORANGE, "D"), "parked": (GREEN, "s"), "cleared": (BLUE, "o")}
 _MOST_BALANCES = 40
 
 
@@ -113,12 +113,13 @@ def balances(result: Result, atlas: Atlas) -> Plot:
     def draw(figure: Figure) -> None:
         axes, entries = figure.subplots(), []
         for verdict, own in rows.groupby("verdict", sort=False):
-            bars = axes.barh(own.index, own["loss_lps"], 0.7, color=_VERDICTS.get(verdict, SLATE))
-            axes.bar_label(bars, [f"{loss:z.2f}" for loss in own["loss_lps"]], padding=3, size=8)
-            entries.append((bars, str(verdict).capitalize()))
-        names = [f"{row.stage}: {row.subregion}" for row in rows.itertuples()]
-        name_rows(axes, names, "Stage: subregion")
-        axes.set(xlabel="Inflow less use (L/s)", xmargin=0.08)
+            colour, marker = _VERDICTS.get(verdict, (SLATE, "o"))
+            axes.hlines(own.index, 0, own["loss_lps"], color=colour)
+            (dots,) = axes.plot(own["loss_lps"], own.index, marker, color=colour, markersize=7)
+            entries.append((dots, str(verdict).capitalize()))
+        names = [f"Stage {row.stage}, {row.subregion}" for row in rows.itertuples()]
+        name_rows(axes, names, "Subregion")
+        axes.set_xlabel("Inflow less use (L/s)")
         legend_above(figure, entries)
 
     caption = (

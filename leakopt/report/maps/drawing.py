@@ -28,12 +28,13 @@ def map_plot(name: str, title: str, caption: str, shown: Map) -> Plot:
 
 
 def _draw_map(shown: Map, figure: Figure) -> None:
-    layers = [*network_layers(shown.atlas), *shown.layers]
+    links, *sources = network_layers(shown.atlas)
+    layers = sorted([links, *sources, *shown.layers], key=lambda layer: not layer.is_lines)
     share = 1 - _LEGEND_WIDTH / WIDTH
     figure.set_layout_engine("none")
     axes = figure.add_axes((0, 0, share, 1))
     draw_layers(axes, layers, shown.atlas.xy)
-    entries = legend_entries([*shown.layers, *network_layers(shown.atlas)])
+    entries = legend_entries([*shown.layers, *sources])
     if entries:
         handles, labels = zip(*entries, strict=True)
         place = {"loc": "center left", "bbox_to_anchor": (share, 0.5), "alignment": "left"}

@@ -95,7 +95,7 @@ def graded(layer: Layer, values: pd.Series, edges: Sequence[float] | None = None
     shades = np.linspace(len(RAMP) - 1, 0, len(edges)).round().astype(int)[::-1]
     layer = replace(layer, notes=[number(value) for value in numbers])
     return [
-        layer.taken(rows, label=_class_label(numbers[rows]), colour=RAMP[shade])
+        layer.taken(rows, label=_class_label(numbers, rows, edges[rank:]), colour=RAMP[shade])
         for rank, shade in enumerate(shades)
         if len(rows := np.flatnonzero(classes == rank))
     ]
@@ -109,8 +109,12 @@ def _round_edges(values: np.ndarray) -> list[float]:
     return [low, *(tick for tick in ticks if low < tick <= high)][: len(RAMP)]
 
 
-def _class_label(values: np.ndarray) -> str:
-    return " to ".join(dict.fromkeys(number(end, 3) for end in (values.min(), values.max())))
+def _class_label(values: np.ndarray, rows: np.ndarray, edges: Sequence[float]) -> str:
+    """From the class's edge to the next; whole numbers by the least and greatest in it."""
+    ends = [*edges, np.nanmax(values)][:2]
+    if (values == values.round()).all():
+        ends = [values[rows].min(), values[rows].max()]
+    return " to ".join(dict.fromkeys(number(end, 3) for end in ends))
 
 
 def group_colours(groups: Iterable[Any], touching: Iterable[tuple[Any, Any]]) -> dict[Any, str]:
