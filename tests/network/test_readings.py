@@ -33,6 +33,9 @@ FORMS = {
     "units in the header": CLEAN.replace("time,010,Mill", 'Time (h),="010", MILL (m)'),
     "unnamed index": CLEAN.replace("time", ""),
     "time of day": CLEAN.replace("time", "Time of day"),
+    "time last": "Mill,010,Time\n27.749,34.936,0\n28.001,35.125,1.5",
+    "row numbers": ",time,010,Mill\n0,0,34.936,27.749\n1,1.5,35.125,28.001",
+    "remarks": "t,010,Quality,Mill,Remarks\n0,34.936,Good,27.749\n1.5,35.125,Good,28.001,at 2 pm",
     "minutes": CLEAN.replace("time", "time_min").replace("1.5,", "90,"),
     "seconds": CLEAN.replace("time", "seconds").replace("1.5,", "5400,"),
     "hours and minutes": CLEAN.replace("\n0,", "\n0:00,").replace("1.5,", "1:30,"),
@@ -152,6 +155,8 @@ def test_statuses(saved):
         ("t,Mill\nh,bar\n0,1", {}, "line 2: the table gives 'Mill' in bar"),
         ("t,Mill\n0,about 3", {}, "line 2: 'about 3' under 'Mill' is not a number"),
         ("t 10 Mill\n0 1 2\n1    2", {}, "line 3: a cell is missing"),
+        ("Mill,10\n31,40", {}, "the first column is 'Mill', not the time"),
+        ("t,Mil\n0,open", {}, "no node 'Mil'"),
         ("t,Mill\n0,inf", {}, "not a number"),
         ("t,Mill\n0,\n", {}, "no readings|every reading"),
         ("t,Mill\n", {}, "no readings"),
@@ -175,7 +180,7 @@ def test_statuses(saved):
         (at("2024-07-01 00:00Z", "2024-07-01 03:00+02:00"), {}, "not as summer time does"),
         (at(0, 1), {"date_order": "dmy"}, "`date_order` is set"),
     ],
-    ids=range(29),
+    ids=range(31),
 )
 def test_what_is_ambiguous_or_wrong_is_named(saved, content, options, complaint):
     with pytest.raises(InputError, match=complaint):

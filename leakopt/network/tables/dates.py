@@ -39,9 +39,11 @@ _TIMESTAMP = re.compile(
 _ORDERS = ("dmy", "mdy", "ymd")
 _CENTURY_PIVOT = 70
 
+_Date = tuple[str, str, str]  # its three parts, as spelled
+
 
 class _Spelled(NamedTuple):
-    date: tuple[str, str, str]
+    date: _Date
     dotted: bool
     time: dt.timedelta
     zone: dt.tzinfo | None
@@ -53,7 +55,8 @@ def is_timestamp(cell: str) -> bool:
 
 def parse_timestamps(cells: list[str], lines: list[int], source: TableSource) -> list[dt.datetime]:
     """Timestamps with an offset come out aware, the others naive."""
-    stamps, places = [], {}
+    stamps = []
+    places: dict[_Date, tuple[str, int]] = {}
     for cell, line in zip(cells, lines, strict=True):
         if (stamp := _spelled(cell)) is None:
             raise source.error(f"'{cell}' is not a time", line, "Write it as 2024-01-31 13:30.")
@@ -61,9 +64,6 @@ def parse_timestamps(cells: list[str], lines: list[int], source: TableSource) ->
         places.setdefault(stamp.date, (cell, line))
     days = _days(places, all(stamp.dotted for stamp in stamps), source)
     return [(days[stamp.date] + stamp.time).replace(tzinfo=stamp.zone) for stamp in stamps]
-
-
-_Date = tuple[str, str, str]
 
 
 def _days(

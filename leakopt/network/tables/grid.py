@@ -84,7 +84,7 @@ def _separator(text: str, find_header: HeaderFinder, source: TableSource) -> str
     """The one that gives the widest header. Spaces separate only when nothing else does."""
     if declared := _DECLARED_SEPARATOR.match(text):
         return declared[1]
-    widths = {}
+    widths: dict[str, int] = {}
     for separator in (*_SEPARATORS, " "):
         if separator == " " and widths:
             break

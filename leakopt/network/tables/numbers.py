@@ -1,4 +1,4 @@
-"""Numbers in cells: decimal marks, thousands separators and gaps."""
+"""Numbers in cells: decimal marks, thousands separators, statuses and gaps."""
 
 import math
 import re
@@ -8,6 +8,10 @@ from collections.abc import Sequence
 from leakopt.network.tables.grid import Grid
 from leakopt.network.tables.rows import StoredNumber
 
+STATUSES = {
+    **dict.fromkeys(("open", "opened", "on", "true", "running", "active"), 1.0),
+    **dict.fromkeys(("closed", "close", "shut", "off", "false", "stopped"), 0.0),
+}
 _GAPS = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
 _OTHER_MARK = {".": ",", ",": "."}
 _NUMBER = {

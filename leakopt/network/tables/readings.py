@@ -16,7 +16,7 @@ from leakopt.network.ids import folded
 from leakopt.network.tables import readings_layout as layout
 from leakopt.network.tables.clock import ZONE_EXAMPLE
 from leakopt.network.tables.grid import Grid, raise_first, read_grid
-from leakopt.network.tables.numbers import decimal_mark, is_gap, is_number, parse_number
+from leakopt.network.tables.numbers import STATUSES, decimal_mark, is_gap, is_number, parse_number
 from leakopt.network.tables.source import HasFile, TableSource
 from leakopt.network.tables.times import read_times
 
@@ -25,10 +25,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_STATUSES = {
-    **dict.fromkeys(("open", "opened", "on", "true", "running", "active"), 1.0),
-    **dict.fromkeys(("closed", "close", "shut", "off", "false", "stopped"), 0.0),
-}
 # What historians and loggers write when a measurement failed. Spreadsheet errors start with #.
 _FAILURES = {"bad", "bad input", "no data", "comm fail", "i/o timeout", "error", "invalid"}
 _FAILURE_NUMBERS = {-999.0, -999.9, -9999.0, -99999.0}
@@ -63,7 +59,7 @@ def read_readings(
     table_source = TableSource.of(source)
     find_header = partial(layout.find_header, set(map(folded, known)))
     grid = read_grid(table_source, find_header, f"a header with the time and then {what} IDs")
-    notes, grid = layout.split_notes(grid)
+    notes, grid = layout.split_notes(layout.with_time_first(grid, known))
     if not grid.body:
         raise table_source.error("the table has no readings below its header", grid.header.line)
     notes, grid = layout.with_one_time_column(notes, grid)
@@ -113,7 +109,7 @@ def _values(grid: Grid, ids: dict[int, str], mark: str, statuses: bool) -> NDArr
 
 def _status(cell: str, mark: str) -> float | None:
     number = parse_number(cell, mark)
-    return number if number in (0, 1) else _STATUSES.get(cell.casefold())
+    return number if number in (0, 1) else STATUSES.get(cell.casefold())
 
 
 def _is_failure(cell: str, mark: str) -> bool:

@@ -9,14 +9,16 @@ from leakopt.network.cell_guard import unguard
 from leakopt.network.ids import folded, match_ids
 from leakopt.network.tables.dates import is_timestamp
 from leakopt.network.tables.grid import Grid
-from leakopt.network.tables.numbers import is_number
-from leakopt.network.tables.rows import Row, split_note
+from leakopt.network.tables.numbers import STATUSES, is_number
+from leakopt.network.tables.rows import Row, split_note, trimmed
 from leakopt.network.tables.times import is_time
 from leakopt.network.tables.unit_notes import unit_factor
 
 logger = logging.getLogger(__name__)
 
 _TIME_HEADING = re.compile(r"time|date|hour|zeit|datum|fecha|hora|heure|tijd", re.IGNORECASE)
+_TIME_NAME = re.compile(r"date|(date[ _/]?)?time([ _]?stamp)?|hours", re.IGNORECASE)
+_ROW_NUMBERS = ("", "#", "index", "row")
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count):?", re.IGNORECASE
 )
@@ -40,6 +42,27 @@ def find_header(known: set[str], rows: list[Row]) -> int | None:
     best = max(above, key=fit, default=None)
     has_readings = any(len(row.cells) > 1 and is_time(row.cells[0]) for row in rows)
     return best if best is not None and (has_readings or fit(best)[0]) else None
+
+
+def with_time_first(grid: Grid, known: Collection[str]) -> Grid:
+    """With the time column moved to the front, and without row numbers before it."""
+    first = grid.header.cells[0]
+    holds_dates = any(is_timestamp(row.cells[0]) for row in grid.body)
+    if holds_dates or (_TIME_HEADING.search(first) and first not in known):
+        return grid
+    headings = [split_note(cell)[0] for cell in grid.header.cells]
+    named = [at for at, name in enumerate(headings) if _TIME_NAME.fullmatch(name)]
+    if not named and first in known:
+        message = f"the first column is '{first}', not the time"
+        raise grid.source.error(message, grid.header.line, "Add a time column in front of it.")
+    if not named:
+        return grid
+    counts_rows = first.casefold() in _ROW_NUMBERS and first not in known
+    order = [named[0], *(at for at in range(counts_rows, len(headings)) if at != named[0])]
+    header, *body = (
+        trimmed(row.line, list(map(row.cell, order))) for row in (grid.header, *grid.body)
+    )
+    return replace(grid, header=header, body=[row for row in body if row.cells])
 
 
 def split_notes(grid: Grid) -> tuple[list[Row], Grid]:
@@ -70,17 +93,25 @@ def with_one_time_column(notes: list[Row], grid: Grid) -> tuple[list[Row], Grid]
 
 def column_ids(grid: Grid, known: Collection[str], what: str) -> dict[int, str]:
     """The ID of each column after the first, by position."""
-    known_ids = set(known)
+    known_ids, known_folded = set(known), set(map(folded, known))
     _refuse_long_format(grid, known_ids, what)
     typed = {}
     for position, cell in enumerate(grid.header.cells[1:], start=1):
         heading = unguard(str(cell))
         name, note = split_note(heading)
-        if heading:
+        if (
+            heading
+            and known_folded.isdisjoint(map(folded, (heading, name)))
+            and _is_remarks(grid, position)
+        ):
+            logger.warning("%s: the column '%s' holds no readings", grid.source.file, heading)
+        elif heading:
             typed[position] = name if heading not in known_ids and unit_factor(note) else heading
         elif filled := next((row for row in grid.body if row.cell(position)), None):
             message = f"column {position + 1} holds '{filled.cell(position)}' but has no {what} ID"
             raise grid.source.error(message, filled.line, "Name the column or empty it.")
+    if not typed:
+        raise grid.source.error(f"no column holds a {what}'s readings", grid.header.line)
     lines = dict.fromkeys(typed.values(), grid.header.line)
     matched = match_ids(lines, known, what, grid.source.file)
     ids = {position: matched[name] for position, name in typed.items()}
@@ -117,6 +148,13 @@ def _refuse_long_format(grid: Grid, known: set[str], what: str) -> None:
             grid.header.line,
             f"Pivot the table to a row per time and a column per {what}.",
         )
+
+
+def _is_remarks(grid: Grid, position: int) -> bool:
+    cells = {row.cell(position) for row in grid.body}
+    return not any(
+        is_number(cell) or cell[:1].isdigit() or cell.casefold() in STATUSES for cell in cells
+    )
 
 
 def _has_digit(cell: str) -> bool:
