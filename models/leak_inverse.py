@@ -32,7 +32,8 @@ def mip(fit: LeakFit) -> pyo.ConcreteModel:
 def _leaks(m: pyo.ConcreteModel, fit: LeakFit) -> None:
     m.NODES = pyo.Set(initialize=fit.nodes)
     m.unit = pyo.Param(m.NODES, initialize=dict(zip(fit.nodes, fit.unit.tolist(), strict=True)))
-    m.x = pyo.Var(m.NODES, domain=pyo.Reals if fit.signed else pyo.NonNegativeReals)
+    largest = dict(zip(fit.nodes, fit.largest.tolist(), strict=True))
+    m.x = pyo.Var(m.NODES, bounds=lambda m, j: (-largest[j] if fit.signed else 0, largest[j]))
 
 
 def _errors(m: pyo.ConcreteModel, fit: LeakFit) -> None:

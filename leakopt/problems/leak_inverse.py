@@ -19,6 +19,7 @@ class LeakFit:
     change: np.ndarray  # per row: observed, against the network without leaks
     weights: np.ndarray  # per row: inversely proportional to its noise
     unit: np.ndarray  # per node: the SI coefficient for which x is 1
+    largest: np.ndarray  # per node: the largest credible x, or infinity
     big_m: np.ndarray  # per node, in multiples of `unit`
     max_leaks: int
     signed: bool = False  # whether a leak may be negative: a repair

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from leakopt import hydraulics
 from leakopt.hydraulics import Conditions, State
-from leakopt.problems.leak_inverse import LeakFit
+from leakopt.tasks.leak_inverse.linear import Linear, support_of
 from leakopt.tasks.leak_inverse.observations import Observations, Sensors, mean_over_rows
 from leakopt.tasks.leak_inverse.programs import Solution, leak_fit, solve_lp, solve_mip
 from leakopt.tasks.leak_inverse.site import Site
@@ -67,54 +67,64 @@ class SubPeriod:
         self.threshold = self._site.simulator.emitter_to_si(self._site.settings.berglund.threshold)
         self.iterations: list[Iteration] = []
 
-    def problem(self, estimate: np.ndarray | None = None) -> LeakFit:
+    def linear(self, estimate: np.ndarray | None = None) -> Linear:
         """A and b, with each node's leak simulated at its estimate, or at 1 if that is small."""
-        sizes = np.full(len(self._site.nodes), self._library.first_guess)
+        library = self._library
+        sizes = np.full(len(self._site.nodes), library.first_guess)
         if estimate is not None:
             sizes = np.where(estimate > self.threshold, estimate, sizes)
-        responses = np.array(
-            [self._library.response(j, c)[self._rows] for j, c in enumerate(sizes)]
-        )
+        responses = np.array([library.response(j, c)[self._rows] for j, c in enumerate(sizes)])
         totals = (responses * self._read).sum(axis=1)[:, self._sensors]
         response = (totals / self._read.sum(axis=0)[self._sensors]).T
-        return leak_fit(self._site.nodes, response, mean_over_rows(self._drops)[self._sensors])
+        change = mean_over_rows(self._drops)[self._sensors]
+        return Linear(response, change, largest=np.full(len(sizes), np.inf))
 
     def solve(self) -> Solution:
-        job, settings = self._site.job, self._site.settings
-        relaxed = self._loop("lp", None, lambda fit, _: solve_lp(job, fit))
+        settings = self._site.settings
+        relaxed = self._loop("lp", self._lp, np.zeros(len(self._site.nodes)))
         counted = int(np.sum(relaxed.coefficients > self.threshold))
         count = settings.leak_count or min(counted, settings.max_leaks or counted)
-        start = relaxed.coefficients.copy()
-        start[np.argsort(-start, kind="stable")[count:]] = 0
-        return self._loop(
-            "mip",
-            relaxed.coefficients,
-            lambda fit, last: solve_mip(
-                job, replace(fit, max_leaks=count), last.coefficients if last else start
-            ),
-        )
+        return self._loop("mip", partial(self._mip, count), relaxed.coefficients)
 
     def objective(self, coefficients: np.ndarray) -> float:
         """The objective that another sub-period's solution has in this one."""
-        fit = self.problem(coefficients)
-        return float(np.abs(fit.change - fit.response @ coefficients).sum())
+        return _absolute_error(self.linear(coefficients), coefficients)
 
     def _loop(
-        self,
-        model: str,
-        estimate: np.ndarray | None,
-        solve: Callable[[LeakFit, Solution | None], Solution],
+        self, model: str, solve: Callable[[np.ndarray], Solution], estimate: np.ndarray
     ) -> Solution:
-        best = solve(self.problem(estimate), None)
+        best = solve(estimate)
         self.iterations.append(Iteration(model, best, accepted=True))
         for _ in range(_MOST_ITERATIONS):
-            solution = solve(self.problem(best.coefficients), best)
-            previous = best.objective
+            solution, previous = solve(best.coefficients), best.objective
             self.iterations.append(Iteration(model, solution, solution.objective < previous))
             best = solution if solution.objective < previous else best
             if solution.objective >= (1 - _FALL) * previous:
                 break
         return best
+
+    def _lp(self, estimate: np.ndarray) -> Solution:
+        return solve_lp(self._site.job, leak_fit(self._site.nodes, self.linear(estimate)))
+
+    def _mip(self, count: int, estimate: np.ndarray) -> Solution:
+        """Started from the estimate's largest leaks, or a least-squares fit if that is better."""
+        site, linear = self._site, self.linear(estimate)
+        ranked = sorted(support_of(estimate), key=lambda j: -estimate[j])
+        largest = np.where(np.isin(np.arange(len(estimate)), ranked[:count]), estimate, 0.0)
+        fitted = linear.sized(linear.exchanged(ranked[:count], count))
+        start = min(largest, fitted, key=partial(_absolute_error, linear))
+        columns = list(range(len(estimate)))
+        if site.settings.shortlist and start.any():
+            columns = linear.rivals(support_of(start), ranked)[
+                : max(site.settings.shortlist, count)
+            ]
+        fit = leak_fit([site.nodes[j] for j in columns], linear.subset(columns))
+        solution = solve_mip(site.job, replace(fit, max_leaks=count), start[columns])
+        return solution.widened(columns, len(estimate))
+
+
+def _absolute_error(linear: Linear, coefficients: np.ndarray) -> float:
+    return float(np.abs(linear.change - linear.response @ coefficients).sum())
 
 
 def sub_periods(library: Library, observations: Observations, length: float) -> list[SubPeriod]:

@@ -14,6 +14,8 @@ from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
 from leakopt.tasks.leak_inverse.site import Site
 from leakopt.tasks.leak_inverse.tangent import Tangent
 
+_RIVALS = 40  # simulated for each leak, so that its group does not rest on a linearisation
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -33,11 +35,13 @@ class Estimate:
 
 
 def estimate(site: Site, observations: Observations) -> Estimate:
-    forward, offsets = prepare(site, observations)
-    search = Search(forward)
-    tangent = search.best(search.without_leaks())
+    search, tangent, offsets = _search(site, observations)
+    if (tangent.fit.coefficients < 0).any():
+        # What was repaired leaked during the baseline, and the responses depend on that.
+        repaired = {site.nodes[j]: -q for j, q in enumerate(tangent.fit.flows.tolist()) if q < 0}
+        search, tangent, offsets = _search(site, _with_outflows(observations, repaired))
     scatter, fit = search.scatter(tangent), tangent.fit
-    linear = tangent.with_rivals(scatter.variance)
+    linear = tangent.with_rivals(scatter.variance, _RIVALS)
     if fit.support:
         rng = np.random.default_rng(site.settings.seed)
         places = posterior.leak_places(linear, fit.support, scatter, rng)
@@ -46,6 +50,24 @@ def estimate(site: Site, observations: Observations) -> Estimate:
         places = np.zeros((0, len(site.nodes)))
         probabilities = posterior.hidden_leak(linear, scatter)
     return Estimate(search, tangent, scatter, linear, places, probabilities, offsets)
+
+
+def _search(site: Site, observations: Observations) -> tuple[Search, Tangent, np.ndarray]:
+    forward, offsets = prepare(site, observations)
+    search = Search(forward)
+    return search, search.best(search.without_leaks()), offsets
+
+
+def _with_outflows(observations: Observations, added: dict[str, float]) -> Observations:
+    conditions = tuple(
+        replace(
+            row,
+            outflows={**row.outflows, **{n: row.outflows.get(n, 0) + q for n, q in added.items()}},
+        )
+        for row in observations.conditions
+    )
+    baseline = observations.baseline and _with_outflows(observations.baseline, added)
+    return replace(observations, conditions=conditions, baseline=baseline)
 
 
 def prepare(site: Site, observations: Observations) -> tuple[Forward, np.ndarray]:
@@ -64,13 +86,14 @@ def prepare(site: Site, observations: Observations) -> tuple[Forward, np.ndarray
         return Forward(site, observations), np.zeros(len(comparable))
 
     # The demands are scaled to the baseline's flows first, so that responses have the right size.
-    before = Forward(site, baseline, baseline_counts=np.full(len(comparable), np.inf))
+    before = Forward(site, baseline, averaged=True)
     fit = Search(before).without_leaks().fit
     offsets = mean_over_rows(before.values - fit.fitted)
     factor = before.shifts.applied(fit.shifts)[0].demand_factor
+    counts = np.sum(~np.isnan(before.values), axis=0)
     corrected = replace(
         observations,
         conditions=tuple(replace(row, demand_factor=factor) for row in observations.conditions),
         values=observations.values - offsets,
     )
-    return Forward(site, corrected, np.sum(~np.isnan(before.values), axis=0)), offsets
+    return Forward(site, corrected, averaged=True, baseline_counts=counts), offsets

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leakopt.hydraulics import Conditions, Response, response_matrix
+from leakopt.hydraulics import Conditions, response_matrix
 from leakopt.tasks.leak_inverse import noise
 from leakopt.tasks.leak_inverse.linear import support_of
 from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
@@ -48,17 +48,25 @@ class Block:
 
 
 class Forward:
-    """With `baseline_counts`, the readings behind each sensor's baseline, a change is fitted."""
+    """`averaged` fits the mean of all rows, with the total demand free.
+
+    With `baseline_counts`, the number of readings behind each sensor's baseline, the readings are
+    a change, and leaks may be negative.
+    """
 
     def __init__(
-        self, site: Site, observations: Observations, baseline_counts: np.ndarray | None = None
+        self,
+        site: Site,
+        observations: Observations,
+        averaged: bool = False,
+        baseline_counts: np.ndarray | None = None,
     ) -> None:
         self.site, self.observations = site, observations
         self.sensors = observations.sensors
         self.signed = baseline_counts is not None
         simulator = site.simulator
         self._positions = np.array([simulator.node_index[node] for node in site.nodes])
-        self._junctions = site.network.junctions
+        self._tank_links, self._leaving = _tank_outlets(site, self.sensors.tanks)
 
         states = [simulator.snapshot(conditions) for conditions in observations.conditions]
         self.leak_free = np.array([self.sensors.read(state) for state in states])
@@ -67,10 +75,10 @@ class Forward:
         self.peak_demand = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
 
         size = len(self.sensors.ids) * len(site.nodes)
-        count = 1 if self.signed else min(len(states), max(_MOST_ENTRIES // size, 1))
+        count = 1 if averaged else min(len(states), max(_MOST_ENTRIES // size, 1))
         groups = np.array_split(np.arange(len(states)), count)
-        self.shifts = Shifts(site, observations, states, groups, self.signed)
-        self._deviations = noise.sensor_deviations(site.settings.noise, observations)
+        self.shifts = Shifts(site, observations, states, groups, averaged)
+        self._deviations = noise.sensor_deviations(site, observations)
         self.blocks = [self._block(rows, baseline_counts) for rows in groups]
 
     def no_leak(self) -> Fit:
@@ -111,10 +119,10 @@ class Forward:
             total = np.zeros((len(self.sensors.ids), len(self.site.nodes) + fit.shifts.shape[1]))
             read = ~np.isnan(self.values[block.rows])
             for row, has_reading in zip(block.rows, read, strict=True):
-                response, demands = self._response(every_row[row])
-                by_leak = response.matrix[:, self._positions] * fit.gains[row]
+                by_outflow, by_level, demands = self._response(every_row[row])
+                by_leak = by_outflow[:, self._positions] * fit.gains[row]
                 by_shift = self.shifts.slopes(
-                    number, every_row[row], response.matrix @ demands, response.levels
+                    number, every_row[row], by_outflow @ demands, by_level
                 )
                 total[has_reading] += np.hstack([by_leak, by_shift])[has_reading]
             mean = total[block.sensors] / read.sum(axis=0)[block.sensors, None]
@@ -122,19 +130,24 @@ class Forward:
             slopes.append((by_leak, by_shift))
         return slopes
 
-    def _response(self, conditions: Conditions) -> tuple[Response, np.ndarray]:
-        """The response to outflow at every junction, and the demands that are not metered."""
-        simulator = self.site.simulator
+    def _response(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Responses to outflow at each junction and to each level, and the unmetered demands."""
+        simulator, sensors = self.site.simulator, self.sensors
         response = response_matrix(
             simulator,
             conditions,
-            pressures=self.sensors.pressures,
-            flows=self.sensors.flows,
+            pressures=sensors.pressures,
+            flows=[*sensors.flows, *self._tank_links],
             method=self.site.settings.response,
         )
-        demands = np.nan_to_num(response.state.demand[: len(self._junctions)])
+        direct = len(sensors.pressures) + len(sensors.flows)
+        by_outflow, by_level = (
+            np.vstack([matrix[:direct], self._leaving @ matrix[direct:]])
+            for matrix in (response.matrix, response.levels)
+        )
+        demands = np.nan_to_num(response.state.demand[: by_outflow.shape[1]])
         demands[[simulator.node_index[node] for node in conditions.demands]] = 0
-        return response, demands
+        return by_outflow, by_level, demands
 
     def _block(self, rows: np.ndarray, baseline_counts: np.ndarray | None) -> Block:
         counts = np.sum(~np.isnan(self.values[rows]), axis=0)
@@ -144,10 +157,11 @@ class Forward:
             share += 1 / baseline_counts[sensors]
         deviations = self._deviations[sensors]
         whitening = np.diag(1 / (deviations * np.sqrt(share)))
-        if demand_noise := self.site.settings.noise.demand:
+        if demand_noise := noise.demand_deviation(self.site, self.observations, self.signed):
             # Demand errors move neighbouring sensors together.
-            response, demands = self._response(self.observations.conditions[rows[len(rows) // 2]])
-            spread = response.matrix[sensors] * (demand_noise * demands) / deviations[:, None]
+            typical = self.observations.conditions[rows[len(rows) // 2]]
+            by_outflow, _, demands = self._response(typical)
+            spread = by_outflow[sensors] * (demand_noise * demands) / deviations[:, None]
             variances, axes = np.linalg.eigh(np.eye(len(sensors)) + spread @ spread.T)
             whitening = axes / np.sqrt(variances) @ axes.T @ whitening
         return Block(rows, sensors, whitening)
@@ -169,3 +183,10 @@ class Forward:
                 cut_off.sum(),
             )
         return np.where(cut_off, np.nan, values)
+
+
+def _tank_outlets(site: Site, tanks: tuple[str, ...]) -> tuple[list[str], np.ndarray]:
+    """The links at `tanks`, and tanks by links: 1 where a link leaves the tank, -1 if it enters."""
+    links = [k for k in site.network.links.values() if k.start in tanks or k.end in tanks]
+    signs = [[(link.start == tank) - (link.end == tank) for link in links] for tank in tanks]
+    return [link.id for link in links], np.reshape(signs, (len(tanks), len(links)))

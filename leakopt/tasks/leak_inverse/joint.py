@@ -14,7 +14,9 @@ DEFAULT_MAX_LEAKS = 5
 _MOST_STEPS = 20
 _SHARES = (1.0, 0.5, 0.25, 0.1)  # of a step, tried in turn
 _SETTLED = 1e-3  # a step that promises less than this share of the misfit is not worth taking
-_NEGLIGIBLE = 1e-8  # a gain that is rounding
+_NEGLIGIBLE = 1e-7  # a gain that is rounding
+_RESPONSE_ERROR = 0.1  # a baseline cancels a model's error in the readings, not in the responses
+_RIVALS = 6  # simulated for each leak before the MIP looks again
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -49,7 +51,7 @@ class Search:
             if not told and not self._could_improve(best, latest):
                 break
             latest = self._descend(latest, count)
-            if told or self._justified(best, latest):
+            if told or self._justified(no_leak, best, latest):
                 best, kept, in_vain = latest, len(self.steps), 0
             elif (in_vain := in_vain + 1) == _PATIENCE:
                 break
@@ -73,10 +75,13 @@ class Search:
     def needed_fall(self, tangent: Tangent, scatter: Scatter, added: int = 1) -> float:
         return scatter.needed_fall(added, len(self.site.nodes), max(tangent.freedom, 1))
 
-    def _justified(self, fewer: Tangent, more: Tangent) -> bool:
+    def _justified(self, no_leak: Tangent, fewer: Tangent, more: Tangent) -> bool:
         added = max(len(more.fit.support) - len(fewer.fit.support), 1)
-        fall = fewer.fit.misfit - more.fit.misfit
-        return fall > self.needed_fall(more, self.scatter(more), added)
+        scatter = self.scatter(more)
+        needed = self.needed_fall(more, scatter, added)
+        if self.forward.signed and scatter.estimated:
+            needed = max(needed, added * _RESPONSE_ERROR**2 * no_leak.fit.misfit)
+        return fewer.fit.misfit - more.fit.misfit > needed
 
     def _could_improve(self, best: Tangent, latest: Tangent) -> bool:
         """False where known noise explains the readings and no further leak stands out."""
@@ -104,7 +109,7 @@ class Search:
             if moved.fit.misfit >= tangent.fit.misfit:
                 return tangent
             tangent = moved
-            linear = tangent.with_rivals(self.scatter(tangent).variance)
+            linear = tangent.with_rivals(self.scatter(tangent).variance, _RIVALS)
         self.converged = False
         return tangent
 

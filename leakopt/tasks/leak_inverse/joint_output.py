@@ -63,9 +63,10 @@ def _groups(site: Site, found: Estimate, leaks: list[str]) -> pd.DataFrame:
         leak = site.nodes.index(name)
         chances = found.places[fit.support.index(leak)]
         scan = found.linear.scan(without(fit.support, leak))
-        spread = np.sqrt(found.scatter.variance) * scan.spread[-1]
+        spread = np.minimum(np.sqrt(found.scatter.variance) * scan.spread[-1], found.linear.largest)
+        sizes = np.clip(scan.sizes[-1], -found.linear.largest, found.linear.largest)
         rows += [
-            (name, site.nodes[j], chances[j], scan.sizes[-1, j] * litres[j], spread[j] * litres[j])
+            (name, site.nodes[j], chances[j], sizes[j] * litres[j], spread[j] * litres[j])
             for j in dict.fromkeys([*credible_set(chances), leak])
         ]
     return pd.DataFrame(rows, columns=["leak", "node", "probability", "flow_lps", "flow_sd_lps"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -94,6 +95,12 @@ class Linear:
                 best, support[0], settled = scan.misfit[ranked[0]], int(ranked[0]), 1
             support = support[1:] + support[:1]
         return support
+
+    def rivals(self, support: Sequence[int], *more: Sequence[int]) -> list[int]:
+        """`support`, then by turns the best substitute for each of its leaks and `more` nodes."""
+        rankings = [self.scan(without(support, leak)).ranked().tolist() for leak in support]
+        by_turns = chain.from_iterable(zip_longest(*rankings, *more))
+        return list(dict.fromkeys([*support, *(node for node in by_turns if node is not None)]))
 
 
 def without(support: Sequence[int], node: int) -> list[int]:

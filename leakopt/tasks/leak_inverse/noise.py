@@ -7,10 +7,12 @@ from scipy import special, stats
 
 from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
 from leakopt.tasks.leak_inverse.settings import Noise
+from leakopt.tasks.leak_inverse.site import Site
 
 FALSE_ALARMS = 0.01  # the chance that noise alone is taken for one more leak
 NOMINAL_PRESSURE = 0.01  # m; only sets pressures against flows when the noise is estimated
 _NOMINAL_FLOW_SHARE = 0.01
+_NOMINAL_DEMAND_DRIFT = 0.5  # between two periods, most error is in where the water is drawn
 _SMALLEST_FLOW_NOISE = 1e-5  # m3/s
 _CONTRADICTED = 1e-4  # a misfit this unlikely shows that the stated noise is too small
 
@@ -19,10 +21,23 @@ def is_stated(noise: Noise, observations: Observations) -> bool:
     return (noise.pressure if observations.sensors.pressures else noise.flow) is not None
 
 
-def sensor_deviations(noise: Noise, observations: Observations) -> np.ndarray:
+def sensor_deviations(site: Site, observations: Observations) -> np.ndarray:
+    noise, sensors = site.settings.noise, observations.sensors
     typical = np.nan_to_num(mean_over_rows(np.abs(observations.values)))
     flows = noise.flow or np.maximum(_NOMINAL_FLOW_SHARE * typical, _SMALLEST_FLOW_NOISE)
-    return np.where(observations.sensors.is_flow, flows, noise.pressure or NOMINAL_PRESSURE)
+    deviations = np.where(sensors.is_flow, flows, noise.pressure or NOMINAL_PRESSURE)
+    for row, name in enumerate(sensors.tanks, start=len(sensors.ids) - len(sensors.tanks)):
+        lowest, highest, area = site.simulator.tanks[name]
+        stored = area * (highest - lowest) / np.sqrt(6)  # between two levels anywhere in its range
+        deviations[row] = max(stored / observations.conditions[0].interval, _SMALLEST_FLOW_NOISE)
+    return deviations
+
+
+def demand_deviation(site: Site, observations: Observations, is_change: bool) -> float:
+    noise = site.settings.noise
+    if noise.demand is not None:
+        return noise.demand
+    return _NOMINAL_DEMAND_DRIFT if is_change and not is_stated(noise, observations) else 0.0
 
 
 def level_deviation(noise: Noise) -> float:

@@ -12,17 +12,19 @@ from leakopt.hydraulics import Conditions, State
 class Sensors:
     pressures: tuple[str, ...]
     flows: tuple[str, ...] = ()
+    tanks: tuple[str, ...] = ()  # read as the flow that each gives to the network
 
     @property
     def ids(self) -> tuple[str, ...]:
-        return self.pressures + self.flows
+        return self.pressures + self.flows + self.tanks
 
     @property
     def is_flow(self) -> np.ndarray:
         return np.arange(len(self.ids)) >= len(self.pressures)
 
     def read(self, state: State) -> np.ndarray:
-        return np.concatenate([state.pressures(self.pressures), state.flows(self.flows)])
+        given = state.inflow[[state.node_index[tank] for tank in self.tanks]]
+        return np.concatenate([state.pressures(self.pressures), state.flows(self.flows), given])
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions
 from leakopt.tasks.leak_inverse.forward import Forward
-from leakopt.tasks.leak_inverse.observations import Observations, Sensors
+from leakopt.tasks.leak_inverse.observations import Observations
 from leakopt.tasks.leak_inverse.site import Site
 from leakopt.tasks.leak_inverse.tangent import Tangent
 
@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 _RUNNING = 0.02  # of a pump's highest reading; less is a meter's noise
 _CLEARLY_BETTER = 0.25  # of the misfit: a leak must not be mistaken for a change of status
 _MOST_CHOICES = 12
+_BALANCED_OVER = 86400  # s
 
 
 def with_operation(site: Site, observations: Observations) -> Observations:
@@ -26,10 +27,13 @@ def with_operation(site: Site, observations: Observations) -> Observations:
     links = site.network.links
     switched = [link for link in site.simulator.switched_links if links[link].kind != "valve"]
     interval = observations.conditions[0].interval
-    for pump in observations.sensors.flows:
-        if pump in switched and links[pump].kind == "pump":
-            imposed = interval > 0 and _has_storage_behind(site, pump)
-            observations = (_with_mean_flow if imposed else _with_status)(site, observations, pump)
+    pumps = [k for k in observations.sensors.flows if k in switched and links[k].kind == "pump"]
+    imposed = [pump for pump in pumps if interval and _has_storage_behind(site, pump)]
+    if interval >= _BALANCED_OVER:
+        observations = _with_tank_balances(site, observations)
+    for pump in pumps:
+        reading = _with_mean_flow if pump in imposed else _with_status
+        observations = reading(site, observations, pump)
 
     unread = [
         link
@@ -76,22 +80,47 @@ def _with_status(site: Site, observations: Observations, pump: str) -> Observati
 
 def _with_mean_flow(site: Site, observations: Observations, pump: str) -> Observations:
     """A pump that ran for part of the interval becomes a fixed transfer of its mean flow."""
-    column, link = _column(observations, pump), site.network.links[pump]
-    conditions = []
-    for row, flow in zip(observations.conditions, observations.values[:, column], strict=True):
-        if not np.isnan(flow):
-            outflows = dict(row.outflows)
-            for node, outflow in ((link.start, flow), (link.end, -flow)):
-                if site.network.nodes[node].kind == "junction":
-                    outflows[node] = outflows.get(node, 0.0) + outflow
-            row = replace(row, outflows=outflows, link_statuses={**row.link_statuses, pump: False})
-        conditions.append(row)
-    sensors = observations.sensors
+    column, link, sensors = (
+        _column(observations, pump),
+        site.network.links[pump],
+        observations.sensors,
+    )
+    flows, values = observations.values[:, column], observations.values.copy()
+    conditions = list(observations.conditions)
+    for row in np.flatnonzero(~np.isnan(flows)):
+        known = conditions[row]
+        outflows = dict(known.outflows)
+        for node, outflow in ((link.start, flows[row]), (link.end, -flows[row])):
+            if site.network.nodes[node].kind == "junction":
+                outflows[node] = outflows.get(node, 0.0) + outflow
+            elif node in sensors.tanks:
+                values[row, sensors.tanks.index(node) - len(sensors.tanks)] -= outflow
+        shut = {**known.link_statuses, pump: False}
+        conditions[row] = replace(known, outflows=outflows, link_statuses=shut)
     return replace(
         observations,
-        sensors=Sensors(sensors.pressures, tuple(each for each in sensors.flows if each != pump)),
+        sensors=replace(sensors, flows=tuple(each for each in sensors.flows if each != pump)),
         conditions=tuple(conditions),
-        values=np.delete(observations.values, column, axis=1),
+        values=np.delete(values, column, axis=1),
+    )
+
+
+def _with_tank_balances(site: Site, observations: Observations) -> Observations:
+    """Over days a tank gives what it gets, so a pump's flow meters the zone beyond its tank.
+
+    That holds only in rows where no switched pump has to be taken as on or off throughout.
+    """
+    tanks, flows = tuple(site.simulator.tanks), observations.sensors.flows
+    balances = np.zeros((len(observations.times), len(tanks)))
+    for link in site.simulator.switched_links:
+        metered = link in flows and site.network.links[link].kind == "pump"
+        balances[
+            np.isnan(observations.values[:, _column(observations, link)]) if metered else ...
+        ] = np.nan
+    return replace(
+        observations,
+        sensors=replace(observations.sensors, tanks=tanks),
+        values=np.hstack([observations.values, balances]),
     )
 
 

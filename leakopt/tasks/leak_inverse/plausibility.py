@@ -17,7 +17,8 @@ def check_plausible(site: Site, readings: Readings, observations: Observations) 
     sample = observations.rows(observations.spread_rows(_ROWS))
     sensors, simulator = sample.sensors, site.simulator
     states = [simulator.snapshot(conditions) for conditions in sample.conditions]
-    pressures, flows = np.hsplit(sample.values, [len(sensors.pressures)])
+    ends = np.cumsum([len(sensors.pressures), len(sensors.flows)])
+    pressures, flows, _ = np.hsplit(sample.values, ends)
 
     def compare(name: str, measured: pd.DataFrame, modelled: list[np.ndarray]) -> None:
         if measured.size:

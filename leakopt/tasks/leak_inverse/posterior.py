@@ -9,9 +9,9 @@ from leakopt.tasks.leak_inverse.linear import Linear, without
 from leakopt.tasks.leak_inverse.noise import Scatter
 
 CREDIBLE = 0.9
-_SWEEPS = 400
+_SWEEPS = 200
 _SCALES = 3.0 ** -np.arange(9)  # of the largest leak: sizes are about equally likely on a log scale
-_HOPELESS = 40.0  # log-likelihood below the best
+_HOPELESS = 25.0  # log-likelihood below the best
 _UNKNOWN = 1e3  # times the largest leak: the spread of a size that no sensor responds to
 _TIE = 1e-6
 

@@ -9,6 +9,7 @@ import numpy as np
 from leakopt.errors import NoAnswerError
 from leakopt.problems.leak_inverse import LeakFit
 from leakopt.tasks.base import Job
+from leakopt.tasks.leak_inverse.linear import Linear
 
 _CHANGE_NORM = 100.0  # rows are scaled to this, well above the solvers' absolute tolerances
 _FIRST_M = 2.0  # twice the leak that would explain the whole change alone
@@ -22,22 +23,28 @@ class Solution:
     coefficients: np.ndarray
     objective: float  # in the rows' own units
 
+    def widened(self, columns: Sequence[int], nodes: int) -> "Solution":
+        """From a fit on `columns` to all of so many nodes."""
+        coefficients = np.zeros(nodes)
+        coefficients[columns] = self.coefficients
+        return replace(self, coefficients=coefficients)
 
-def leak_fit(
-    nodes: Sequence[str], response: np.ndarray, change: np.ndarray, signed: bool = False
-) -> LeakFit:
-    """The L1 fit of rows that are equally noisy, well scaled for a solver."""
-    size = float(np.linalg.norm(change)) or 1.0
-    strength = np.linalg.norm(response, axis=0)
+
+def leak_fit(nodes: Sequence[str], linear: Linear) -> LeakFit:
+    """The L1 fit, well scaled for a solver."""
+    size = float(np.linalg.norm(linear.change)) or 1.0
+    strength = np.linalg.norm(linear.response, axis=0)
+    responds = strength > 0
     return LeakFit(
         nodes=tuple(nodes),
-        response=response,
-        change=change,
-        weights=np.full(len(change), _CHANGE_NORM / size),
-        unit=np.divide(size, strength, out=np.zeros_like(strength), where=strength > 0),
+        response=linear.response,
+        change=linear.change,
+        weights=np.full(len(linear.change), _CHANGE_NORM / size),
+        unit=np.divide(size, strength, out=np.zeros_like(strength), where=responds),
+        largest=np.where(responds, linear.largest, 0) * strength / size,
         big_m=np.full(len(nodes), _FIRST_M),
         max_leaks=len(nodes),
-        signed=signed,
+        signed=linear.signed,
     )
 
 
@@ -58,6 +65,7 @@ def solve_lp(job: Job[Any], fit: LeakFit) -> Solution:
 def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
     """The best `fit.max_leaks` leaks. A big M that binds is widened, and the MIP solved again."""
     start_x = np.divide(start, fit.unit, out=np.zeros_like(start), where=fit.unit > 0)
+    start_x = np.clip(start_x, -fit.largest, fit.largest)
     fit = replace(fit, big_m=np.maximum(fit.big_m, _FIRST_M * np.abs(start_x)))
     for _ in range(_WIDENINGS):
         model = job.formulation("mip")(fit)
@@ -65,7 +73,7 @@ def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
         _solve(job, model, warm_start=True)
         # A z within the solver's tolerance of 0 lets a trickle of x through.
         x = np.where(_read(model.z, fit) > 0.5, _read(model.x, fit), 0.0)
-        binding = (np.abs(x) > fit.big_m * (1 - 1e-6)) & (fit.unit > 0)
+        binding = (np.abs(x) > fit.big_m * (1 - 1e-6)) & (fit.big_m < fit.largest)
         if not binding.any():
             found, given = _solution(fit, x), _solution(fit, start_x)
             # Without its trickles the answer may be worse than the start, if that is feasible.

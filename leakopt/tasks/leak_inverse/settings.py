@@ -6,7 +6,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from leakopt.errors import InputError
-from leakopt.scenario.fields import Duration, Flow, Id, Pressure, Settings, TableFile, TimeTableFile
+from leakopt.scenario.fields import (
+    Duration,
+    Flow,
+    FlowRange,
+    Id,
+    NumberRange,
+    Pressure,
+    Settings,
+    TableFile,
+    TimeTableFile,
+)
 from leakopt.scenario.schema import Scenario
 from leakopt.units import parse_quantity, to_si
 
@@ -42,19 +52,7 @@ def _unit_of(dimension: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _range(value: Any) -> Any:
-    return value if isinstance(value, list | tuple | None) else [value, value]
-
-
-def _rising(limits: tuple[float, float]) -> tuple[float, float]:
-    if not 0 < limits[0] <= limits[1]:
-        raise ValueError("give the smallest and then the largest size, both above zero")
-    return limits
-
-
 Moment = Annotated[str, BeforeValidator(_moment)]
-FlowRange = Annotated[tuple[Flow, Flow], BeforeValidator(_range), AfterValidator(_rising)]
-NumberRange = Annotated[tuple[float, float], BeforeValidator(_range), AfterValidator(_rising)]
 
 
 class PressureFile(TimeTableFile):
@@ -110,8 +108,12 @@ class Noise(Settings):
     level: Annotated[Pressure, Field(ge=0)] | None = Field(
         None, description="Standard deviation of a tank level. Unset, that of a pressure."
     )
-    demand: float = Field(
-        0.0, ge=0, le=1, description="Relative standard deviation of each unmetered demand."
+    demand: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="Relative standard deviation of each unmetered demand. Unset, 0; but against "
+        "a `baseline` with the noise estimated, 0.5 for every 0.01 m of pressure noise.",
     )
     total_demand: float = Field(
         0.0, ge=0, le=1, description="Relative standard deviation of all demands moving together."
@@ -204,8 +206,11 @@ class LeakInverse(Scenario):
     candidates: list[Id] | None = Field(
         None, min_length=1, description="Junctions that may leak. Unset, all of them."
     )
-    shortlist: int = Field(
-        20, ge=2, description="How many nodes the joint method's MIP chooses among at each step."
+    shortlist: int | None = Field(
+        None,
+        ge=2,
+        description="How many nodes the MIP chooses among at each step. Unset, up to 20 for the "
+        "joint method, and all candidates for Berglund's.",
     )
     response: Literal["jacobian", "finite_difference", "wntr"] = Field(
         "jacobian", description="Where responses come from; `wntr` is a WNTR run per node."

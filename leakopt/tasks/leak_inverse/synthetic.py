@@ -81,6 +81,8 @@ def _play(
     emitters = _emitters(real, times, leaks)
     states = real.extended(times, Conditions(emitters=emitters))
     truth = Truth(emitters, {node: _mean_leak(states, node) for node in emitters})
+    if dry := [node for node, flow in truth.flows.items() if not flow > 0]:
+        raise InputError(f"junction '{dry[0]}' has no pressure to drive a leak", key="trials")
     observations = _read(site, real, sensors, states, emitters, rng)
     if trials.baseline:
         before = _read(site, real, sensors, real.extended(times), {}, rng)
@@ -100,9 +102,7 @@ def _emitters(real: Simulator, times: np.ndarray, leaks: list[GivenLeak]) -> dic
         states = real.extended(times, Conditions(emitters=emitters))
         pressures = np.fmax([state.pressures(flows) for state in states], 0)
         for node, gain in zip(flows, (pressures**real.emitter_exponent).mean(axis=0), strict=True):
-            if not gain:
-                raise InputError(f"junction '{node}' has no pressure to drive a leak", key="trials")
-            emitters[node] = flows[node] / gain
+            emitters[node] = flows[node] / gain if gain else 0.0
     return emitters
 
 
@@ -123,7 +123,7 @@ def _read(
             link_statuses={k: bool(state.status[real.link_index[k]]) for k in real.switched_links},
         )
         if stated.demand or stated.total_demand:
-            factors = 1 + stated.demand * rng.standard_normal(len(site.network.junctions))
+            factors = 1 + (stated.demand or 0) * rng.standard_normal(len(site.network.junctions))
             factors *= 1 + stated.total_demand * rng.standard_normal()
             state = real.snapshot(replace(known, emitters=emitters, demand_factors=factors))
         conditions.append(known)
@@ -139,7 +139,7 @@ def _with_sensor_noise(site: Site, exact: Observations, rng: np.random.Generator
     noisy = np.where(
         exact.sensors.is_flow, bool(stated.flow or stated.pressure), bool(stated.pressure)
     )
-    deviations = noisy * noise.sensor_deviations(stated, exact)
+    deviations = noisy * noise.sensor_deviations(site, exact)
     level = noise.level_deviation(stated) if stated.pressure or stated.level else 0.0
     tanks = site.simulator.tanks
 

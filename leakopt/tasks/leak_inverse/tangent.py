@@ -9,7 +9,6 @@ from leakopt.tasks.leak_inverse.forward import Fit, Forward
 from leakopt.tasks.leak_inverse.linear import Linear, without
 
 _LARGEST_LEAK = 2.0  # times the peak of all demands
-_RIVALS = 40  # simulated per leak at most
 _RIVAL_MARGIN = 25.0  # in variances: a fit this much worse has no probability to speak of
 _CURVATURE = 0.1  # the share of a leak's effect that the linearisation may get wrong elsewhere
 
@@ -48,16 +47,13 @@ class Tangent:
                 )
             ]
         )
-        try:
-            fit = self.forward.simulate(
-                coefficients - (1 - share) * move, shifts - (1 - share) * (shifts - self.fit.shifts)
-            )
-        except SimulationError:  # leaks that have no hydraulic solution explain nothing
-            return None
-        return fit if np.isfinite(fit.misfit) else None
+        back = 1 - share
+        return self._simulate(
+            coefficients - back * move, shifts - back * (shifts - self.fit.shifts)
+        )
 
-    def with_rivals(self, variance: float) -> Linear:
-        """The linear fit, made exact for each leak moved to the nodes that could rival it."""
+    def with_rivals(self, variance: float, most: int) -> Linear:
+        """The linear fit, made exact for each leak moved to at `most` so many rival nodes."""
         compact, support = self.linear.compressed(), self.fit.support
         response, done = self.linear.response.copy(), set(support)
         for leak in support:
@@ -66,15 +62,22 @@ class Tangent:
             effect = scan.strength[leak] * abs(self.fit.coefficients[leak])
             reach = np.sqrt(self.fit.misfit + _RIVAL_MARGIN * variance) + _CURVATURE * effect
             rivals = [j for j in scan.ranked() if j not in done and scan.misfit[j] < reach**2]
-            for rival in rivals[:_RIVALS]:
+            for rival in rivals[:most]:
                 coefficients = np.zeros_like(self.fit.coefficients)
                 coefficients[[*others, rival]] = scan.sizes[:, rival]
-                if coefficients[rival] and (moved := self.step(coefficients)):
+                if coefficients[rival] and (moved := self._simulate(coefficients, self.fit.shifts)):
                     expected = self.linear.change - self.linear.response @ coefficients
                     surprise = expected - self._projected(self._unshifted(moved))
                     response[:, rival] += surprise / coefficients[rival]
                     done.add(rival)
         return replace(self.linear, response=response).compressed()
+
+    def _simulate(self, coefficients: np.ndarray, shifts: np.ndarray) -> Fit | None:
+        try:
+            fit = self.forward.simulate(coefficients, shifts)
+        except SimulationError:  # leaks that have no hydraulic solution explain nothing
+            return None
+        return fit if np.isfinite(fit.misfit) else None
 
     def _unshifted(self, fit: Fit) -> list[np.ndarray]:
         """Each block's errors as they would be without its shifts."""

@@ -53,13 +53,12 @@ def first_model(job: Job[LeakInverse]) -> ConcreteModel:
         observations = _observations(site)
         if settings.method == "joint":
             linear = Search(prepare(site, observations)[0]).without_leaks().linear.compressed()
-            fit = leak_fit(site.nodes, linear.response, linear.change, linear.signed)
         else:
             library = Library(site, observations.sensors, observations.times)
             length = next(iter(settings.berglund.sub_periods), 0.0)
-            fit = sub_periods(library, observations, length)[0].problem()
+            linear = sub_periods(library, observations, length)[0].linear()
     count = settings.leak_count or settings.max_leaks or DEFAULT_MAX_LEAKS
-    return job.formulation("mip")(replace(fit, max_leaks=count))
+    return job.formulation("mip")(replace(leak_fit(site.nodes, linear), max_leaks=count))
 
 
 def starter(network: Network) -> str:
@@ -140,8 +139,5 @@ def _check_method(settings: LeakInverse) -> None:
     tables = ("flows", "levels", "statuses", "demands")
     unused = [f"readings.{name}" for name in tables if getattr(readings, name, None)]
     unused += ["noise"] if readings and settings.noise != type(settings.noise)() else []
-    unused += (
-        ["shortlist"] if settings.shortlist != LeakInverse.model_fields["shortlist"].default else []
-    )
     if unused:
         logger.warning("`method: berglund` does not use %s.", ", ".join(f"`{k}`" for k in unused))

@@ -1,0 +1,64 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from leakopt.tasks.leak_inverse import noise, posterior
+from leakopt.tasks.leak_inverse.linear import Linear
+
+
+def similar_responses(rng, rows, nodes):
+    places = np.linspace(0, 1, nodes)
+    return 100 * np.exp(-np.abs(rng.uniform(0, 1, (rows, 1)) - places) * 3)
+
+
+def test_the_90_percent_set_holds_the_leak_nine_times_in_ten():
+    rng = np.random.default_rng(0)
+    response, held = similar_responses(rng, 6, 60), []
+    for _ in range(300):
+        node = rng.integers(60)
+        change = response[:, node] * rng.uniform(0.05, 0.15) + rng.standard_normal(6)
+        linear = Linear(response, change, np.full(60, 10.0))
+        places = posterior.leak_places(linear, linear.exchanged([], 1), noise.Scatter(), rng)
+        held.append(node in posterior.credible_set(places[0]))
+    assert 0.86 < np.mean(held) < 0.96
+
+
+def test_two_leaks_match_integration_over_every_pair():
+    rng = np.random.default_rng(1)
+    response = similar_responses(rng, 12, 10)
+    change = response[:, [1, 8]] @ [0.1, 0.12] + rng.standard_normal(12)
+    linear = Linear(response, change, np.full(10, 10.0))
+    sizes = np.linspace(0.001, 0.4, 200)
+    expected = np.zeros(10)
+    for a, b in combinations(range(10), 2):
+        fitted = sizes[:, None, None] * response[:, a] + sizes[:, None] * response[:, b]
+        likelihood = np.exp(-((change - fitted) ** 2).sum(axis=-1) / 2)
+        expected[[a, b]] += (likelihood / np.outer(sizes, sizes)).sum()
+    places = posterior.leak_places(linear, linear.exchanged([], 2), noise.Scatter(), rng)
+    assert places.sum(axis=0) == pytest.approx(2 * expected / expected.sum(), abs=0.05)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_noise_is_rarely_taken_for_a_leak(stated):
+    rng = np.random.default_rng(2)
+    response, alarms = rng.standard_normal((12, 40)), 0
+    for _ in range(300):
+        linear = Linear(response, rng.standard_normal(12), np.full(40, np.inf), signed=True)
+        errors = linear.change - response @ linear.sized(linear.exchanged([], 1))
+        scatter = (
+            noise.Scatter() if stated else noise.estimate_scatter(errors, np.arange(12), 11, 1)
+        )
+        alarms += linear.change @ linear.change - errors @ errors > scatter.needed_fall(1, 40, 12)
+    assert alarms <= 8
+
+
+def test_an_error_that_repeats_is_not_averaged_away():
+    bias, sensors = np.array([1.0, -1, 2, -2, 1]), np.tile(np.arange(5), 100)
+    scatter = noise.estimate_scatter(bias[sensors], sensors, 499, 1)
+    assert scatter.freedom == 4
+    assert scatter.variance == pytest.approx(100 * (bias @ bias) / 4)
+
+
+def test_a_credible_set_keeps_ties_together():
+    assert posterior.credible_set(np.array([0.07, 0.85, 0.07, 0.01])).tolist() == [1, 0, 2]
