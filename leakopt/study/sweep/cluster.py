@@ -36,7 +36,7 @@ def run_on_cluster(
             parcel, paths = pack(settings)
             future = client.submit(run_parcel, parcel, timeout, *map(sent, paths), pure=False)
             indices[future] = index
-        for future in as_completed(list(indices)):
+        for future in as_completed(list(indices), loop=client.loop):
             yield indices.pop(future), _reply(future)
             future.release()
 
