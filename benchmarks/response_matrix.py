@@ -21,14 +21,37 @@ import numpy as np
 from leakopt.hydraulics import Simulator, response_matrix
 from leakopt.hydraulics.conditions import Floats
 from leakopt.network import Network, load_network
+from leakopt.network.codes import NodeValue, Option
+from leakopt.network.toolkit import Project
 
-WNTR_STEP = 2e-4  # m3/s
+PLAIN_STEP = 2e-4  # m3/s
 T = TypeVar("T")
 
 
 def timed(work: Callable[[], T]) -> tuple[T, float]:
     started = time.process_time()
     return work(), time.process_time() - started
+
+
+def toolkit_columns(network: Network, sensors: list[str], nodes: list[str]) -> tuple[Floats, float]:
+    """The cheapest differences, warm-started at the file's own accuracy; and the time per run."""
+    index = {node: i for i, node in enumerate(network.nodes)}
+    rows = [index[sensor] for sensor in sensors]
+
+    def heads(node: str, outflow: float) -> Floats:
+        demand = outflow / network.units.flow / project.option(Option.DEMANDMULT)
+        project.call("adddemand", index[node] + 1, demand, "benchmark", "")
+        project.run_step()
+        project.call("adddemand", index[node] + 1, -demand, "benchmark", "")
+        return project.node_values(NodeValue.HEAD)[rows] * network.units.length
+
+    with Project(network.inp) as project:
+        project.call("addpattern", "benchmark")
+        project.call("openH")
+        project.call("initH", 0)
+        base = [heads(nodes[0], 0.0) for _ in range(5)][-1]  # the first runs are still settling
+        columns, seconds = timed(lambda: [heads(node, PLAIN_STEP) - base for node in nodes])
+    return np.transpose(columns) / PLAIN_STEP, seconds / len(nodes)
 
 
 def wntr_columns(network: Network, sensors: list[str], nodes: list[str]) -> tuple[Floats, float]:
@@ -50,8 +73,8 @@ def wntr_columns(network: Network, sensors: list[str], nodes: list[str]) -> tupl
 
     with tempfile.TemporaryDirectory() as folder:
         base = heads(nodes[0], 0.0)
-        columns, seconds = timed(lambda: [heads(node, WNTR_STEP) - base for node in nodes])
-    return np.transpose(columns) / WNTR_STEP, seconds / len(nodes)
+        columns, seconds = timed(lambda: [heads(node, PLAIN_STEP) - base for node in nodes])
+    return np.transpose(columns) / PLAIN_STEP, seconds / len(nodes)
 
 
 def main() -> None:
@@ -82,7 +105,8 @@ def main() -> None:
     )
     runs = len(sample) + len(simulator.tanks) + 2
     slow = {
-        "finite differences": (differences.matrix, seconds / runs),
+        "plain toolkit differences": toolkit_columns(network, sensors, sample),
+        "method finite_difference": (differences.matrix, seconds / runs),
         "a WNTR run per node": wntr_columns(network, sensors, sample),
     }
 

@@ -45,7 +45,7 @@ def link_gradients(project: Project, layout: Layout, state: State) -> Floats:
         project, layout, flow[pipes], *(read(x)[pipes] for x in shape)
     )
     setting, units = read(LinkValue.SETTING), layout.units
-    for k in np.flatnonzero(layout.is_pump & state.status).tolist():
+    for k in np.flatnonzero(layout.is_pump & state.status & (setting > 0)).tolist():
         gradient[k] = _pump_gradient(project, layout, k, flow[k], drop[k], setting[k])
     for k in np.flatnonzero(kind == LinkType.GPV).tolist():
         gradient[k] = _slope(*_curve(project, layout, k, LinkValue.GPV_CURVE), flow[k])

@@ -123,7 +123,8 @@ class Simulator:
         late = set(wanted) - early
 
         def run(polish: bool) -> list[State]:
-            states, operation = {}, initial
+            states: dict[int, State] = {}
+            operation = initial
             if closing:
                 until = closing if late else max(early, default=0)
                 states, operation = self._lead_in(initial, loads, early, until, polish)
