@@ -1,0 +1,7 @@
+# More valves find a leak more closely, and take more operations to do it.
+task: valve_campaign
+title: Valve operations and region length against the number of valves
+network: wntr:Net3
+valves: {generate: 20}
+sweep:
+  valves.generate: [20, 30, 40, 51]
