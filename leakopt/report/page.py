@@ -18,7 +18,8 @@ from leakopt.report.words import STATUSES, number, term
 from leakopt.results import Result
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCREEN_DPI = 170
+_SCREEN_DPI = 160
+_STAND_IN_DPI = 100  # of a map's picture, which shows only in print and without scripts
 _MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
 
 
@@ -77,7 +78,7 @@ def _template() -> jinja2.Template:
 
 def _picture(plot: Plot) -> str:
     kind = "png" if plot.marks > MOST_VECTOR_MARKS else "svg"
-    content = render(plot, [kind], _SCREEN_DPI).files[kind]
+    content = render(plot, [kind], _STAND_IN_DPI if plot.map else _SCREEN_DPI).files[kind]
     return f"data:{_MEDIA[kind]};base64,{base64.b64encode(content).decode()}"
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from leakopt.report.palette import INK, SLATE
@@ -16,6 +17,7 @@ from leakopt.report.plot import WIDTH, Plot
 
 _STYLE = {
     "text.parse_math": False,  # an ID may hold dollar signs
+    "text.hinting": "no_hinting",  # so that text is as wide in every format
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 9,
     "text.color": INK,
@@ -61,7 +63,12 @@ def render(plot: Plot, formats: Sequence[str], dpi: int = 300) -> Pictures:
     ):
         warnings.simplefilter("always")
         figure = Figure(figsize=(WIDTH, plot.height), layout="constrained")
+        FigureCanvasAgg(figure)
         plot.draw(figure)
+        # Laid out once here, or each save would draw the figure twice.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         files = {kind: _saved(figure, kind, dpi) for kind in formats}
     return Pictures(files, any("missing from" in str(each.message) for each in caught))
 

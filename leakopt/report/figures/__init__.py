@@ -12,17 +12,15 @@ from leakopt.report.plot import Plot
 from leakopt.results import Result
 
 # In page order, each with the tables that must have rows for it to be drawn.
-_FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | None], str]] = {
+_FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], str]] = {
     "flow_campaign": {
-        flow.plan: "",
-        flow.stages: "cases",
+        flow.plan: "cases",
         flow.costs: "cases",
         flow.cost_map: "cases",
     },
     "valve_campaign": {
         valves.segments: "valves segment_members",
-        valves.plan: "valves",
-        valves.stages: "valves cases",
+        valves.plan: "valves cases",
         valves.costs: "cases",
         valves.regions: "regions",
         valves.balances: "balances",
@@ -78,8 +76,8 @@ def _task_plots(result: Result, faults: list[str]) -> list[Plot]:
     atlas, plots = Atlas(result.network_nodes, result.network_links), []
     for make, tables in _FIGURES.get(result.scenario.get("task", ""), {}).items():
         with survived(f"The figure '{make.__name__.replace('_', ' ')}'", faults):
-            if _has(result, tables) and (plot := make(result, atlas)):
-                plots.append(plot)
+            if _has(result, tables) and (made := make(result, atlas)):
+                plots += made if isinstance(made, list) else [made]
     if not any(plot.map for plot in plots):
         plots.insert(0, map_plot("network", "The network", "Its links and sources.", Map(atlas)))
     return plots

@@ -20,20 +20,15 @@ from leakopt.report.plot import Plot, histogram, panels
 from leakopt.report.words import counted, listed
 from leakopt.results import Result
 
+_PLAN = (
+    "Measuring the flow in the marked links divides the suspects into the coloured parts, and a "
+    "water balance tells which part holds the leak."
+)
 
-def plan(result: Result, atlas: Atlas) -> Plot | None:
+
+def plan(result: Result, atlas: Atlas) -> list[Plot]:
     if not result.plan:
-        return None
-    caption = (
-        "Measuring the flow in the marked links divides the suspects into the coloured parts, and "
-        "a water balance tells which part holds the leak."
-    )
-    return plan_plot(atlas, _campaign(result, atlas), caption)
-
-
-def stages(result: Result, atlas: Atlas) -> Plot | None:
-    if not result.plan:
-        return None
+        return []
     campaign, case = _campaign(result, atlas), typical_case(result.cases, "measurements")
     names = campaign.suspects.names
     row = names.index(case["leak"] if case["leak"] in names else f"{case['leak']}:start")
@@ -43,7 +38,7 @@ def stages(result: Result, atlas: Atlas) -> Plot | None:
         f"A leak of median cost, at {names[row]}{cost}. Each panel closes in on what is still "
         "suspected."
     )
-    return stages_plot(atlas, campaign, row, caption)
+    return [plan_plot(atlas, campaign, _PLAN), stages_plot(atlas, campaign, row, caption)]
 
 
 def costs(result: Result, atlas: Atlas) -> Plot:

@@ -31,6 +31,10 @@ from leakopt.report.plot import Plot, histogram, legend_above, name_rows, panels
 from leakopt.report.words import counted, listed, number
 from leakopt.results import Result
 
+_PLAN = (
+    "Shutting the marked valves divides the suspected pipes into the coloured parts, and each "
+    "part's water balance tells whether it leaks."
+)
 _VERDICTS = {"suspected": (ORANGE, "D"), "parked": (GREEN, "s"), "cleared": (BLUE, "o")}
 _MOST_BALANCES = 40
 
@@ -55,19 +59,9 @@ def segments(result: Result, atlas: Atlas) -> Plot:
     return map_plot("segments", "Segments and valves", caption, shown)
 
 
-def plan(result: Result, atlas: Atlas) -> Plot | None:
+def plan(result: Result, atlas: Atlas) -> list[Plot]:
     if not result.plan:
-        return None
-    caption = (
-        "Shutting the marked valves divides the suspected pipes into the coloured parts, and each "
-        "part's water balance tells whether it leaks."
-    )
-    return plan_plot(atlas, _campaign(result, atlas), caption)
-
-
-def stages(result: Result, atlas: Atlas) -> Plot | None:
-    if not result.plan:
-        return None
+        return []
     campaign, case = _campaign(result, atlas), typical_case(result.cases, "operations")
     operations = counted(case["operations"], "operation")
     caption = (
@@ -75,7 +69,10 @@ def stages(result: Result, atlas: Atlas) -> Plot | None:
         f"reopening included, narrow it to {number(case['region_length_m'])} m of pipe. Each panel "
         "closes in on what is still suspected."
     )
-    return stages_plot(atlas, campaign, campaign.suspects.names.index(case["leak"]), caption)
+    return [
+        plan_plot(atlas, campaign, _PLAN),
+        stages_plot(atlas, campaign, campaign.suspects.names.index(case["leak"]), caption),
+    ]
 
 
 def costs(result: Result, atlas: Atlas) -> Plot:

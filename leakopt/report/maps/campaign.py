@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.maps.drawing import draw_layers, legend_entries, map_plot
@@ -84,8 +85,8 @@ def campaign_of(
 
 
 def _ending(leaf: Step, layers: int) -> Action:
-    reason = f": {leaf['stop']}" if leaf.get("stop") else ""
-    return Action("", f"The campaign ends here{reason}.", [[]] * layers)
+    text = f"The campaign ends here: {leaf['stop']}." if leaf.get("stop") else ""
+    return Action("", text, [()] * layers)
 
 
 def typical_case(cases: pd.DataFrame, cost: str) -> pd.Series:
@@ -113,7 +114,7 @@ def stages_plot(atlas: Atlas, campaign: Campaign, row: int, caption: str) -> Plo
     if len(path) > _MOST_PANELS:
         caption += f" Stages {_MOST_PANELS} to {len(path) - 1} are left out."
         path = [*path[: _MOST_PANELS - 1], path[-1]]
-    columns = 2 if len(path) in (1, 2, 4) else 4 if len(path) in (7, 8) else 3
+    columns = 2 if len(path) in (1, 2, 4) else 3
     height = _LEGEND + -(-len(path) // columns) * (0.25 + min(2.9, WIDTH / columns))
     draw = partial(_draw_stages, atlas, campaign, row, path, columns)
     caption = f"{caption} {atlas.note}".strip()
@@ -142,10 +143,12 @@ def _draw_stages(
         layers = _stage_layers(campaign, stage, row)
         focus = _focus(atlas, campaign, stage)
         draw_layers(axes, [pipes, *sources, *layers], focus)
-        axes.spines[:].set(visible=True, color=GREY, linewidth=0.6)
+        frame = {"fill": False, "color": GREY, "linewidth": 0.6, "clip_on": False}
+        axes.add_artist(Rectangle((0, 0), 1, 1, transform=axes.transAxes, **frame))
         suspects = counted(len(stage.suspects), campaign.noun)
         heading = f"{number}. {suspects}: {stage.action.brief}"
-        axes.set_title(heading if stage.children else f"Narrowed to {suspects}", size=8.5, pad=4)
+        heading = heading if stage.children else f"Narrowed to {suspects}"
+        axes.set_title(heading, size=8.5, pad=4, y=1)
         shown += layers
     handles, labels = zip(*legend_entries([*shown, *sources]), strict=True)
     figure.legend(handles, labels, loc="lower center", ncols=4, fontsize=8.5)

@@ -48,8 +48,8 @@ def draw_layers(axes: Axes, layers: Sequence[Layer], focus: np.ndarray) -> None:
     span = complex(np.ptp(focus.real), np.ptp(focus.imag))
     per_inch = max(span.real / (inches.real - 0.45), span.imag / (inches.imag - 0.45)) or 1
     low, high = (low + span / 2 + side * inches * per_inch / 2 for side in (-1, 1))
-    axes.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), xticks=[], yticks=[])
-    axes.spines[:].set_visible(False)
+    axes.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag))
+    axes.set_axis_off()
     visible = [layer.taken(_within(layer.places, low, high)) for layer in layers]
     for layer in (layer for layer in visible if layer.names):
         places = layer.places

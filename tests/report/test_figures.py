@@ -1,0 +1,114 @@
+"""The figures show the numbers of the tables."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from report.support import NODES, drawn, plot_named, plots, svg_texts
+
+from leakopt.report.plot import histogram
+from leakopt.report.rendering import render
+
+
+def sweep_of(results, **columns):
+    sweep = pd.DataFrame(columns).assign(folder=None)
+    sweep["error"] = sweep["status"].map({"failed": "it broke"})
+    return replace(results["sweep"], tables={"sweep": sweep})
+
+
+@pytest.mark.parametrize(
+    "kind, orders", [("flow", "measure"), ("pipes", "measure"), ("valves", "closed")]
+)
+def test_each_stage_on_the_map_is_a_step_of_the_plan(results, kind, orders):
+    campaign = plot_named(results[kind], "plan").map.campaign
+    for stage, step in zip(campaign.stages, results[kind].plan["steps"], strict=True):
+        assert {campaign.suspects.names[row] for row in stage.suspects} == set(step["suspects"])
+        assert [campaign.marks[0].names[row] for row in stage.action.marks[0]] == step[orders]
+
+
+def test_the_stages_drawn_add_up_to_the_leaks_cost(results):
+    *titles, last = [axes.get_title() for axes in drawn(results["flow"], "stages")]
+    measured = sum(int(title.rpartition("measure ")[2]) for title in titles)
+    assert f": {measured} measurements" in plot_named(results["flow"], "stages").caption
+    assert measured == np.quantile(results["flow"].cases["measurements"], 0.5, method="higher")
+    assert last == "Narrowed to 1 node"
+
+
+def test_every_chart_axis_is_labelled_with_a_unit(results):
+    by_name = {plot.name: plot for result in results.values() for plot in plots(result)}
+    for plot in (plot for plot in by_name.values() if not plot.map and plot.name != "stages"):
+        figure = Figure()
+        plot.draw(figure)
+        for axes in (axes for axes in figure.axes if axes.get_label() != "<colorbar>"):
+            assert axes.get_xlabel().endswith(")"), plot.name
+            label = axes.get_ylabel() or figure.axes[0].get_ylabel()
+            assert label.endswith(")") or label in ("Setting", "Subregion"), plot.name
+
+
+@pytest.mark.parametrize("values", [[3, 3, 4, 9], range(0, 500, 7), [0.0, 0.0], [0.5], [-1, 0.2]])
+def test_a_histogram_counts_every_value_once(values):
+    axes = Figure().subplots()
+    histogram(axes, pd.Series([*values, np.nan, np.inf]), "x", "y")
+    assert sum(bar.get_height() for bar in axes.patches) == len(values)
+    assert axes.lines[0].get_xdata()[0] == pytest.approx(np.mean(values))
+
+
+def test_the_fit_shows_drops_from_the_model_without_leaks(results):
+    fit = results["joint"].fit
+    measured, fitted = drawn(results["joint"], "fit")[1].lines[0].get_data()
+    assert measured == pytest.approx((fit["leak_free"] - fit["measured"]).to_numpy())
+    assert fitted == pytest.approx((fit["leak_free"] - fit["fitted"]).to_numpy())
+
+
+def test_the_heat_map_has_a_band_at_the_true_leak(results):
+    axes, truth = drawn(results["berglund"], "heat-map")[0], results["berglund"].trial_leaks
+    assert axes.get_yticklabels()[0].get_text() == f"{NODES[0]} (true)"
+    band = axes.collections[0].get_array()[0].filled(0)
+    assert band == pytest.approx(truth["coefficient"][0], rel=0.05)
+
+
+def test_boxes_span_each_points_cases(results):
+    sweep, (axes,) = results["sweep"].sweep, drawn(results["sweep"], "boxes")
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["gamma = 0.1", "gamma = 0.3"]
+    means = [line.get_xdata()[0] for line in axes.lines if line.get_marker() == "D"]
+    assert means == pytest.approx(list(sweep["mean"]))
+
+
+def test_curves_average_seeds_keep_units_and_skip_failed_points(results):
+    result = sweep_of(
+        results,
+        limit=["20 psi", "5 psi"] * 4,
+        method=["_a"] * 4 + ["$b$"] * 4,
+        seed=[0, 0, 1, 1] * 2,
+        status=["optimal"] * 7 + ["failed"],
+        mean=[1, 2, 3, 6, 10, 20, 30, None],
+    )
+    (axes,) = drawn(result, "curves-limit")
+    assert [line.get_xydata().tolist() for line in axes.lines] == [
+        [[5, 4], [20, 2]],
+        [[5, 20], [20, 20]],
+    ]
+    texts = svg_texts(render(plot_named(result, "curves-limit"), ["svg"]).files["svg"])
+    assert {"limit (psi)", "_a", "$b$"} <= set(texts)
+
+
+def test_keys_that_change_together_give_a_bar_for_each_setting(results):
+    keys = {"network": ["in/a.inp", "in/b.inp"], "gamma": [0.1, 0.2], "effort": [None, 3]}
+    (axes,) = drawn(sweep_of(results, **keys, status="optimal", mean=[5, 7]), "settings")
+    labels = [label.get_text() for label in axes.get_yticklabels()]
+    assert labels == ["a.inp, gamma = 0.1", "b.inp, gamma = 0.2, effort = 3"]
+    assert [bar.get_width() for bar in axes.patches] == [5, 7]
+
+
+def test_a_sweep_without_any_result_has_no_figure(results):
+    assert not plots(sweep_of(results, gamma=[0.1, 0.2], status="failed"))
+
+
+def test_profile_lines_run_to_the_right_edge(results):
+    profile = pd.DataFrame({"solver": ["a", "b", "b"], "ratio": [1, 1, 8], "share": [1, 0, 0.5]})
+    tables = {"compare": results["sweep"].compare, "compare_profile": profile}
+    (axes,) = drawn(replace(results["sweep"], tables=tables), "profile")
+    edge = axes.get_xlim()[1]
+    assert axes.lines[1].get_xydata().tolist() == [[1, 0], [8, 50], [edge, 50]] and edge > 8
