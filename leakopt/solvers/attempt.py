@@ -94,12 +94,10 @@ class Attempt:
         audit.fill_unused()
         if fault := audit.first_violation():
             raise self._failure(f"in its solution {fault}")
-        claimed = audit.objective_value()
         gap_allowed = bool(audit.integers) and allows_gap(self.backend, self.options, self.abs_gap)
-        if ending.reason == "converged" and not gap_allowed:
-            slack = (self.abs_gap or 0.0) if audit.integers and self.backend.limits.abs_gap else 0.0
-            if bound is None or self.backend.log.bound:  # a log's last bound predates the proof
-                bound = claimed + (slack if audit.maximise else -slack)
+        proof_claimed = ending.reason == "converged" and not gap_allowed
+        if proof_claimed and (bound is None or self.backend.log.bound):
+            bound = audit.objective_value()  # a log's last bound predates the proof
         if audit.round_integers() and audit.first_violation():
             self._mend_after_rounding()
         objective = audit.objective_value()

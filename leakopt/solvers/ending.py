@@ -64,8 +64,6 @@ def judge(
     noise = TOLERANCES * max(1.0, abs(objective))
     if shortfall < -noise:  # a bound that a checked solution beats is no bound
         return Status.FEASIBLE, None
-    if shortfall <= ROUNDING * abs(objective):
-        return Status.OPTIMAL, objective
-    if shortfall <= abs_gap + (noise if proof_claimed else 0.0):
-        return Status.OPTIMAL, bound
+    if shortfall <= abs_gap + (noise if proof_claimed else ROUNDING * abs(objective)):
+        return Status.OPTIMAL, objective  # `abs_gap` says that no value lies in between
     return Status.WITHIN_GAP if converged and gap_allowed else Status.FEASIBLE, bound

@@ -108,6 +108,12 @@ def test_gap_given_as_a_native_option_is_no_proof_either():
     assert outcome.objective <= best_worth(model) <= outcome.bound
 
 
+def test_whole_number_objective_is_proven_by_a_bound_less_than_one_away():
+    model = knapsack(size=20)
+    outcome = solver().solve(model, abs_gap=0.9)
+    assert (outcome.status, outcome.bound, outcome.gap) == (Status.OPTIMAL, best_worth(model), 0)
+
+
 def test_nonlinear_model_is_solved_and_checked_where_the_backend_takes_it():
     model = knapsack()
     model.apart = pyo.Constraint(expr=model.x[0] * model.x[1] + model.x[2] ** 2 == 2)
