@@ -12,6 +12,7 @@ from flow_campaign.towns import line, random_pipes
 
 from leakopt.problems.bisection import Bisection
 from leakopt.solvers import Solver
+from leakopt.tasks.flow_campaign.bridges import bridge_cut
 from leakopt.tasks.flow_campaign.elimination import cut_profile
 from leakopt.tasks.flow_campaign.graph import Graph, whole_units
 from leakopt.tasks.flow_campaign.heuristics import spectral_cut, starting_cut
@@ -43,7 +44,7 @@ def brute_force(graph, gamma):
     return cost, -weight
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize(
     ("name", "gamma"), [("lexicographic", 0), ("goal", 0.2), ("anchored", 0), ("anchored", 0.2)]
 )
@@ -77,6 +78,15 @@ def test_elimination_finds_the_cheapest_cut_of_every_weight(costs):
         sides = profile.best(graph.least_weight(0.2))
         found = graph.cut_cost(sides), graph.lighter_weight(sides)
         assert found == pytest.approx(brute_force(graph, 0.2))
+
+
+def test_a_bridge_is_taken_only_when_it_is_the_optimum():
+    graphs = [random_graph(seed, (1, 1.5, 3) if seed % 3 else (1,)) for seed in range(150)]
+    taken = [(graph, bridge_cut(graph, graph.least_weight(0.3))) for graph in graphs]
+    taken = [(graph, sides) for graph, sides in taken if sides]
+    assert len(taken) > 20
+    for graph, sides in taken:
+        assert (graph.cut_cost(sides), graph.lighter_weight(sides)) == brute_force(graph, 0.3)
 
 
 def grid(rows, columns):

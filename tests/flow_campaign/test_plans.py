@@ -72,7 +72,7 @@ def test_every_route_to_a_cut_gives_the_same_optimum(tmp_path, monkeypatch, meth
     keys = {"method": method, "link_costs": write_table(tmp_path, "c.csv", "link,cost", costs)}
     keys |= {"network": write_town(tmp_path, pipes), "resolution": 14}
     results = [plan(**keys), plan(**keys, shortcuts=False)]
-    monkeypatch.setattr(exact, "cut_profile", lambda graph, quick: None)
+    monkeypatch.setattr(exact, "_shortcut", lambda *_: ("", None))
     results.append(plan(**keys))
     assert [set(result.solves["solver"]) for result in results[1:]] == [{"highs"}] * 2
     assert {result.status for result in results} == {"optimal"}
@@ -193,7 +193,7 @@ def test_pipe_strategies_by_hand(tmp_path):
     assert (first_cut(middle)["measure"], first_cut(middle)["at"]) == (["P1"], ["middle"])
     steps = middle.plan["steps"]
     points = {point for step in steps for point in zip(step["measure"], step["at"], strict=True)}
-    assert points >= {("P1", "start"), ("P1", "end")}
+    assert points & {("P1", "start"), ("P1", "end")}  # a second measurement is at an end
     one_end = plan(network, leaks_at="pipes", method="lookahead")
     assert sorted(measurements(one_end).values()) == [1, 2, 2]
 

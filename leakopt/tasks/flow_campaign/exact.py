@@ -11,6 +11,7 @@ from leakopt.errors import NoAnswerError
 from leakopt.problems.bisection import Bisection
 from leakopt.solvers import Outcome, Status
 from leakopt.tasks.base import Job
+from leakopt.tasks.flow_campaign.bridges import bridge_cut
 from leakopt.tasks.flow_campaign.elimination import cut_profile
 from leakopt.tasks.flow_campaign.graph import COST_TOLERANCE, Graph, Sides
 from leakopt.tasks.flow_campaign.heuristics import starting_cut
@@ -43,17 +44,14 @@ class ExactCuts:
             return self._by_model(self._solve_plain, options, None)
         least = self.least_weight(graph)
         began = time.perf_counter()
-        profile = cut_profile(graph, quick)
-        if profile is None:
+        shortcut, sides = _shortcut(graph, least, quick)
+        if sides is None:
             start = starting_cut(graph, least, job.settings.seed)
             return (start, False) if quick else self._by_model(self._solve_anchored, options, start)
-        sides = profile.best(least)
         cost, seconds = graph.cut_cost(sides), time.perf_counter() - began
         if confirm and not quick:
             self._confirm_cost(options, sides)
-        job.solver.record(
-            Outcome(self._equation, "elimination", Status.OPTIMAL, cost, cost, seconds)
-        )
+        job.solver.record(Outcome(self._equation, shortcut, Status.OPTIMAL, cost, cost, seconds))
         return sides, True
 
     def least_weight(self, graph: Graph) -> int:
@@ -124,6 +122,14 @@ class ExactCuts:
         return _read(model, problem, outcome)
 
 
+def _shortcut(graph: Graph, least: int, quick: bool) -> tuple[str, Sides | None]:
+    """Its name in solves.csv, and the optimum if it applies."""
+    if sides := bridge_cut(graph, least):
+        return "bridge", sides
+    profile = cut_profile(graph, quick)
+    return "elimination", profile.best(least) if profile else None
+
+
 def _cost_step(costs: list[float]) -> float:
     """The least cost if all are modest multiples of it, as all cut costs then are. Otherwise 0."""
     step = min((cost for cost in costs if cost), default=1.0)
@@ -133,11 +139,13 @@ def _cost_step(costs: list[float]) -> float:
 
 
 def _anchor(problem: Bisection, graph: Graph) -> Bisection:
-    """Anchor the node nearest to all others. One off the centre can slow a proof fivefold."""
+    """Anchor the best linked of the most central nodes: a poor choice slows a proof fivefold."""
     size = len(graph.weights)
     sample = range(0, size, max(1, size // _CENTRE_SAMPLE))
     distances = dijkstra(graph.adjacency, indices=sample, unweighted=True)
-    return replace(problem, anchor=list(problem.weights)[distances.sum(axis=0).argmin()])
+    central = distances.sum(axis=0).argsort(kind="stable")[: 1 + size // 200]
+    anchor = central[graph.adjacency.sum(axis=1)[central].argmax()]
+    return replace(problem, anchor=list(problem.weights)[anchor])
 
 
 def _set_start(model: Any, problem: Bisection, sides: Sides) -> None:
