@@ -159,6 +159,7 @@ def test_weekly_means_find_a_leak_beyond_a_pump_that_cycles(tmp_path):
         settings,
         baseline={"from": dates[0], "to": dates[1]},
         period={"from": dates[1], "to": "2024-01-15"},
+        noise={"pressure": "0.05 m"},
     )
     assert result.leaks.node[0] == "Z2"
     assert result.leaks.coefficient[0] == pytest.approx(0.4, rel=0.15)

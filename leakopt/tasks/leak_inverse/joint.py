@@ -15,7 +15,8 @@ _MOST_STEPS = 20
 _SHARES = (1.0, 0.5, 0.25, 0.1)  # of a step, tried in turn
 _SETTLED = 1e-3  # a step that promises less than this share of the misfit is not worth taking
 _NEGLIGIBLE = 1e-7  # a gain that is rounding
-_RESPONSE_ERROR = 0.1  # a baseline cancels a model's error in the readings, not in the responses
+_RESPONSE_ERROR = 0.2  # a baseline cancels a model's error in the readings, not in the responses
+_DECISIVE = 0.75  # a change smaller than that error counts if it explains this much of the rest
 _RIVALS = 6  # simulated for each leak before the MIP looks again
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
@@ -80,7 +81,8 @@ class Search:
         scatter = self.scatter(more)
         needed = self.needed_fall(more, scatter, added)
         if self.forward.signed and scatter.estimated:
-            needed = max(needed, added * _RESPONSE_ERROR**2 * no_leak.fit.misfit)
+            doubtful = added * _RESPONSE_ERROR**2 * no_leak.fit.misfit
+            needed = max(needed, min(doubtful, _DECISIVE * fewer.fit.misfit))
         return fewer.fit.misfit - more.fit.misfit > needed
 
     def _could_improve(self, best: Tangent, latest: Tangent) -> bool:

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import special
+from scipy.optimize import linear_sum_assignment
 
 from leakopt.tasks.leak_inverse.linear import Linear, without
 from leakopt.tasks.leak_inverse.noise import Scatter
@@ -32,15 +33,26 @@ def leak_places(
         weights = _log_weights(linear, list(others), repair, scatter, best)
         return special.softmax(weights) if np.isfinite(weights).any() else np.zeros_like(weights)
 
+    strength = np.linalg.norm(linear.response, axis=0)
+    directions = linear.response / np.where(strength > 0, strength, 1)
+    likeness = directions[:, support].T @ directions
+    repairs = sizes[support] < 0
+    unlike_sign = 10 * (repairs[:, None] != repairs)
+
     nodes, places = list(support), np.zeros((len(support), len(sizes)))
     for _ in range(_SWEEPS if len(support) > 1 else 1):
-        for leak, first in enumerate(support):
-            chances = given(tuple(sorted(without(nodes, nodes[leak]))), bool(sizes[first] < 0))
+        for leak, repair in enumerate(repairs.tolist()):
+            chances = given(tuple(sorted(without(nodes, nodes[leak]))), repair)
             if chances.any():
                 places[leak] += chances
                 nodes[leak] = int(rng.choice(len(chances), p=chances))
             else:
                 places[leak, nodes[leak]] += 1
+        # Leaks can trade places as they wander: each keeps the name of the one it is most like.
+        nodes = [
+            nodes[k]
+            for k in linear_sum_assignment(likeness[:, nodes] - unlike_sign, maximize=True)[1]
+        ]
     return places / places.sum(axis=1, keepdims=True)
 
 

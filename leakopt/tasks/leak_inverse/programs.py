@@ -12,6 +12,7 @@ from leakopt.tasks.base import Job
 from leakopt.tasks.leak_inverse.linear import Linear
 
 _CHANGE_NORM = 100.0  # rows are scaled to this, well above the solvers' absolute tolerances
+_SAME_OBJECTIVE = 1e-5 * _CHANGE_NORM  # what a z within a solver's tolerance of 0 can change
 _FIRST_M = 2.0  # twice the leak that would explain the whole change alone
 _WIDENINGS = 4
 _TRACE = 1e-9  # an x below this is a solver's rounding
@@ -89,7 +90,11 @@ def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
 def _solve(job: Job[Any], model: Any, warm_start: bool) -> None:
     profile = "good_start" if warm_start else None
     outcome = job.solver.solve(
-        model, warm_start=warm_start, time_limit=_TIME_LIMIT, profile=profile
+        model,
+        warm_start=warm_start,
+        time_limit=_TIME_LIMIT,
+        abs_gap=_SAME_OBJECTIVE if warm_start else None,
+        profile=profile,
     )
     if not outcome.has_solution:
         raise NoAnswerError(
