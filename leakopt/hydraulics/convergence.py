@@ -12,6 +12,7 @@ _ILL_CONDITIONED = 110
 _POLISH_TRIALS = 3
 _POLISH_TRIALS_PRESSURE_DRIVEN = 40  # there, each call starts again from full demands
 _POLISH_ROUNDS = 20
+_DIRECT_TRIALS = 10
 _PATIENT_TRIALS = 500
 # Where little water moves, rounding alone can keep flows from settling to the file's ACCURACY.
 # Such a solution counts if every head loss is right; the flows are refined afterwards.
@@ -52,6 +53,11 @@ class Convergence:
         self._last_resorts = (self._own, patient, patient._replace(damp_limit=0.1))
         trials = _POLISH_TRIALS_PRESSURE_DRIVEN if layout.pressure_driven else _POLISH_TRIALS
         self._tight = self._own._replace(accuracy=_TIGHTEST, trials=trials, extra_trials=0)
+        self._direct = self._tight._replace(trials=_DIRECT_TRIALS)
+
+    def step_precisely(self) -> bool:
+        """From the step before, full precision often takes one call. False if it did not."""
+        return self._run(self._direct) is Ending.BALANCED
 
     def balance(self) -> Ending:
         if Ending.BALANCED in map(self._run, (self._own, self._rounding)):
@@ -73,6 +79,11 @@ class Convergence:
             accuracy=min(self._rounding.accuracy, 10 * (error + _TIGHTEST))
         )
         return Ending.BALANCED if self._run(reachable) is Ending.BALANCED else self.balance()
+
+    @property
+    def is_precise(self) -> bool:
+        """Whether the last call asked for full precision, as it does unless rounding forbids."""
+        return self._set.accuracy == _TIGHTEST
 
     def _run(self, effort: _Effort) -> Ending:
         for option, wanted, current in zip(_OPTIONS, effort, self._set, strict=True):

@@ -52,6 +52,7 @@ class Engine:
         self.time, self._loads, self._held = operation.time, loads, operation.held
         self._injecting = loads.may_inject(layout)
         self._leaky = loads.emitter.nonzero()[0].tolist()
+        self._under_way = False
         self._harmless = b""  # link statuses that are known to cut off nothing new
         self._stranded = self._supply.stranded(operation, self._injecting)
         self._none = np.zeros_like(self._stranded)
@@ -63,11 +64,7 @@ class Engine:
     def solve(self, polish: bool) -> None:
         """Solve the current instant, with no draw where cut off and no leak that sucks water in."""
         while True:
-            ending = self._convergence.balance()
-            if ending is Ending.FAILED:
-                ending = self._balance_around_islands()
-            if polish and ending is Ending.BALANCED:
-                ending = self._convergence.polish()
+            ending = self._converge(polish)
             failed = ending is Ending.FAILED
             if not (self._withhold_cut_off(failed) or self._withhold_sucking_leaks()):
                 break
@@ -146,6 +143,15 @@ class Engine:
         self._writer.write(
             loads.scale * live, loads.fixed * live / layout.units.flow, self._emitter
         )
+
+    def _converge(self, polish: bool) -> Ending:
+        convergence = self._convergence
+        if polish and self._under_way and convergence.is_precise and convergence.step_precisely():
+            return Ending.BALANCED
+        self._under_way = True
+        if (ending := convergence.balance()) is Ending.FAILED:
+            ending = self._balance_around_islands()
+        return convergence.polish() if polish and ending is Ending.BALANCED else ending
 
     def _balance_around_islands(self) -> Ending:
         """Links that shut themselves can leave an island, on which EPANET's matrix is singular.
