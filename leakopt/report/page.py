@@ -45,7 +45,7 @@ def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes
         title=result.scenario.get("title") or subject,
         subject=subject,
         status=result.status,
-        meaning=STATUSES.get(result.status, ""),
+        meaning=_meaning(result),
         finding=result.summary.get("finding"),
         warnings=[*result.warnings, *faults],
         summary=[
@@ -80,6 +80,14 @@ def _picture(plot: Plot) -> str:
     kind = "png" if plot.marks > MOST_VECTOR_MARKS else "svg"
     content = render(plot, [kind], _STAND_IN_DPI if plot.map else _SCREEN_DPI).files[kind]
     return f"data:{_MEDIA[kind]};base64,{base64.b64encode(content).decode()}"
+
+
+def _meaning(result: Result) -> str:
+    meaning = STATUSES.get(result.status, "")
+    is_campaign = str(result.scenario.get("task")).endswith("campaign")
+    if result.status == "optimal" and is_campaign and "lower_bound" not in result.summary:
+        return f"{meaning} That holds for each step, not for the campaign as a whole."
+    return meaning
 
 
 def _subject(result: Result) -> str:

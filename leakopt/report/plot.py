@@ -43,7 +43,7 @@ def panels(figure: Figure, count: int, columns: int = 2, **shared: Any) -> list[
     for spare in grid[count:]:
         spare.remove()
     for axes in grid[:count]:
-        axes.locator_params(nbins=5)  # more, and long numbers run together
+        axes.locator_params(nbins=6)  # more, and long numbers run together
     return list(grid[:count])
 
 
@@ -113,7 +113,8 @@ def heat_map(
     """Darker for higher, up to `top`, and blank where a cell is NaN."""
     values = cells.to_numpy(float)
     rows, columns = (np.arange(count + 1) - 0.5 for count in values.shape)
-    mesh = axes.pcolormesh(columns, rows, values, cmap=_SHADES, vmin=0, vmax=top)
+    gaps: dict[str, Any] = {"edgecolors": "white", "linewidth": min(1, 30 / len(columns))}
+    mesh = axes.pcolormesh(columns, rows, values, cmap=_SHADES, vmin=0, vmax=top, **gaps)
     beyond = "max" if np.nanmax(values, initial=0) > top else "neither"
     axes.figure.colorbar(mesh, label=label, extend=beyond, aspect=max(10, len(rows)), pad=0.02)
     name_rows(axes, list(cells.index), "")

@@ -25,6 +25,9 @@ _ANSWERS = {
 _TITLES = _ANSWERS | {
     "groups": "Each leak's 90 % set",
     "candidates": "Each node's probability",
+    "trials": "Each trial",
+    "trial_leaks": "Each simulated leak",
+    "trial_regions": "The regions reported in each trial",
     "cases": "Each leak in turn",
     "compare": "Each instance on each solver",
     "failures": "Scores without each sensor",

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 STATUSES = {
-    "optimal": "Every model that the method poses was solved to proven optimality. In a campaign "
-    "that is each step; the whole is proven only where the summary gives a gap of 0.",
+    "optimal": "Every model that the method poses was solved to proven optimality.",
     "feasible": "The answer meets every constraint, but a solver stopped short of proving it the "
     "best. The bounds and gaps are under Solver outcomes.",
     "heuristic": "The method offers no proof that this answer is the best, even where the models "
@@ -73,8 +72,13 @@ _TERMS = {
     "expected_cost": Term("Expected cost", "cost units"),
     "goal_expected_cost": Term("Expected cost of the goal plan", "cost units"),
     "first_cut_cost": Term("First cut", "cost units"),
+    "sub_periods": Term("Sub-periods"),
     "lower_bound": Term("Lower bound", "cost units"),
-    "mean_stages": Term("Mean length", "stages"),
+    "mean_stages": Term("Mean campaign length", "stages"),
+    "trials_detected": Term("Trials that showed a loss"),
+    "trials_share_found": _share("Simulated leaks found"),
+    "trials_mean_measurements": Term("Mean cost of a trial", "measurements"),
+    "trials_false_regions": Term("Regions without a leak"),
     "mean_operations": Term("Mean cost of a leak", "operations"),
     "max_operations": Term("Worst case", "operations"),
     "share_of_blind": _share("Guided as a share of blind"),

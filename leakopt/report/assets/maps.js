@@ -55,14 +55,15 @@ class MapFigure {
       items[firstClass].prepend(element("b", { textContent: `${this.data.title}:` }));
     }
     this.box.querySelector(".legend").replaceChildren(...items);
-    this.view.fit(focus ?? this.view.layers.slice(0, this.parts).flatMap((layer) => layer.places), neighbours);
+    this.view.fit(focus ?? this.atStake, neighbours);
   }
 
   find(id) {
-    const valves = [...this.data.layers, ...(this.data.campaign?.marks ?? [])].filter((x) => x.marker === "s");
-    const matching = (same) => [["node", network.nodes], ["link", network.links], ...valves.map((x) => ["valve", x])]
+    const own = [...this.data.layers, ...(this.data.campaign?.marks ?? [])];
+    const valves = own.filter((layer) => /valve/i.test(layer.label)).map((layer) => ["valve", layer]);
+    const matching = (same) => [["node", network.nodes], ["link", network.links], ...valves]
       .map(([kind, layer]) => ({ kind, layer, row: layer.names.findIndex(same) }))
-      .filter(({ kind, row }, _, all) => row >= 0 && (kind !== "valve" || all[0].row + all[1].row === -2));
+      .filter(({ row }) => row >= 0);
     const exact = matching((name) => name === id);
     const hits = exact.length ? exact : matching((name) => name.toLowerCase() === id.toLowerCase());
     const ring = { marker: "o", hollow: true, named: true, size: 20, colour: "#1c2128", notes: [] };
@@ -70,7 +71,7 @@ class MapFigure {
       { ...ring, id: layer.names[row], kind, names: [`${kind} ${layer.names[row]}`], places: [middle(layer.places[row])] }
     ));
     const names = this.found.map((layer) => layer.names[0]).join(" and ");
-    this.message.textContent = !id ? HINT : names ? `Ringed: ${names}.` : `No node or link has the ID ${id}.`;
+    this.message.textContent = !id ? HINT : names ? `Ringed: ${names}.` : `Nothing has the ID ${id}.`;
     this.show(names ? this.found.flatMap((layer) => layer.places) : this.view.focus, 40);
   }
 
@@ -98,8 +99,9 @@ class MapFigure {
       return part;
     });
     panel.lastChild.replaceChildren(...buttons);
-    this.parts = parts.length + 1; // with the first marks, they are what the view closes in on
-    return [...parts, ...marks.map((layer, n) => taken(layer, marked[n]))];
+    const shown = marks.map((layer, n) => taken(layer, marked[n]));
+    this.atStake = [...parts, shown.at(-1)].flatMap((layer) => layer.places);
+    return [...parts, ...shown];
   }
 
   partButton(part, number, onclick) {

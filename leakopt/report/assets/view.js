@@ -123,7 +123,7 @@ class View {
     layers.sort((a, b) => (b.marker === "line") - (a.marker === "line"));
     this.shown = layers.map((layer) => this.visible(layer));
     const nodesInView = this.shown[layers.indexOf(network.nodes)].items.length;
-    const dot = Math.max(1.8, Math.min(7, 85 / Math.sqrt(nodesInView + 1))); // marks grow as there is room
+    const dot = Math.max(1.8, Math.min(6.5, 38 / Math.cbrt(nodesInView + 1))); // marks grow as there is room
     for (const { layer, items } of this.shown) {
       if (layer === network.nodes && nodesInView > 400) continue;
       const least = { line: layer === network.links ? .15 : .4, o: layer === network.nodes ? 0 : 1, s: 1, x: 1 };

@@ -17,6 +17,8 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
         flow.plan: "cases",
         flow.costs: "cases",
         flow.cost_map: "cases",
+        flow.trial_scores: "trials trial_leaks",
+        flow.trial_map: "trial_leaks",
     },
     "valve_campaign": {
         valves.segments: "valves segment_members",
@@ -44,7 +46,8 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
         inverse.convergence: "iterations",
         inverse.visibility: "visibility fit",
         berglund.solutions: "solutions sub_periods",
-        berglund.screened: "solutions sub_periods",
+        berglund.near_best: "solutions sub_periods",
+        berglund.cross_checked: "solutions sub_periods",
         berglund.by_length: "solutions sub_periods",
         berglund.frequencies: "frequencies",
         berglund.objectives: "sub_periods",

@@ -27,13 +27,16 @@ def solutions(result: Result, atlas: Atlas) -> Plot | None:
     return _heat_plot(result, "heat-map", "Leaks by sub-period", caption, cells, _START)
 
 
-def screened(result: Result, atlas: Atlas) -> Plot | None:
-    periods = _first_length(result.sub_periods)
-    if periods["cross_check"].all():
-        return None
-    cells = _coefficients(result, periods[periods["cross_check"]], "start_h")
-    caption = "The same, without the solutions that fit the other sub-periods badly."
-    return _heat_plot(result, "heat-map-screened", "After the cross-check", caption, cells, _START)
+def near_best(result: Result, atlas: Atlas) -> Plot | None:
+    caption = "Only the solutions whose objective is within the slack of the lowest."
+    cells = _screened(result, "slack")
+    return _heat_plot(result, "heat-map-near-best", "Near the best", caption, cells, _START)
+
+
+def cross_checked(result: Result, atlas: Atlas) -> Plot | None:
+    caption = "Without the solutions whose fit to the other sub-periods is an outlier."
+    cells = _screened(result, "cross_check")
+    return _heat_plot(result, "heat-map-checked", "After the cross-check", caption, cells, _START)
 
 
 def by_length(result: Result, atlas: Atlas) -> Plot | None:
@@ -106,6 +109,7 @@ def linearity(result: Result, atlas: Atlas) -> Plot:
         pair.legend([apart, together], ["Simulated apart, and added", "Simulated together"])
         for axes in (alone, pair):
             axes.set(xlabel=str(EMITTER), ylabel="Summed pressure drop (m)")
+            axes.set(xlim=(0, None), ylim=(0, None))
 
     caption = (
         "The method takes the left curve to be straight and the right two to coincide. The two "
@@ -117,6 +121,13 @@ def linearity(result: Result, atlas: Atlas) -> Plot:
 def _first_length(periods: pd.DataFrame) -> pd.DataFrame:
     """The length that gives the answer."""
     return periods[periods["length_h"] == periods["length_h"].iloc[0]]
+
+
+def _screened(result: Result, screening: str) -> pd.DataFrame:
+    """Empty where the screening keeps all, since that picture is already there."""
+    periods = _first_length(result.sub_periods)
+    kept = periods[screening]
+    return pd.DataFrame() if kept.all() else _coefficients(result, periods[kept], "start_h")
 
 
 def _coefficients(result: Result, periods: pd.DataFrame, across: str) -> pd.DataFrame:
@@ -145,7 +156,10 @@ def _heat_plot(
     # One wild solution must not wash out the rest.
     top = 100 if percent else min(np.nanmax(shown), 3 * np.nanmedian(shown))
     truth = result.tables.get("trial_leaks", pd.DataFrame())
-    true = set(truth["node"][truth["trial"] == 1]) if len(truth) else set()
+    true = list(truth["node"][truth["trial"] == 1]) if len(truth) else []
+    if len(shown) < len(cells):
+        caption += f" Of {len(cells)} nodes, those most often chosen are shown."
+    shown = shown.reindex(list(dict.fromkeys([*shown.index, *true])))
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -156,6 +170,4 @@ def _heat_plot(
             if node in true:
                 label.set(color=RED, weight="bold")
 
-    if len(shown) < len(cells):
-        caption += f" Shown: the {len(shown)} most often chosen of {len(cells)} nodes."
     return Plot(name, title, caption + of_trial(result), draw, rows_height(max(len(shown), 7)))

@@ -16,10 +16,12 @@ from leakopt.report.maps.campaign import (
 )
 from leakopt.report.maps.drawing import map_plot
 from leakopt.report.maps.layers import Layer, Map, graded, link_layer, node_layer
-from leakopt.report.plot import Plot, histogram, panels
+from leakopt.report.palette import BLUE, ORANGE, RED
+from leakopt.report.plot import Plot, histogram, panels, whole_ticks
 from leakopt.report.words import counted, listed
 from leakopt.results import Result
 
+_ENDINGS = ["Found", "Missed"]
 _PLAN = (
     "Measuring the flow in the marked links divides the suspects into the coloured parts, and a "
     "water balance tells which part holds the leak."
@@ -63,6 +65,39 @@ def cost_map(result: Result, atlas: Atlas) -> Plot:
     return map_plot("cost-map", "Where leaks cost most to find", caption, shown)
 
 
+def trial_scores(result: Result, atlas: Atlas) -> Plot:
+    trials, leaks = result.trials, result.trial_leaks
+    begun = trials[trials["detected"]]
+
+    def draw(figure: Figure) -> None:
+        left, right = panels(figure, 2)
+        histogram(left, begun["measurements"], "Flow measurements per trial (count)", "Trials")
+        flows = [leaks["flow_lps"][leaks["found"] == found] for found in (True, False)]
+        right.hist(flows, 12, stacked=True, rwidth=0.86, color=[BLUE, ORANGE], label=_ENDINGS)
+        right.set(xlabel="Leak flow (L/s)", ylabel="Simulated leaks (count)")
+        right.grid(False, axis="x")
+        right.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+        whole_ticks(right.yaxis)
+
+    caption = (
+        f"Left, the {len(begun)} of {counted(len(trials), 'trial')} whose first balance showed a "
+        "loss. Right, every trial's leaks; one is found if a reported region holds it."
+    )
+    return Plot("trials", "Simulated campaigns", caption, draw)
+
+
+def trial_map(result: Result, atlas: Atlas) -> Plot:
+    leaks, on_pipes = result.trial_leaks, result.scenario.get("leaks_at") == "pipes"
+    layers = []
+    for found, label, colour in zip((True, False), _ENDINGS, (BLUE, RED), strict=True):
+        names = list(leaks["leak"][leaks["found"] == found].unique())
+        places = atlas.spots(names) if on_pipes else atlas.points(names)
+        look = {"marker": "o" if found else "x", "named": len(leaks) <= 10}
+        layers.append(Layer(label, names, places, colour, **look))
+    caption = "The leaks of all trials. A place that leaked more than once can bear both marks."
+    return map_plot("trial-map", "Simulated leaks", caption, Map(atlas, layers))
+
+
 def _suspects(result: Result, atlas: Atlas, names: list[str]) -> Layer:
     if result.scenario.get("leaks_at") != "pipes":
         return node_layer(atlas, "", names)
@@ -87,7 +122,9 @@ def _campaign(result: Result, atlas: Atlas) -> Campaign:
             return Action("free balance", "A balance divides them with no new measurement.", [[]])
         names = [link if at == "middle" else f"{link} (at its {at})" for link, at in measured]
         text = f"Measure the flow in {listed(names, 30)}."
-        return Action(f"measure {len(names)}", text, [[row_of[spot] for spot in measured]])
+        return Action(
+            f"measure {counted(len(names), 'link')}", text, [[row_of[spot] for spot in measured]]
+        )
 
     noun = "half pipe" if result.scenario.get("leaks_at") == "pipes" else "node"
     return campaign_of(steps, noun, partial(_suspects, result, atlas), [meters], action)

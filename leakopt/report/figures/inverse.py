@@ -113,7 +113,9 @@ def convergence(result: Result, atlas: Atlas) -> Plot:
 
     caption = "The misfit after each step, by the model that proposed it."
     if by_period:
-        caption += " Each line is one sub-period of the first length."
+        caption = (
+            "The objective of each model solved. A line is one sub-period of the first length."
+        )
     if zeros := int((steps["misfit"] <= 0).sum()):
         caption += f" A logarithmic axis cannot show a misfit of zero ({counted(zeros, 'step')})."
     return Plot("convergence", "Convergence", caption + of_trial(result), draw, 3.5)
@@ -137,7 +139,7 @@ def trial_scores(result: Result, atlas: Atlas) -> Plot | None:
             (leaks["distance_m"], "From true to found leak, along the pipes (m)", "Leaks")
         )
         if lost := int((~np.isfinite(leaks["distance_m"].to_numpy(float))).sum()):
-            caption += f" No distance exists for {counted(lost, 'leak')} matched by none found."
+            caption += f" The distances leave out {counted(lost, 'leak')} not found."
     if "set_size" in leaks:
         charts.append((leaks["set_size"], "Size of the 90 % set (nodes)", "Leaks"))
 

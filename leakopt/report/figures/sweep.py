@@ -23,7 +23,7 @@ from leakopt.report.words import Term, term
 from leakopt.results import Result, load
 
 _HEADLINES = {
-    "flow_campaign": "mean max",
+    "flow_campaign": "mean max trials_share_found trials_mean_measurements",
     "valve_campaign": "mean_operations mean_stages mean_region_length_m max_pressure_change_m",
     "sensor_placement": "atd atd_m f1 worst_failure_atd",
     "leak_inverse": "hit_rate mean_distance_m mean_solution_error set_coverage leaks leak_flow_lps",

@@ -158,8 +158,8 @@ def _campaign(result: Result, atlas: Atlas) -> Campaign:
         return Action(
             ", ".join(f"{verb} {len(valves)}" for verb, valves in orders) or "no operation",
             " ".join(text) or "A balance divides them with no operation.",
-            [[valve_row[v] for v in step["closed"]], [node_row[n] for n in step["loses_supply"]]],
+            [[node_row[n] for n in step["loses_supply"]], [valve_row[v] for v in step["closed"]]],
         )
 
     pipes = partial(link_layer, atlas, "")
-    return campaign_of(result.plan["steps"], "pipe", pipes, [shut, dry], action)
+    return campaign_of(result.plan["steps"], "pipe", pipes, [dry, shut], action)

@@ -19,7 +19,7 @@ from leakopt.report.words import counted
 
 Step = Mapping[str, Any]  # of plan.json
 _MOST_PANELS = 12
-_HEADING, _LEGEND, _GAP = 0.4, 0.55, 0.08  # inches
+_HEADING, _LEGEND, _GAP = 0.46, 0.55, 0.08  # inches
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Campaign:
 
     noun: str  # what a suspect is
     suspects: Layer
-    marks: Sequence[Layer]
+    marks: Sequence[Layer]  # the last is where the crew works
     stages: Sequence[Stage]  # the root first
 
     def path_to(self, row: int) -> list[Stage]:
@@ -115,7 +115,7 @@ def stages_plot(atlas: Atlas, campaign: Campaign, row: int, caption: str) -> Plo
         caption += f" Stages {_MOST_PANELS} to {len(path) - 1} are left out."
         path = [*path[: _MOST_PANELS - 1], path[-1]]
     columns = 2 if len(path) in (1, 2, 4) else 3
-    height = _LEGEND + -(-len(path) // columns) * (0.25 + min(2.9, WIDTH / columns))
+    height = _LEGEND + -(-len(path) // columns) * (0.1 + min(2.9, WIDTH / columns))
     draw = partial(_draw_stages, atlas, campaign, row, path, columns)
     caption = f"{caption} {atlas.note}".strip()
     marks = 4 * len(atlas.nodes)
@@ -146,7 +146,7 @@ def _draw_stages(
         frame = {"fill": False, "color": GREY, "linewidth": 0.6, "clip_on": False}
         axes.add_artist(Rectangle((0, 0), 1, 1, transform=axes.transAxes, **frame))
         suspects = counted(len(stage.suspects), campaign.noun)
-        heading = f"{number}. {suspects}: {stage.action.brief}"
+        heading = f"Stage {number}: {stage.action.brief}\n{suspects} suspected"
         heading = heading if stage.children else f"Narrowed to {suspects}"
         axes.set_title(heading, size=8.5, pad=4, y=1)
         shown += layers
@@ -158,7 +158,7 @@ def _stage_layers(campaign: Campaign, stage: Stage, row: int) -> list[Layer]:
     suspects = campaign.suspects
     kept = next(part.suspects for part in campaign.parts(stage) if row in part.suspects)
     cleared = [each for each in stage.suspects if each not in kept]
-    size = dot_size(5 * len(stage.suspects)) * (0.5 if suspects.is_lines else 1)
+    size = dot_size(8 * len(stage.suspects)) * (0.5 if suspects.is_lines else 1)
     leak = np.atleast_1d(suspects.places[row].mean())
     return [
         suspects.taken(cleared, label="Cleared at this stage", colour=BLUE, size=size),
@@ -175,5 +175,5 @@ def _focus(atlas: Atlas, campaign: Campaign, stage: Stage) -> np.ndarray:
     """The suspects, what is done about them, and enough around them to tell where they are."""
     suspects = campaign.suspects.places[stage.suspects].ravel()
     nearest = np.argsort(np.abs(atlas.xy - suspects.mean()))[:6]
-    work = campaign.marks[0].places[list(stage.action.marks[0])]
+    work = campaign.marks[-1].places[list(stage.action.marks[-1])]
     return np.concatenate([suspects, work, atlas.xy[nearest]])

@@ -56,7 +56,7 @@ class Map:
 
 def dot_size(count: int) -> float:
     """A marker that leaves room for `count` of its kind."""
-    return float(np.clip(75 / np.sqrt(count + 1), 1.8, 6.5))
+    return float(np.clip(38 / np.cbrt(count + 1), 1.8, 6.5))
 
 
 def node_layer(atlas: Atlas, label: str, nodes: Iterable[str], **look: Any) -> Layer:
@@ -75,11 +75,12 @@ def sensor_layer(atlas: Atlas, nodes: Iterable[str], **look: Any) -> Layer:
 
 def network_layers(atlas: Atlas) -> list[Layer]:
     """Every link in grey, then the sources."""
-    kinds, width = atlas.nodes["kind"], max(0.5, 0.17 * dot_size(len(atlas.nodes)))
+    kinds, dot = atlas.nodes["kind"], dot_size(len(atlas.nodes))
+    source = {"colour": SLATE, "size": dot + 6.5}  # its corners show from under a dot
     return [
-        link_layer(atlas, "", atlas.links.index, colour=GREY, size=width),
+        link_layer(atlas, "", atlas.links.index, colour=GREY, size=max(0.6, 0.17 * dot)),
         *(
-            node_layer(atlas, label, kinds.index[kinds == kind], colour=SLATE, size=9, marker=shape)
+            node_layer(atlas, label, kinds.index[kinds == kind], marker=shape, **source)
             for label, kind, shape in (("Reservoir", "reservoir", "v"), ("Tank", "tank", "^"))
         ),
     ]
