@@ -1,20 +1,22 @@
 """The MIP against Karger's sampling, from the same position at every stage of Karger's plan.
 
-python benchmarks/valve_karger.py NETWORK [--set KEY=YAML]...
+python benchmarks/valve_karger.py NETWORK [--set KEY=YAML]... [--stages N]
 """
 
 import argparse
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import yaml
 
 from leakopt.scenario.draft import read_scenario
 from leakopt.study.jobs import new_job, settings_of
+from leakopt.tasks.valve_campaign.choosing import Choice
+from leakopt.tasks.valve_campaign.district import Position
 from leakopt.tasks.valve_campaign.inputs import open_planner
-from leakopt.tasks.valve_campaign.plan import build_plan
 from leakopt.tasks.valve_campaign.planner import Planner
 
 TIE = 1e-9
@@ -24,6 +26,18 @@ TIE = 1e-9
 def planner_for(scenario: dict[str, Any]) -> Iterator[Planner]:
     with open_planner(new_job(*settings_of(read_scenario(scenario)))) as planner:
         yield planner
+
+
+def largest_stages_first(planner: Planner) -> Iterator[tuple[Position, Choice]]:
+    waiting = [planner.first_position()]
+    while waiting:
+        waiting.sort(key=lambda position: len(position.suspects))
+        position = waiting.pop()
+        choice = planner.choose(position)
+        yield position, choice
+        if choice.closed is not None:
+            halves = (part & position.suspects for part in planner.district.parts(choice.closed))
+            waiting += [Position(half, choice.closed) for half in halves if len(half) > 1]
 
 
 def main() -> None:
@@ -44,14 +58,13 @@ def main() -> None:
         started = time.process_time()
         cuts = len(karger.pool)
         sampling = time.process_time() - started
-        steps = [step for step in build_plan(karger) if len(step.position.suspects) > 1]
+        steps = list(islice(largest_stages_first(karger), arguments.stages))
         karger_seconds = time.process_time() - started
-    steps.sort(key=lambda step: -len(step.position.suspects))
     print(f"Karger: {cuts} cuts in {sampling:.1f} s, {len(steps)} stages in {karger_seconds:.1f} s")
 
     with planner_for(scenario) as mip:
         started = time.process_time()
-        pairs = [(step.choice, mip.choose(step.position)) for step in steps[: arguments.stages]]
+        pairs = [(choice, mip.choose(position)) for position, choice in steps]
         seconds = time.process_time() - started
     # Having no cut is worse than any cut.
     scores = [[float("inf") if c.objective is None else c.objective for c in p] for p in pairs]

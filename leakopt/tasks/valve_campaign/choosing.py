@@ -22,7 +22,8 @@ from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 
 _OWN_MODEL = "See the docstring of leakopt.problems.valve_bisection.ValveBisection."
 _SECONDS_PER_SOLVE = 60.0
-_SECONDS_PER_PLAN, _LEAST_SECONDS = 1000.0, 3.0  # once a safe cut is in hand
+_LEAST_SECONDS = 3.0
+_SMALL_DISTRICT = 70  # segments
 _SAME_OBJECTIVE = 1e-9  # a millimetre of imbalance in 500 km of pipe
 
 
@@ -171,11 +172,10 @@ def _solve(
     model = build_model(job, problem)
     if start:
         _set_start(model, problem, start)
-    share = max(_SECONDS_PER_PLAN / len(search.problem.segments), _LEAST_SECONDS)
     outcome = job.solver.solve(
         model,
         warm_start=bool(start),
-        time_limit=min(share, _SECONDS_PER_SOLVE) if start else _SECONDS_PER_SOLVE,
+        time_limit=_seconds_with_a_start(search.problem) if start else _SECONDS_PER_SOLVE,
         abs_gap=_SAME_OBJECTIVE,
         profile="good_start" if start else None,
     )
@@ -187,6 +187,12 @@ def _solve(
         fault = "the model's cut was already rejected, or leaves every suspect on one side"
         raise InputError(fault, key="model", remedy=_OWN_MODEL)
     return closed, outcome
+
+
+def _seconds_with_a_start(problem: ValveBisection) -> float:
+    """A large district has more stages, and less to gain from each: its proofs are out of reach."""
+    share = min((_SMALL_DISTRICT / len(problem.segments)) ** 2, 1.0)
+    return max(share * _SECONDS_PER_SOLVE, _LEAST_SECONDS)
 
 
 def _set_start(model: Any, problem: ValveBisection, closed: Cut) -> None:

@@ -1,5 +1,6 @@
 """Ready-made cuts of a district, scored by equation 1 without a solver."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from functools import reduce
 from operator import xor
@@ -83,7 +84,9 @@ def broad_pool(district: District, samples: int, seed: int) -> CutPool:
             below[parent] |= below[child]
         for nodes in nx.biconnected_components(nx.Graph(graph)):
             block = graph.subgraph(nodes).copy()
-            found = all_cuts(block, _MOST_ENUMERATED)
+            # No block has fewer cuts than a ring of its size.
+            listable = math.comb(len(nodes), 2) <= _MOST_ENUMERATED
+            found = all_cuts(block, _MOST_ENUMERATED) if listable else None
             if found is None:
                 found = cuts_around_nodes(block) + karger_cuts(block, samples, rng)
                 large_blocks.append(sorted(nodes))
