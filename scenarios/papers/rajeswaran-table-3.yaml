@@ -4,6 +4,7 @@ task: flow_campaign
 title: Rajeswaran et al., Table 3
 network: epyt:Richmond_standard   # or epyt:exnet-3
 method: spectral
-gamma: 0.1
+spectral_split: sign
+gamma: 0.3                # the paper gives none for these cuts; this one comes closest
 leaks_at: nodes
 parallel_links: merge

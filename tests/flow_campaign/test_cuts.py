@@ -108,8 +108,15 @@ def test_spectral_cuts_a_strip_across_its_middle(columns):
 def test_spectral_moves_its_threshold_to_meet_the_size_goal():
     costs = [1, 0.01, 1, 1, 1, 1, 1, 1, 1]  # by sign alone it would cut off two nodes
     graph = Graph([1] * 10, [(u, v, cost) for (u, v), cost in zip(line(10), costs, strict=True)])
-    assert graph.lighter_weight(spectral_cut(graph, 1)) == 2
-    assert graph.lighter_weight(spectral_cut(graph, 4)) == 4
+    assert graph.lighter_weight(spectral_cut(graph, 1, by_sign=True)) == 2
+    assert graph.lighter_weight(spectral_cut(graph, 4, by_sign=True)) == 4
+
+
+def test_spectral_takes_the_cheapest_threshold_unless_told_to_go_by_sign():
+    costs = [1, 1, 1, 0.9, 1, 1, 1, 1, 1]
+    graph = Graph([1] * 10, [(u, v, cost) for (u, v), cost in zip(line(10), costs, strict=True)])
+    assert graph.cut_cost(spectral_cut(graph, 4)) == 0.9
+    assert graph.cut_cost(spectral_cut(graph, 4, by_sign=True)) == 1
 
 
 def test_starting_cut_is_allowed_and_no_dearer_than_the_spectral():

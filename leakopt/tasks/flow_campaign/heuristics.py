@@ -14,14 +14,17 @@ _LARGEST_DENSE = 120
 _METIS_TRIES = 8
 
 
-def spectral_cut(graph: Graph, least: int) -> list[int]:
-    """Split by the sign of the Fiedler vector, moving the threshold to meet the size goal."""
+def spectral_cut(graph: Graph, least: int, by_sign: bool = False) -> list[int]:
+    """Split the sorted Fiedler vector where the size goal is met: cheapest, or nearest to zero."""
     vector = _fiedler_vector(graph)
     order = np.argsort(vector, kind="stable")
     below = np.cumsum(np.asarray(graph.weights)[order])[:-1]
-    shortfall = np.maximum(0, least - np.minimum(below, graph.total_weight - below))
-    allowed = np.flatnonzero(shortfall == shortfall.min()) + 1
-    threshold = allowed[np.argmin(np.abs(allowed - np.count_nonzero(vector < 0)))]
+    lighter = np.minimum(below, graph.total_weight - below)
+    if by_sign:
+        merit = np.abs(np.arange(1, len(order)) - np.count_nonzero(vector < 0))
+    else:
+        merit = _threshold_costs(graph, order)
+    threshold = 1 + np.lexsort((-lighter, merit, np.maximum(0, least - lighter)))[0]
     sides = np.zeros(len(order), dtype=int)
     sides[order[:threshold]] = 1
     return sides.tolist()
@@ -56,6 +59,14 @@ def metis_cuts(
             options=options,
         )
         yield list(sides)
+
+
+def _threshold_costs(graph: Graph, order: np.ndarray) -> np.ndarray:
+    """The cost of cutting after each vertex in `order` but the last."""
+    edges = np.array(graph.edges)
+    first, last = np.sort(np.argsort(order)[edges[:, :2].astype(int)]).T
+    opened, closed = (np.bincount(ends, edges[:, 2], len(order)) for ends in (first, last))
+    return np.cumsum(opened - closed)[:-1].round(9)
 
 
 def _fiedler_vector(graph: Graph) -> np.ndarray:

@@ -68,7 +68,7 @@ class Planner:
         graph, settings = options.graph, self._job.settings
         least = self._exact.least_weight(graph)
         if settings.method == "spectral":
-            return spectral_cut(graph, least), False
+            return spectral_cut(graph, least, settings.spectral_split == "sign"), False
         if settings.spectral_above is None:
             return self._exact.cut(options, quick=len(self._job.network.nodes) > LARGEST_EXACT)
         if len(graph.weights) > settings.spectral_above:

@@ -33,6 +33,11 @@ class FlowCampaign(Scenario):
         f"that is cheaper. Unset, a network of up to {LARGEST_EXACT} nodes is cut exactly "
         "throughout, and a larger one wherever a shortcut makes that quick.",
     )
+    spectral_split: Literal["cheapest", "sign"] = Field(
+        "cheapest",
+        description="Where `method: spectral` splits the sorted Fiedler vector, within `gamma`: "
+        "where the cut costs least, or nearest to zero, as the paper describes.",
+    )
     resolution: int = Field(
         1, ge=1, description="Stop when this many nodes or pipes are left: the paper's delta."
     )
@@ -98,6 +103,7 @@ class FlowCampaign(Scenario):
             "gamma": self.method == "lexicographic" and method,
             "effort": self.method != "lookahead" and method,
             "spectral_above": self.method == "spectral" and method,
+            "spectral_split": self.method != "spectral" and method,
             "pipe_strategy": self.leaks_at == "nodes" and "with `leaks_at: nodes`",
             "prior_floor": self.prior is None and "without a `prior`",
             "valve_cost": not self.closable_valves and "without `closable_valves`",
