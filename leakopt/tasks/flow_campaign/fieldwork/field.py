@@ -122,7 +122,10 @@ def _next_step(layout: Layout, search: Search, spots: Sequence[int]) -> list[str
 def _conclusion(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[str]:
     if not search.leads:
         if search.whole.loses:
-            return ["No pipe holds the loss, so it is at a node, or a reading is wrong."]
+            return [
+                "Every suspect is cleared, yet the network loses water. The loss is spread thinly, "
+                "or lies at a node while `leaks_at` is pipes, or is an error beyond `noise`."
+            ]
         return ["No balance shows a loss beyond its margin: there is no leak to seek."]
     lines = []
     for lead in search.leads:

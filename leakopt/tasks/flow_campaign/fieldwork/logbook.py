@@ -104,5 +104,5 @@ class Logbook:
                 self.confirmed.discard(key)
                 self.corrections.append(
                     f"Lines {earlier.line} and {entry.line} contradict each other on the "
-                    f"{entry.action} of '{entry.id}'. The later stage, on line {entry.line}, counts."
+                    f"{entry.action} of '{entry.id}'. The later stage counts."
                 )
