@@ -2,6 +2,7 @@
 
 import os
 import random
+from functools import cache
 
 import pyomo.environ as pyo
 import pytest
@@ -13,6 +14,7 @@ REQUIRED = ("highs", "gurobi", "scip", "cbc", "glpk")
 BACKENDS = (*REQUIRED, "cplex", "xpress")
 
 
+@cache
 def need(*names):
     """Skip without these backends, or fail where they are promised."""
     for name in names:

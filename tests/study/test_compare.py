@@ -57,12 +57,6 @@ def test_licence_limit_is_a_row():
     )
 
 
-def test_sweep_joins_the_comparisons(town):
-    scenario = town | {"shortcuts": False, "compare": {"solvers": ["highs"], "instances": 2}}
-    table = leakopt.run(scenario | {"sweep": {"gamma": [0, 0.2]}}).compare
-    assert table[["gamma", "instance"]].values.tolist() == [[0, 1], [0, 2], [0.2, 3], [0.2, 4]]
-
-
 def test_faulty_compare_and_nothing_to_compare(town):
     with pytest.raises(leakopt.InputError, match="compare.*Did you mean 'scip'"):
         leakopt.check(town | {"compare": ["scipp"]})

@@ -35,12 +35,15 @@ def written_at(out):
 
 
 def test_two_workers_from_an_unguarded_script_equal_single_runs(town):
-    scenario = town | {"sweep": {"gamma": [0, 0.3], "seed": [1, 2]}}
+    compare = {"solvers": ["highs"], "instances": 1}
+    scenario = town | {"sweep": {"gamma": [0, 0.3], "seed": [1, 2]}, "compare": compare}
     Path("script.py").write_text(SCRIPT.format(scenario=scenario))
     subprocess.run([sys.executable, "script.py"], check=True, timeout=300)
     assert Path("two/report.html").exists()
     sweep = leakopt.load("two").sweep
     assert sweep[["gamma", "seed"]].values.tolist() == [[0, 1], [0, 2], [0.3, 1], [0.3, 2]]
+    compared = leakopt.load("two").compare
+    assert compared[["gamma", "instance"]].values.tolist() == [[0, 1], [0, 2], [0.3, 3], [0.3, 4]]
     for row in sweep.itertuples():
         alone = leakopt.run(
             town | {"gamma": row.gamma, "seed": row.seed, "model": "models.py:fine"}

@@ -9,7 +9,6 @@ from typing import Any
 from leakopt import bundled
 from leakopt.errors import InputError
 from leakopt.network import load_network
-from leakopt.network.library import packaged_file
 from leakopt.results import Result, load
 from leakopt.scenario.schema import Scenario
 from leakopt.study.provenance import file_hashes, versions
@@ -22,6 +21,7 @@ class Fingerprints:
 
     def __init__(self) -> None:
         self._hashes: dict[str, str] = {}
+        self._networks: dict[Any, str] = {}
         self._own = self._hashed([bundled.SOLVERS_FILE, *sorted(bundled.MODELS.glob("*.py"))])
 
     def of(self, settings: Scenario) -> str | None:
@@ -48,13 +48,13 @@ class Fingerprints:
         self._hashes |= file_hashes(path for path in paths if str(path) not in self._hashes)
         return [self._hashes[str(path)] for path in paths]
 
-    def _network(self, source: Any) -> list[str]:
-        if isinstance(source, str | Path):
-            return self._hashed([source if isinstance(source, Path) else packaged_file(source)])
-        key = f"WNTR model {id(source)}"
-        if key not in self._hashes:
-            self._hashes[key] = load_network(source).sha256
-        return [self._hashes[key]]
+    def _network(self, source: Any) -> str | None:
+        """Of a packaged network or a WNTR model. A user's file is among the inputs."""
+        if isinstance(source, Path):
+            return None
+        if source not in self._networks:
+            self._networks[source] = load_network(source).sha256
+        return self._networks[source]
 
 
 def saved_result(folder: Path, fingerprint: str | None) -> Result | None:
