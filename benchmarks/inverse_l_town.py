@@ -45,9 +45,10 @@ def main() -> None:
         ends = [pipe.start, pipe.end]
         metres = Distances(network, "m").matrix([largest.node], ends).min() + pipe.length / 2
         group = result.groups.node[result.groups.leak == largest.node]
+        held = "yes" if group.isin(ends).any() else "no"
         print(
-            f"| {leak.pipe} | {when.date()} | {largest.node} | {largest.flow_lps:.1f} | {metres:.0f} "
-            f"| {len(group)} | {'yes' if group.isin(ends).any() else 'no'} | {len(result.leaks)} |",
+            f"| {leak.pipe} | {when.date()} | {largest.node} | {largest.flow_lps:.1f} "
+            f"| {metres:.0f} | {len(group)} | {held} | {len(result.leaks)} |",
             flush=True,
         )
 

@@ -95,16 +95,12 @@ def main() -> None:
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     print(f"{network.name}: {junctions} junctions, {arguments.sensors} sensors")
     print(f"whole run: {seconds:.1f} s, peak memory {megabytes:.0f} MB")
-    print(
-        f"one matrix by finite differences: {baseline:.0f} s, {baseline / seconds:.1f} times as long"
-    )
+    print(f"one matrix by differences: {baseline:.0f} s, {baseline / seconds:.1f} times as long")
     print(f"leak of {arguments.flow:g} L/s at {leak}; found: {result.summary['finding']}")
     if len(result.leaks):
         metres = Distances(network, "m").matrix([leak], [result.leaks.node[0]]).item()
         held = leak in set(result.groups.node)
-        print(
-            f"{metres:.0f} m away; 90 % set of {len(result.groups)} nodes, holds the leak: {held}"
-        )
+        print(f"{metres:.0f} m away; 90 % set of {len(result.groups)} nodes, holds it: {held}")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
 from leakopt.tasks.leak_inverse.site import Site
 from leakopt.tasks.leak_inverse.tangent import Tangent
 
-_RIVALS = 40  # simulated for each leak, so that its group does not rest on a linearisation
+_RIVALS = (10, 40)  # simulated for each leak, so that its group does not rest on a linearisation
+_RIVAL_BUDGET = 150_000  # nodes solved for them, over all rows
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def estimate(site: Site, observations: Observations) -> Estimate:
         repaired = {site.nodes[j]: -q for j, q in enumerate(tangent.fit.flows.tolist()) if q < 0}
         search, tangent, offsets = _search(site, _with_outflows(observations, repaired))
     scatter, fit = search.scatter(tangent), tangent.fit
-    linear = tangent.with_rivals(scatter.variance, _RIVALS)
+    affordable = _RIVAL_BUDGET / (len(site.network.nodes) * len(observations.times))
+    linear = tangent.with_rivals(scatter.variance, int(np.clip(affordable, *_RIVALS)))
     if fit.support:
         rng = np.random.default_rng(site.settings.seed)
         places = posterior.leak_places(linear, fit.support, scatter, rng)

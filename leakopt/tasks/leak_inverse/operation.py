@@ -1,12 +1,15 @@
 """What the pumps and switched pipes were doing, where no status says so."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions
+from leakopt.tasks.leak_inverse import noise
 from leakopt.tasks.leak_inverse.forward import Forward
 from leakopt.tasks.leak_inverse.observations import Observations
 from leakopt.tasks.leak_inverse.site import Site
@@ -48,9 +51,9 @@ def with_operation(site: Site, observations: Observations) -> Observations:
         "Add `readings.statuses`.",
         ", ".join(unread[:10]),
     )
-    choices = _usual_statuses(site, unread)
+    usual = cache(partial(_usual_statuses, site, unread))
     rows = range(len(observations.conditions))
-    conditions = [_best_statuses(site, observations.rows([row]), choices) for row in rows]
+    conditions = [_best_statuses(site, observations.rows([row]), unread, usual) for row in rows]
     return replace(observations, conditions=tuple(conditions))
 
 
@@ -134,21 +137,29 @@ def _usual_statuses(site: Site, links: list[str]) -> list[dict[str, bool]]:
     return [dict(zip(links, statuses, strict=True)) for statuses in seen][:_MOST_CHOICES]
 
 
-def _best_statuses(site: Site, row: Observations, usual: list[dict[str, bool]]) -> Conditions:
+def _best_statuses(
+    site: Site, row: Observations, links: list[str], usual: Callable[[], list[dict[str, bool]]]
+) -> Conditions:
+    """The model's own statuses, unless they fit badly and others fit clearly better."""
     known = row.conditions[0]
-    if usual[0].keys() <= known.link_statuses.keys():
+    unread = [link for link in links if link not in known.link_statuses]
+    if not unread:
         return known
     state = site.simulator.snapshot(known)
-    own = {link: bool(state.status[state.link_index[link]]) for link in usual[0]}
-    flipped = [own | {link: not own[link]} for link in list(own)[:_MOST_CHOICES]]
-    choices = {
-        tuple(statuses.values()): replace(known, link_statuses=statuses)
-        for statuses in ({**choice, **known.link_statuses} for choice in [own, *usual, *flipped])
-    }
-    options = list(choices.values())
-    misfits = [_misfit(site, row, option) for option in options]
-    best = int(np.argmin(misfits))
-    return options[best if misfits[best] < _CLEARLY_BETTER * misfits[0] else 0]
+    own = {link: bool(state.status[state.link_index[link]]) for link in links}
+    best = replace(known, link_statuses=own | dict(known.link_statuses))
+    misfit = _misfit(site, row, best)
+    if not noise.contradicts(misfit, int(np.isfinite(row.values).sum())):
+        return best
+    flipped = [own | {link: not own[link]} for link in unread[:_MOST_CHOICES]]
+    tried, to_beat = [best.link_statuses], _CLEARLY_BETTER * misfit
+    for choice in [*usual(), *flipped]:
+        if (statuses := choice | dict(known.link_statuses)) not in tried:
+            tried.append(statuses)
+            option = replace(known, link_statuses=statuses)
+            if (misfit := _misfit(site, row, option)) < to_beat:
+                best, to_beat = option, misfit
+    return best
 
 
 def _misfit(site: Site, row: Observations, conditions: Conditions) -> float:
