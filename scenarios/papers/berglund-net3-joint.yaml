@@ -1,5 +1,9 @@
 # The joint method on the 50 Net3 trials of berglund-net3.yaml.
-extends: berglund-net3.yaml
-method: joint
-berglund:
-  sub_periods: []
+task: leak_inverse
+network: wntr:Net3
+trials:
+  count: 50
+  random_leaks: 2
+  coefficient: [1, 10]
+  warm_up: 72 h
+  duration: 24 h

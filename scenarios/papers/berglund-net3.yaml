@@ -1,5 +1,5 @@
-# Berglund's Tables 3 to 5 in lengths.csv: 50 two-leak trials on Net3, by sub-period length.
-# The thesis does not state its leak sizes.
+# Berglund's Tables 3 to 5: 50 two-leak trials on Net3, by sub-period length. Takes hours.
+# `--set shortlist=15` is several times faster. The thesis does not state its leak sizes.
 task: leak_inverse
 network: wntr:Net3
 method: berglund
@@ -9,5 +9,5 @@ trials:
   coefficient: [1, 10]
   warm_up: 72 h
   duration: 24 h
-berglund:
-  sub_periods: [1 h, 2 h, 3 h, 4 h, 6 h, 8 h, 12 h, 24 h]
+sweep:
+  berglund.sub_periods: [[24 h], [12 h], [8 h], [6 h], [4 h], [3 h], [2 h], [1 h]]

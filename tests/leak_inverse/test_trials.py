@@ -54,6 +54,20 @@ def test_a_baseline_rescues_a_perturbed_model(plain):
     assert against.summary["mean_solution_error"] < alone.summary["mean_solution_error"] / 3
 
 
+def test_a_trial_may_have_no_leak(plain):
+    result = run(plain, trials={"sensors": SENSORS}, noise={"pressure": "0.02 m"})
+    assert result.summary["no_leak_rate"] == 1
+
+
+def test_berglunds_tables_are_means_over_sub_periods_and_trials(plain):
+    trials = RANDOM | {"count": 2, "sensors": None, "duration": "12 h", "step": "6 h"}
+    result = run(plain, trials=trials, method="berglund", shortlist=6)
+    errors = result.trial_sub_periods.solution_error
+    assert len(errors) == 4
+    assert result.summary["sub_period_solution_error"] == pytest.approx(errors.mean())
+    assert errors.max() < 0.01
+
+
 def test_the_bundled_readings_give_their_leak():
     result = leakopt.run("bundled:inverse-readings")
     assert "191" in set(result.groups.node)

@@ -64,6 +64,7 @@ class Forward:
         self.site, self.observations = site, observations
         self.sensors = observations.sensors
         self.signed = baseline_counts is not None
+        self.failures = 0  # sets of leaks for which a snapshot did not converge
         simulator = site.simulator
         self._positions = np.array([simulator.node_index[node] for node in site.nodes])
         self._tank_links, self._leaving = _tank_outlets(site, self.sensors.tanks)

@@ -152,6 +152,10 @@ def _warn(site: Site, found: Estimate, fitted: pd.DataFrame) -> None:
             "can separate. There may be more, or some may stand for errors of the model.",
             count,
         )
+    if failures := search.forward.failures:
+        logger.warning(
+            "EPANET found no solution for %d sets of leaks, which were skipped.", failures
+        )
     if not search.converged:
         logger.warning("The misfit was still falling after the last step: see iterations.csv.")
 

@@ -83,11 +83,8 @@ def _with_status(site: Site, observations: Observations, pump: str) -> Observati
 
 def _with_mean_flow(site: Site, observations: Observations, pump: str) -> Observations:
     """A pump that ran for part of the interval becomes a fixed transfer of its mean flow."""
-    column, link, sensors = (
-        _column(observations, pump),
-        site.network.links[pump],
-        observations.sensors,
-    )
+    column, sensors = _column(observations, pump), observations.sensors
+    link = site.network.links[pump]
     flows, values = observations.values[:, column], observations.values.copy()
     conditions = list(observations.conditions)
     for row in np.flatnonzero(~np.isnan(flows)):
@@ -116,10 +113,10 @@ def _with_tank_balances(site: Site, observations: Observations) -> Observations:
     tanks, flows = tuple(site.simulator.tanks), observations.sensors.flows
     balances = np.zeros((len(observations.times), len(tanks)))
     for link in site.simulator.switched_links:
-        metered = link in flows and site.network.links[link].kind == "pump"
-        balances[
-            np.isnan(observations.values[:, _column(observations, link)]) if metered else ...
-        ] = np.nan
+        if link in flows and site.network.links[link].kind == "pump":
+            balances[np.isnan(observations.values[:, _column(observations, link)])] = np.nan
+        else:
+            balances[:] = np.nan
     return replace(
         observations,
         sensors=replace(observations.sensors, tanks=tanks),

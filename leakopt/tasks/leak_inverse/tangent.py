@@ -76,6 +76,7 @@ class Tangent:
         try:
             fit = self.forward.simulate(coefficients, shifts)
         except SimulationError:  # leaks that have no hydraulic solution explain nothing
+            self.forward.failures += 1
             return None
         return fit if np.isfinite(fit.misfit) else None
 

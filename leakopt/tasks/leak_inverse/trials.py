@@ -47,10 +47,14 @@ def run_trials(site: Site, trials: Trials) -> Output:
             parts[name].append(table.assign(trial=number)[["trial", *table.columns]])
         site.job.progress("trials", number, trials.count)
     tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
-    if "trial_sub_periods" in tables:
-        tables["lengths"] = _by_length(tables["trial_sub_periods"])
     summary = first.summary if trials.count == 1 else {"method": site.settings.method}
     summary |= scores.summarise(tables["trials"], tables["trial_leaks"])
+    if "trial_sub_periods" in tables:
+        tables["lengths"] = _by_length(tables["trial_sub_periods"])
+        first_length = tables["lengths"].groupby("screening").first()
+        for screening, prefix in (("none", "sub_period"), ("two_sigma", "two_sigma")):
+            for figure in ("objective_m", "solution_error"):
+                summary[f"{prefix}_{figure}"] = float(first_length.loc[screening, figure])
     return Output(first.status, summary, first.tables | tables)
 
 
@@ -101,8 +105,10 @@ def _by_length(sub_periods: pd.DataFrame) -> pd.DataFrame:
     tables = []
     for screening in ("none", "slack", "two_sigma", "cross_check"):
         kept = sub_periods if screening == "none" else sub_periods[sub_periods[screening]]
-        by_trial = kept.groupby(["length_h", "trial"])[["objective_m", "solution_error"]].mean()
-        means = by_trial.groupby("length_h").mean().reset_index()
+        by_trial = kept.groupby(["length_h", "trial"], sort=False)[
+            ["objective_m", "solution_error"]
+        ].mean()
+        means = by_trial.groupby("length_h", sort=False).mean().reset_index()
         means.insert(1, "screening", screening)
         tables.append(means)
     return pd.concat(tables, ignore_index=True)
