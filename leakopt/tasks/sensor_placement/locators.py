@@ -78,7 +78,7 @@ class Correlation(Locator):
         self._handicap = 1 - _TIE_BREAK * np.arange(len(signatures.leaks))
 
     def locate(self, layout: Layout) -> np.ndarray:
-        return self._locate_first(len(self.leaks), list(layout))
+        return self._locate_first(len(self.leaks), list(layout), np.float64)
 
     def atd_with_each(self, layout: Layout, candidates: np.ndarray) -> np.ndarray:
         """Candidates are screened on more and more samples, and the last few scored on all."""
@@ -92,15 +92,16 @@ class Correlation(Locator):
         return atd
 
     def _atd_of_first(self, count: int, sites: list[int]) -> float:
-        return self.links[self.leaks[:count], self._locate_first(count, sites)].mean()
+        """Single precision is enough to screen by, and faster."""
+        return self.links[self.leaks[:count], self._locate_first(count, sites, np.float32)].mean()
 
-    def _locate_first(self, count: int, sites: list[int]) -> np.ndarray:
-        signatures = _as_vectors(self.signatures.residuals[:, sites])
+    def _locate_first(self, count: int, sites: list[int], precision: type) -> np.ndarray:
+        signatures = _as_vectors(self.signatures.residuals[:, sites], precision)
         lengths = np.linalg.norm(signatures, axis=1)
         # A leak that no sensor feels has no direction: its signature is only rounding.
         scale = self._handicap / np.where(lengths > 10.0**-_DECIMALS, lengths, np.inf)
-        directions = np.ascontiguousarray(signatures.T * scale)
-        residuals = _as_vectors(self.samples.residuals[:count, sites])
+        directions: np.ndarray = np.ascontiguousarray(signatures.T * scale, precision)
+        residuals = _as_vectors(self.samples.residuals[:count, sites], precision)
         step = max(1, _SCORES_AT_ONCE // len(scale))
         blocks = (residuals[first : first + step] for first in range(0, count, step))
         self.work += count * len(scale)
@@ -108,5 +109,5 @@ class Correlation(Locator):
         return self.signatures.leaks[best]
 
 
-def _as_vectors(residuals: np.ndarray) -> np.ndarray:
-    return residuals.reshape(len(residuals), -1).astype(float)
+def _as_vectors(residuals: np.ndarray, precision: type) -> np.ndarray:
+    return residuals.reshape(len(residuals), -1).astype(precision, copy=False)

@@ -78,7 +78,7 @@ class LeakSampler:
         """A leak of the middle size at each junction, without noise."""
         flow = sum(self._settings.leak_flow) / 2
         residuals = self._room_for(self.leaks, sites)
-        for row, leak in enumerate(self.leaks):
+        for row, leak in enumerate(self.leaks.tolist()):
             residuals[row] = self._residuals(leak, flow, self._moments)[sites]
             self._progress("Leak signatures", row + 1, len(self.leaks))
         return Samples(self.leaks, sites, residuals)

@@ -33,10 +33,13 @@ Weights = Literal["unweighted", "length_over_diameter"]
 
 class SampleNoise(Settings):
     demand: float = Field(
-        0.0, ge=0, le=1, description="Standard deviation of each demand, as a share, per reading."
+        default=0.0,
+        ge=0,
+        le=1,
+        description="Standard deviation of each demand, as a share, per reading.",
     )
     pressure: Pressure = Field(
-        0.0, ge=0, description="Standard deviation of a sensor's error, per reading."
+        default=0.0, ge=0, description="Standard deviation of a sensor's error, per reading."
     )
 
 

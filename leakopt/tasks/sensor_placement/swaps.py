@@ -10,8 +10,8 @@ from leakopt.tasks.sensor_placement.locators import Correlation, Locator
 from leakopt.tasks.sensor_placement.siting_rules import Layout, Rules, as_layout
 
 _RESTARTS = 40
-_RESTART_WORK = 1.2e10  # no restart begins after this many comparisons
-_TOTAL_WORK = 6e10  # and no move after this many
+_RESTART_WORK = 8e9  # no restart begins after this many comparisons
+_TOTAL_WORK = 4e10  # and no move after this many
 _MOST_SHAKEN = 6
 _CORRELATION_CANDIDATES = 270
 _NEAR_CANDIDATES = 90
@@ -28,6 +28,7 @@ class SwapSearch:
     ) -> None:
         self._locator, self._rules, self._random = locator, rules, random
         self._effort, self._progress = effort, progress
+        self._moves_from: dict[Layout, list[tuple[float, Layout]]] = {}
 
     def local_optima(self, start: Layout) -> list[Layout]:
         """The layouts reached from `start` and by restarts, best first."""
@@ -50,15 +51,17 @@ class SwapSearch:
             for sensor in movable if self._rules.count else [*movable, None]:
                 if self._share_spent(_TOTAL_WORK) >= 1:
                     return layout, atd
-                for value, moved in self._moves(layout, sensor):
+                rest = tuple(site for site in layout if site != sensor)
+                if rest not in self._moves_from:
+                    self._moves_from[rest] = list(self._moves(rest, sensor))
+                for value, moved in self._moves_from[rest]:
                     if value < atd - 1e-12:
                         layout, atd, improved = moved, value, True
                 self._progress("Swaps", self._locator.work // 10**6, None)
         return layout, atd
 
-    def _moves(self, layout: Layout, sensor: int | None) -> Iterator[tuple[float, Layout]]:
+    def _moves(self, rest: Layout, sensor: int | None) -> Iterator[tuple[float, Layout]]:
         """The best site for `sensor`, or with None for one more. Under a budget it may also go."""
-        rest = tuple(site for site in layout if site != sensor)
         if self._rules.count is None and rest:
             yield self._locator.atd(rest), rest
         if len(candidates := self._candidates(rest, sensor)):

@@ -113,7 +113,8 @@ def _paths_in_loops(links: coo_array, weight: np.ndarray) -> np.ndarray:
         sources, draws = np.unique(weight.cumsum().searchsorted(places), return_counts=True)
         source_weight = np.bincount(sources, draws * share, minlength=size)
     blocks = _in_blocks(sources, size)
-    return sum(_paths_from(links, each, source_weight[each], weight) for each in blocks) / 2
+    paths = [_paths_from(links, each, source_weight[each], weight) for each in blocks]
+    return np.sum(paths, axis=0) / 2
 
 
 def _paths_from(
