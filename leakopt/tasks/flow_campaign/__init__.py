@@ -36,4 +36,5 @@ TASK = Task(
     run=lambda job: _steps().run(job),
     first_model=lambda job: _steps().first_model(job),
     starter=_starter,
+    field=lambda job, log: import_module(f"{__name__}.fieldwork.field").advise(job, log),
 )

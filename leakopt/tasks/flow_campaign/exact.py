@@ -91,6 +91,8 @@ class ExactCuts:
         sides, proven = solve(problem, start)
         if not graph.lighter_weight(sides):
             raise NoAnswerError("The model put every suspect on one side, so the search is stuck.")
+        if start is not None and not proven:  # not every solver takes the start
+            sides = min(sides, start, key=lambda cut: graph.rank(cut, problem.least))
         if problem.epsilon or problem.least == problem.most or not proven:
             return sides, proven
         # No epsilon is safe with such costs, so a second solve breaks the ties.

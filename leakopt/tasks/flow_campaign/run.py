@@ -8,6 +8,7 @@ from leakopt.errors import NoAnswerError
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.flow_campaign.bound import lower_bound
 from leakopt.tasks.flow_campaign.exact import ExactCuts
+from leakopt.tasks.flow_campaign.fieldwork.simulation import leak_sites, simulate
 from leakopt.tasks.flow_campaign.graph import COST_TOLERANCE
 from leakopt.tasks.flow_campaign.inputs import read_layout
 from leakopt.tasks.flow_campaign.layout import Layout
@@ -23,6 +24,8 @@ logger = logging.getLogger(__name__)
 def check(job: Job[FlowCampaign]) -> Layout:
     for key, reason in job.settings.idle_keys().items():
         logger.warning("`%s` has no effect %s.", key, reason)
+    if job.settings.trials:
+        leak_sites(job, job.settings.trials)
     return read_layout(job.settings, job.network)
 
 
@@ -37,7 +40,10 @@ def run(job: Job[FlowCampaign]) -> Output:
         summary["proven_cuts"] = sum(step["proven"] for step in tree.cuts)
     _warn_of_shortfalls(tree, summary, job.settings)
     status = _status(summary)
-    return Output(status, summary, {"cases": tree.cases}, {"steps": tree.steps})
+    figures, tables = (
+        simulate(job, trials, planner) if (trials := job.settings.trials) else ({}, {})
+    )
+    return Output(status, summary | figures, {"cases": tree.cases, **tables}, {"steps": tree.steps})
 
 
 def first_model(job: Job[FlowCampaign]) -> Any:

@@ -6,12 +6,13 @@ from pydantic import Field, model_validator
 
 from leakopt.scenario.fields import Id, TableFile
 from leakopt.scenario.schema import Scenario
+from leakopt.tasks.flow_campaign.fieldwork.settings import FieldworkKeys
 
 LARGEST_COST = 1e9
 LARGEST_EXACT = 3000
 
 
-class FlowCampaign(Scenario):
+class FlowCampaign(FieldworkKeys, Scenario):
     method: Literal["goal", "lexicographic", "spectral", "lookahead"] = Field(
         "goal",
         description="How each cut is chosen: by equation 5, by equation 4, by the Fiedler vector, "
