@@ -29,7 +29,7 @@ _TITLES = _ANSWERS | {
     "trial_leaks": "Each simulated leak",
     "trial_regions": "The regions reported in each trial",
     "cases": "Each leak in turn",
-    "compare": "Each instance on each solver",
+    "compare": "Each instance on each solver, any disagreements first",
     "failures": "Scores without each sensor",
     "fit": "Measured and fitted readings",
 }
@@ -85,6 +85,8 @@ def solver_tables(result: Result) -> list[Table]:
 
 
 def _shown(table: pd.DataFrame, title: str, name: str, as_typed: Collection[str] = ()) -> Table:
+    if name == "compare":
+        table = table.sort_values("disagrees", ascending=False, kind="stable")
     head = table.head(_ANSWER_ROWS if name in _ANSWERS else _ROWS)
     if name == "sweep":
         head = _reading_order(table).head(_ANSWER_ROWS).dropna(axis=1, how="all")

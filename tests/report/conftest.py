@@ -31,8 +31,9 @@ SCENARIOS = {
     "berglund": {
         "task": "leak_inverse",
         "method": "berglund",
-        "berglund": {"sub_periods": ["1 h", "2 h"], "linearity": [0.2, 0.5]},
-        "trials": TRIAL,
+        "berglund": {"sub_periods": ["2 h", "4 h"], "linearity": [0.2, 0.5]},
+        "trials": TRIAL | {"duration": "4 h"},
+        "candidates": NODES[:3],
     },
     "guided": {
         "task": "guided_campaign",

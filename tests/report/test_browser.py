@@ -24,7 +24,13 @@ READER = """<script>addEventListener("load", () => {
     seen.inked.push(pixels.data.some(Boolean));
     form.querySelector("input").value = SOUGHT;
     for (const button of form.querySelectorAll("button")) button.click();
-    for (const buttons of [0, 1]) canvas.dispatchEvent(new PointerEvent("pointermove", {buttons}));
+    const box = canvas.getBoundingClientRect();
+    for (let n = 0; n < 100; n++) {
+      const at = {clientX: box.x + box.width * n / 100, clientY: box.y + box.height / 2};
+      canvas.dispatchEvent(new PointerEvent("pointermove", at));
+    }
+    seen.pointed = map.querySelector(".view span").textContent;
+    canvas.dispatchEvent(new PointerEvent("pointermove", {buttons: 1}));
     seen.found.push(form.querySelector("output").textContent);
     const parts = () => [...map.querySelectorAll(".stage button[style]")];
     const holder = () => parts().find((button) => button.textContent.includes("with"));
@@ -55,4 +61,5 @@ def test_every_kind_of_page_works_in_chromium_without_a_console_error(results, t
     for name, page in seen.items():
         assert page["broken"] == 0 and all(page["inked"])
         assert set(page["found"]) == (set() if name == "sweep" else {f"Ringed: node {sought}."})
+    assert seen["flow"]["pointed"]
     assert seen["flow"]["end"] == f"Narrowed to 1 node ({sought}). "

@@ -25,12 +25,12 @@ def test_each_stage_on_the_map_is_a_step_of_the_plan(results, kind, orders):
     campaign = plot_named(results[kind], "plan").map.campaign
     for stage, step in zip(campaign.stages, results[kind].plan["steps"], strict=True):
         assert {campaign.suspects.names[row] for row in stage.suspects} == set(step["suspects"])
-        assert [campaign.marks[0].names[row] for row in stage.action.marks[0]] == step[orders]
+        assert [campaign.marks[-1].names[row] for row in stage.action.marks[-1]] == step[orders]
 
 
 def test_the_stages_drawn_add_up_to_the_leaks_cost(results):
     *titles, last = [axes.get_title() for axes in drawn(results["flow"], "stages")]
-    measured = sum(int(title.rpartition("measure ")[2]) for title in titles)
+    measured = sum(int(title.split()[3]) for title in titles)
     assert f": {measured} measurements" in plot_named(results["flow"], "stages").caption
     assert measured == np.quantile(results["flow"].cases["measurements"], 0.5, method="higher")
     assert last == "Narrowed to 1 node"
@@ -53,6 +53,16 @@ def test_a_histogram_counts_every_value_once(values):
     histogram(axes, pd.Series([*values, np.nan, np.inf]), "x", "y")
     assert sum(bar.get_height() for bar in axes.patches) == len(values)
     assert axes.lines[0].get_xdata()[0] == pytest.approx(np.mean(values))
+
+
+def test_simulated_campaigns_show_leaks_found_and_missed(results):
+    trials = pd.DataFrame({"detected": [True, False], "measurements": [6, 0]})
+    leaks = pd.DataFrame({"leak": NODES[:2], "flow_lps": [9, 1], "found": [True, False]})
+    tables = results["flow"].tables | {"trials": trials, "trial_leaks": leaks}
+    result = replace(results["flow"], tables=tables)
+    found, missed = plot_named(result, "trial-map").map.layers
+    assert (found.names, missed.label, missed.names) == ([NODES[0]], "Missed", [NODES[1]])
+    assert drawn(result, "trials")[0].get_legend().get_texts()[0].get_text() == "mean 6"
 
 
 def test_the_fit_shows_drops_from_the_model_without_leaks(results):

@@ -2,15 +2,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from report.support import Page, atlas_of
+from report.support import atlas_of
 from scipy.spatial import KDTree
 
-import leakopt
-from leakopt.network import network_from_text
-from leakopt.network.generator import generate_inp
-from leakopt.report import write_report
+from leakopt.report.figures import plots_of
 from leakopt.report.maps.layers import graded, group_colours, node_layer
-from leakopt.results import Result, save
+from leakopt.report.page import page_html
+from leakopt.results import Result
 
 NOWHERE = (np.nan, np.nan)
 GRID = [(1000.0 + x, 5000.0 + y) for x in range(8) for y in range(8)]
@@ -76,23 +74,19 @@ def test_touching_groups_differ_in_colour():
     assert all(colours[a] != colours[b] for a, b in STREETS)
 
 
-def test_a_campaign_on_twelve_thousand_nodes_makes_a_page_of_a_few_megabytes(tmp_path):
-    network = network_from_text(generate_inp(12_000), "large")
-    nodes = pd.DataFrame(
-        [(n.id, n.kind, *n.xy) for n in network.nodes.values()], columns=["node", "kind", "x", "y"]
-    )
-    links = pd.DataFrame(
-        [(x.id, x.start, x.end) for x in network.links.values()], columns=["link", "start", "end"]
-    )
-    steps = [{"id": 0, "parent": None, "suspects": network.junctions}]
+def test_a_campaign_on_twelve_thousand_nodes_makes_a_page_of_a_few_megabytes():
+    names = [f"J{n}" for n in range(12_000)]
+    x, y = np.divmod(range(len(names)), 100)
+    nodes = pd.DataFrame({"node": names, "kind": "junction", "x": x, "y": y})
+    links = pd.DataFrame({"link": names[1:], "start": names[:-1], "end": names[1:]})
+    steps = [{"id": 0, "parent": None, "suspects": names}]
     for step in steps:
         half = len(step["suspects"]) // 2
-        step["measure"] = [f"P{step['id'] % 12_000 + 1}"] if half else []
+        step["measure"] = [step["suspects"][half]] if half else []
         for part in (step["suspects"][:half], step["suspects"][half:]) if half else ():
             steps.append({"id": len(steps), "parent": step["id"], "suspects": part})
-    cases = pd.DataFrame({"leak": network.junctions, "stages": 14, "measurements": 14})
+    cases = pd.DataFrame({"leak": names, "stages": 14, "measurements": 14})
     tables = {"network_nodes": nodes, "network_links": links, "cases": cases}
     result = Result("heuristic", {}, {"task": "flow_campaign"}, {}, tables, {"steps": steps})
-    write_report(save(result, tmp_path / "r"))
-    assert Page(leakopt.load(tmp_path / "r")).figures() == ["plan", "stages", "costs", "cost-map"]
-    assert (tmp_path / "r/report.html").stat().st_size < 6e6
+    page = page_html(result, plots_of(result, []), [])
+    assert page.count(b"<figure") == 4 and len(page) < 5e6

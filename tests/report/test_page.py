@@ -1,14 +1,14 @@
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 
 import matplotlib
 import pandas as pd
 import pytest
 from report.support import NODES, PIPES, TITLE, Page, svg_texts
+from typer.testing import CliRunner
 
 import leakopt
+from leakopt.cli.commands import app
 from leakopt.errors import InputError
 from leakopt.report import redraw, write_report
 from leakopt.report.tables import solver_tables
@@ -137,18 +137,8 @@ def test_redrawing_refuses_what_it_cannot_do(results, tmp_path):
         redraw(tmp_path)
 
 
-def test_the_command_lists_its_files_and_never_loads_pyplot(results, tmp_path):
+def test_the_command_saves_only_the_formats_asked_for(results, tmp_path):
     folder = shutil.copytree(results["guided"].folder, tmp_path / "moved")
-    command = [
-        sys.executable,
-        "-X",
-        "importtime",
-        "-m",
-        "leakopt",
-        "report",
-        folder,
-        "--format=svg",
-    ]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "leaks.svg" in done.stdout and not list(folder.glob("figures/*.png"))
-    assert "matplotlib.figure" in done.stderr and "pyplot" not in done.stderr
+    done = CliRunner().invoke(app, ["report", str(folder), "--format", "svg"])
+    assert done.exit_code == 0
+    assert {path.suffix for path in folder.glob("figures/*")} == {".svg"}

@@ -13,10 +13,13 @@ function taken(layer, rows, look) {
 }
 
 function legendItem(layer) {
-  const key = element("canvas", { width: 44, height: 44 }), pen = key.getContext("2d");
+  const key = element("canvas", { width: 44, height: 44 }),
+    pen = key.getContext("2d");
   const isLine = layer.marker === "line";
   pen.scale(2, 2);
-  paint(pen, { ...layer, size: isLine ? 3 : Math.max(8, Math.min(11, layer.size)) }, [isLine ? [3, 11, 19, 11] : [11, 11]]);
+  paint(pen, { ...layer, size: isLine ? 3 : Math.max(8, Math.min(11, layer.size)) }, [
+    isLine ? [3, 11, 19, 11] : [11, 11],
+  ]);
   const item = element("li");
   item.append(key, layer.label);
   return item;
@@ -36,7 +39,7 @@ class MapFigure {
     this.view.canvas.ariaLabel = picture.alt;
     this.message.textContent = HINT;
     form.closer.onclick = () => this.view.zoom(2);
-    form.further.onclick = () => this.view.zoom(.5);
+    form.further.onclick = () => this.view.zoom(0.5);
     form.whole.onclick = () => this.view.fit(network.nodes.places);
     form.onsubmit = (event) => {
       event.preventDefault();
@@ -48,9 +51,11 @@ class MapFigure {
   show(focus, neighbours) {
     const layers = this.data.campaign ? this.stageLayers() : this.data.layers;
     this.view.layers = [...layers, ...this.found];
-    const labelled = [...layers, ...network.sources].filter((layer) => layer.label && layer.names.length);
+    const labelled = [...layers, ...network.sources].filter(
+      (layer) => layer.label && layer.names.length,
+    );
     const items = labelled.map(legendItem);
-    const firstClass = labelled.findIndex((layer) => layer.notes.length && !layer.hollow);
+    const firstClass = labelled.findIndex((layer) => layer.isClass);
     if (this.data.title && firstClass >= 0) {
       items[firstClass].prepend(element("b", { textContent: `${this.data.title}:` }));
     }
@@ -60,18 +65,29 @@ class MapFigure {
 
   find(id) {
     const own = [...this.data.layers, ...(this.data.campaign?.marks ?? [])];
-    const valves = own.filter((layer) => /valve/i.test(layer.label)).map((layer) => ["valve", layer]);
-    const matching = (same) => [["node", network.nodes], ["link", network.links], ...valves]
-      .map(([kind, layer]) => ({ kind, layer, row: layer.names.findIndex(same) }))
-      .filter(({ row }) => row >= 0);
+    const valves = own
+      .filter((layer) => /valve/i.test(layer.label))
+      .map((layer) => ["valve", layer]);
+    const matching = (same) =>
+      [["node", network.nodes], ["link", network.links], ...valves]
+        .map(([kind, layer]) => ({ kind, layer, row: layer.names.findIndex(same) }))
+        .filter(({ row }) => row >= 0);
     const exact = matching((name) => name === id);
     const hits = exact.length ? exact : matching((name) => name.toLowerCase() === id.toLowerCase());
     const ring = { marker: "o", hollow: true, named: true, size: 20, colour: "#1c2128", notes: [] };
-    this.found = hits.map(({ kind, layer, row }) => (
-      { ...ring, id: layer.names[row], kind, names: [`${kind} ${layer.names[row]}`], places: [middle(layer.places[row])] }
-    ));
+    this.found = hits.map(({ kind, layer, row }) => ({
+      ...ring,
+      id: layer.names[row],
+      kind,
+      names: [`${kind} ${layer.names[row]}`],
+      places: [middle(layer.places[row])],
+    }));
     const names = this.found.map((layer) => layer.names[0]).join(" and ");
-    this.message.textContent = !id ? HINT : names ? `Ringed: ${names}.` : `Nothing has the ID ${id}.`;
+    this.message.textContent = !id
+      ? HINT
+      : names
+        ? `Ringed: ${names}.`
+        : `Nothing has the ID ${id}.`;
     this.show(names ? this.found.flatMap((layer) => layer.places) : this.view.focus, 40);
   }
 
@@ -79,22 +95,34 @@ class MapFigure {
   stageLayers() {
     const { noun, suspects, marks, stages } = this.data.campaign;
     const [from, to, children, text, marked] = stages[this.path.at(-1)];
-    const panel = this.box.querySelector(".stage"), buttons = [];
+    const panel = this.box.querySelector(".stage"),
+      buttons = [];
     const named = to - from <= 8 ? ` (${suspects.names.slice(from, to).join(", ")})` : "";
-    const heading = children.length ? `Stage ${this.path.length}, ${counted(to - from, noun)} suspected` : `Narrowed to ${counted(to - from, noun)}`;
+    const heading = children.length
+      ? `Stage ${this.path.length}, ${counted(to - from, noun)} suspected`
+      : `Narrowed to ${counted(to - from, noun)}`;
     panel.hidden = false;
     panel.firstChild.replaceChildren(element("b", { textContent: `${heading}${named}. ` }), text);
     const go = (path) => () => {
       this.path = path;
       this.show();
-      (panel.querySelector("button[style]") ?? panel.querySelector("button")).focus({ preventScroll: true });
+      (panel.querySelector("button[style]") ?? panel.querySelector("button")).focus({
+        preventScroll: true,
+      });
     };
-    for (const [textContent, path] of [["First stage", [0]], ["Back", this.path.slice(0, -1)]]) {
-      buttons.push(element("button", { textContent, onclick: go(path), disabled: this.path.length === 1 }));
+    for (const [textContent, path] of [
+      ["First stage", [0]],
+      ["Back", this.path.slice(0, -1)],
+    ]) {
+      buttons.push(
+        element("button", { textContent, onclick: go(path), disabled: this.path.length === 1 }),
+      );
     }
     if (children.length) buttons.push("The leak is in:");
     const parts = (children.length ? children : [this.path.at(-1)]).map((child, n) => {
-      const part = taken(suspects, range(...stages[child].slice(0, 2)), { colour: network.colours[n % network.colours.length] });
+      const part = taken(suspects, range(...stages[child].slice(0, 2)), {
+        colour: network.colours[n % network.colours.length],
+      });
       if (children.length) buttons.push(this.partButton(part, n, go([...this.path, child])));
       return part;
     });
@@ -105,10 +133,17 @@ class MapFigure {
   }
 
   partButton(part, number, onclick) {
-    const sought = this.found.find(({ kind }) => kind === (part.marker === "line" ? "link" : "node"))?.id;
-    const holds = sought && [sought, `${sought}:start`, `${sought}:end`].some((name) => part.names.includes(name));
+    const sought = this.found.find(
+      ({ kind }) => kind === (part.marker === "line" ? "link" : "node"),
+    )?.id;
+    const holds =
+      sought &&
+      [sought, `${sought}:start`, `${sought}:end`].some((name) => part.names.includes(name));
     const size = counted(part.names.length, this.data.campaign.noun);
-    const button = element("button", { textContent: `Part ${number + 1}: ${size}${holds ? `, with ${sought}` : ""}`, onclick });
+    const button = element("button", {
+      textContent: `Part ${number + 1}: ${size}${holds ? `, with ${sought}` : ""}`,
+      onclick,
+    });
     button.style.setProperty("--part", part.colour);
     return button;
   }

@@ -24,7 +24,7 @@ def comparison_plots(result: Result) -> list[Plot]:
     )
     if absent := [name for name in runs["solver"].unique() if name not in solvers]:
         caption += f" Not available: {listed(absent, 10)}."
-    times = "Wall time in the backend. A hollow marker stopped at a limit; a refusal has none."
+    times = "Wall time in the backend. A hollow marker is a solve that stopped at a limit."
     return [
         Plot("profile", "Performance profile", caption, partial(_profile, profile, solvers), 4),
         Plot("solve-times", "Solve time by instance", times, partial(_times, runs, solvers), 3.8),

@@ -101,6 +101,7 @@ def plan_plot(atlas: Atlas, campaign: Campaign, caption: str) -> Plot:
             part.suspects,
             label=f"Part {n + 1}: {counted(len(part.suspects), campaign.noun)}" * (n < len(GROUPS)),
             colour=GROUPS[n % len(GROUPS)],
+            is_class=True,
         )
         for n, part in enumerate(campaign.parts(root))
     ]
@@ -114,8 +115,8 @@ def stages_plot(atlas: Atlas, campaign: Campaign, row: int, caption: str) -> Plo
     if len(path) > _MOST_PANELS:
         caption += f" Stages {_MOST_PANELS} to {len(path) - 1} are left out."
         path = [*path[: _MOST_PANELS - 1], path[-1]]
-    columns = 2 if len(path) in (1, 2, 4) else 3
-    height = _LEGEND + -(-len(path) // columns) * (0.1 + min(2.9, WIDTH / columns))
+    columns = 2 if len(path) in (1, 2, 4) else 3 if len(path) in (3, 5, 6, 9) else 4
+    height = _LEGEND + -(-len(path) // columns) * (0.25 + min(2.9, WIDTH / columns))
     draw = partial(_draw_stages, atlas, campaign, row, path, columns)
     caption = f"{caption} {atlas.note}".strip()
     marks = 4 * len(atlas.nodes)
@@ -158,13 +159,14 @@ def _stage_layers(campaign: Campaign, stage: Stage, row: int) -> list[Layer]:
     suspects = campaign.suspects
     kept = next(part.suspects for part in campaign.parts(stage) if row in part.suspects)
     cleared = [each for each in stage.suspects if each not in kept]
-    size = dot_size(8 * len(stage.suspects)) * (0.5 if suspects.is_lines else 1)
+    size = dot_size(12 * len(stage.suspects)) * (0.5 if suspects.is_lines else 1)
+    has_room = len(stage.suspects) <= 150 and len(stage.action.marks[-1]) <= 6  # for their IDs
     leak = np.atleast_1d(suspects.places[row].mean())
     return [
         suspects.taken(cleared, label="Cleared at this stage", colour=BLUE, size=size),
         suspects.taken(kept, label="Still suspected", colour=ORANGE, size=size),
         *(
-            layer.taken(rows, size=0.75 * layer.size, named=layer.named and len(rows) <= 6)
+            layer.taken(rows, size=0.75 * layer.size, named=layer.named and has_room)
             for layer, rows in zip(campaign.marks, stage.action.marks, strict=True)
         ),
         Layer("The leak", [suspects.names[row]], leak, RED, 11, hollow=True),

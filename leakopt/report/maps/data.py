@@ -49,5 +49,6 @@ def _layer_data(layer: Layer) -> dict[str, Any]:
         "size": round(layer.size, 2),
         "marker": "line" if layer.is_lines else layer.marker,
         "hollow": layer.hollow,
+        "isClass": layer.is_class,
         "named": layer.named,
     }

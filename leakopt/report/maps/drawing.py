@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from leakopt.report.plot import WIDTH, Plot
 from leakopt.report.words import shortened
 
 _LEGEND_WIDTH = 1.9  # inches
+_MARGINS = 0.3  # inches, both sides together
 _MOST_NAMES = 60
 _HALO = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
 _OWN_MARKERS = {"x": "X"}  # filled, like the others
@@ -34,11 +36,14 @@ def _draw_map(shown: Map, figure: Figure) -> None:
     figure.set_layout_engine("none")
     axes = figure.add_axes((0, 0, share, 1))
     draw_layers(axes, layers, shown.atlas.xy)
-    entries = legend_entries([*shown.layers, *sources])
+    classes = legend_entries([layer for layer in shown.layers if layer.is_class])
+    others = legend_entries([layer for layer in [*shown.layers, *sources] if not layer.is_class])
+    gap = [(Line2D([], [], linestyle="none"), "")] * bool(classes and others)
+    entries = [*classes, *gap, *others]
     if entries:
         handles, labels = zip(*entries, strict=True)
         place = {"loc": "center left", "bbox_to_anchor": (share, 0.5), "alignment": "left"}
-        figure.legend(handles, labels, title=shown.legend_title, **place)
+        figure.legend(handles, labels, title=shown.legend_title * bool(classes), **place)
 
 
 def draw_layers(axes: Axes, layers: Sequence[Layer], focus: np.ndarray) -> None:
@@ -46,7 +51,7 @@ def draw_layers(axes: Axes, layers: Sequence[Layer], focus: np.ndarray) -> None:
     inches = complex(*axes.bbox.size / axes.figure.dpi)
     low = complex(focus.real.min(), focus.imag.min())
     span = complex(np.ptp(focus.real), np.ptp(focus.imag))
-    per_inch = max(span.real / (inches.real - 0.45), span.imag / (inches.imag - 0.45)) or 1
+    per_inch = max(span.real / (inches.real - _MARGINS), span.imag / (inches.imag - _MARGINS)) or 1
     low, high = (low + span / 2 + side * inches * per_inch / 2 for side in (-1, 1))
     axes.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag))
     axes.set_axis_off()
@@ -57,7 +62,7 @@ def draw_layers(axes: Axes, layers: Sequence[Layer], focus: np.ndarray) -> None:
             # One broken line draws many times faster than a collection of short ones.
             places = np.column_stack([places, np.full(len(places), complex(np.nan, np.nan))])
         axes.add_line(Line2D(places.real.ravel(), places.imag.ravel(), **_look(layer)))
-    _write_names(axes, visible, per_inch / 72, high)
+    _write_names(axes, visible, per_inch / 72)
 
 
 def legend_entries(layers: Sequence[Layer]) -> list[tuple[Line2D, str]]:
@@ -92,17 +97,26 @@ def _within(places: np.ndarray, low: complex, high: complex) -> np.ndarray:
     return np.flatnonzero(~outside)
 
 
-def _write_names(axes: Axes, layers: Sequence[Layer], per_point: float, high: complex) -> None:
-    """The top layer's first; a name that would cover another is left out."""
-    taken: list[tuple[float, float, float]] = []  # left, right and height, in points
-    for layer in reversed(layers):
-        if not layer.named or len(layer.names) > _MOST_NAMES:
-            continue
-        for name, place in zip(layer.names, layer.places, strict=True):
-            text, gap = shortened(name, 20), layer.size / 2 + 2
-            x, y, width = place.real / per_point, place.imag / per_point + 4, 5.2 * len(text)
-            left = x + gap if x + gap + width < high.real / per_point else x - gap - width
-            if all(left > r or left + width < le or abs(y - h) > 9 for le, r, h in taken):
-                taken.append((left, left + width, y))
-                spot = left * per_point, y * per_point
+def _write_names(axes: Axes, layers: Sequence[Layer], per_point: float) -> None:
+    """Each beside its mark, the top layer's first. A name that finds no free side is left out."""
+    kept_clear = [x for x in layers if (x.named or x.hollow) and len(x.names) <= _MOST_NAMES]
+    marks = [
+        (name * layer.named, place.real / per_point, place.imag / per_point, layer.size / 2)
+        for layer in reversed(kept_clear)
+        for name, place in zip(layer.names, layer.places, strict=True)
+    ]
+    taken = [(x - radius, x + radius, y) for _, x, y, radius in marks]  # in points
+    first, last = np.array(axes.get_xlim()) / per_point
+    for name, x, y, radius in (mark for mark in marks if mark[0]):
+        text = shortened(name, 20)
+        width = 5.4 * len(text)
+        for left, rise in product((x + radius + 2, x - radius - 2 - width), (2, 9, -9)):
+            right, height = left + width, y + rise
+            free = all(
+                left > end or right < start or abs(height - h) > 9 for start, end, h in taken
+            )
+            if free and first < left and right < last:
+                taken.append((left, right, height))
+                spot = left * per_point, height * per_point
                 axes.text(*spot, text, size=8, va="center", bbox=_HALO, clip_on=True)
+                break

@@ -31,6 +31,7 @@ class Layer:
     marker: str = "o"  # o, s, D, ^, v or x
     hollow: bool = False
     named: bool = False  # its IDs are written on the map
+    is_class: bool = False  # one of those that the legend's title heads
     notes: Sequence[str] = ()  # shown with each ID when the reader points at it
 
     @property
@@ -94,7 +95,7 @@ def graded(layer: Layer, values: pd.Series, edges: Sequence[float] | None = None
     edges = edges or _round_edges(numbers[np.isfinite(numbers)])
     classes = np.where(np.isnan(numbers), -1, np.digitize(numbers, edges) - 1)
     shades = np.linspace(len(RAMP) - 1, 0, len(edges)).round().astype(int)[::-1]
-    layer = replace(layer, notes=[number(value) for value in numbers])
+    layer = replace(layer, is_class=True, notes=[number(value) for value in numbers])
     return [
         layer.taken(rows, label=_class_label(numbers, rows, edges[rank:]), colour=RAMP[shade])
         for rank, shade in enumerate(shades)
