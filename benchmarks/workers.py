@@ -11,7 +11,7 @@ def timed_sweep(network: str, points: int, workers: int) -> tuple[float, leakopt
         "task": "flow_campaign",
         "network": network,
         "shortcuts": False,  # long points, spent in the solver
-        "sweep": {"seed": {"from": 1, "to": points}},
+        "sweep": {"title": {"from": 1, "to": points}},  # of equal length, so no worker idles
     }
     started = time.perf_counter()
     result = leakopt.run(scenario, workers=workers)
@@ -21,7 +21,7 @@ def timed_sweep(network: str, points: int, workers: int) -> tuple[float, leakopt
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("network", nargs="?", default="epyt:Richmond")
-    parser.add_argument("--points", type=int, default=8)
+    parser.add_argument("--points", type=int, default=4)
     arguments = parser.parse_args()
     leakopt.check({"task": "flow_campaign", "network": arguments.network})  # imports, untimed
     one, alone = timed_sweep(arguments.network, arguments.points, workers=1)
