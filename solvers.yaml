@@ -15,6 +15,15 @@ highs:
       mip_heuristic_run_rins: false
       mip_heuristic_run_rens: false
       mip_heuristic_run_root_reduced_cost: false
+    prove_start:
+      mip_heuristic_effort: 0.0
+      mip_heuristic_run_feasibility_jump: false
+      mip_heuristic_run_rins: false
+      mip_heuristic_run_rens: false
+      mip_heuristic_run_root_reduced_cost: false
+      mip_pscost_minreliable: 0
+      mip_allow_restart: false
+      mip_allow_cut_separation_at_nodes: false
 
 gurobi:
   interface: gurobi_direct
@@ -23,6 +32,7 @@ gurobi:
   warm_start: warmstart_discrete_vars
   profiles:
     good_start: {Heuristics: 0.0}
+    prove_start: {Heuristics: 0.0}
   licence:
     error: "too large for size-limited"
     variables: 2000
@@ -78,6 +88,7 @@ cplex:
   warm_start: warmstart
   profiles:
     good_start: {mip_strategy_heuristicfreq: -1}
+    prove_start: {mip_strategy_heuristicfreq: -1}
   licence:
     error: "Error +1016"
     variables: 1000
@@ -92,6 +103,7 @@ xpress:
   options: {miprelcutoff: 0.0, mipaddcutoff: -1.0e-9}  # by default it skips gains below 0.01 %
   profiles:
     good_start: {heuremphasis: 0}
+    prove_start: {heuremphasis: 0}
   licence:
     error: "too many rows and columns"
     total: 5000

@@ -25,6 +25,12 @@ def test_optimum_equals_dynamic_programming_and_nothing_is_printed(name, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_every_profile_is_accepted(name):
+    backend = solver(name).backend
+    for options in backend.profiles.values():
+        assert solver(name, options=options).solve(knapsack()).objective == best_worth(knapsack())
+
+
 def test_small_objective_differences_are_not_swallowed(name):
     model = knapsack(size=14, scale=1e-5)
     outcome = solver(name).solve(model)
