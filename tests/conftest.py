@@ -1,4 +1,6 @@
+import logging
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -19,3 +21,21 @@ def shared():
     if not (folder / "networks").is_dir():
         pytest.skip("the benchmark data is not in a folder `shared` beside the checkout")
     return folder
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs `leakopt ARGUMENTS` in an empty folder, and returns the exit code, stdout and stderr."""
+    from leakopt.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LEAKOPT_DEBUG", "1")
+    monkeypatch.setattr(logging.getLogger("leakopt"), "handlers", [])
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["leakopt", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return (ending.value.code, *capsys.readouterr())
+
+    return run
