@@ -34,7 +34,7 @@ class Search:
 
     def improve(self, best: Cluster, round_: int) -> Cluster:
         """A hierarchy that costs no more than `best`."""
-        best = self._polish(best)
+        best = self._descend(self._polish(best), self._try_cuts)
         rival = self._rebuild(best, by_profile=round_ % 2 == 0)
         rival = self._descend(self._polish(self._polish(rival)), self._try_cuts)
         bred = (best, self._breed(best, rival), self._breed(rival, best))
