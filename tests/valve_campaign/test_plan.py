@@ -175,3 +175,9 @@ def test_a_users_model_is_obeyed(tmp_path):
 
     result = leakopt.run(cells(tmp_path / "n.inp", chain(4)) | {"model": never_v1_2})
     assert set(result.stages.closed) == {"V0_1", "V2_3"}
+
+
+def test_a_stage_that_gives_up_claims_no_proof(weak_ring):
+    result = leakopt.run(weak_ring[0] | {"shortcuts": False, "max_rejections": 1})
+    assert result.status == "feasible"
+    assert "though one may exist" in result.plan["steps"][0]["stop"]

@@ -135,25 +135,24 @@ def good_cut(search: Search, pool: CutPool, settings: ValveCampaignSettings) -> 
 
 def best_by_model(search: Search, job: Job[ValveCampaignSettings], start: Cut | None) -> Choice:
     """Solve, simulate, and exclude the cut if it fails, until one passes. `start` is safe."""
-    bound = None
-    for _ in range(job.settings.max_rejections):
+    seconds_left = job.solver.choice.time_limit or _SECONDS_PER_SOLVE
+    while True:
         closed, outcome = _solve(search, job, start)
+        proven = outcome.status is Status.OPTIMAL
         if outcome.status is Status.INFEASIBLE and start is None:
             return search.choice(None, "optimal")
-        bound = outcome.bound
-        if closed is None and start is None:
+        if closed is None and start is None and not search.rejected:
             raise NoAnswerError(
                 f"{job.solver.name} found no cut ({outcome.status}). Raise `solver.time_limit`."
             )
-        if closed is None:
-            break
-        if search.accepts(closed):
-            if outcome.status is Status.OPTIMAL:
-                return search.choice(closed, "optimal")
-            start = min(closed, start or closed, key=search.score)
-        if start and outcome.status is not Status.OPTIMAL:
-            break
-    return search.choice(start, "feasible", bound)
+        if closed and start and search.score(closed) > search.score(start) - _SAME_OBJECTIVE:
+            closed = start  # so that ties fall the same way on every solver
+        if closed and (closed == start or search.accepts(closed)):
+            return search.choice(closed, "optimal" if proven else "feasible", outcome.bound)
+        seconds_left -= outcome.seconds
+        spent = seconds_left <= 0 or len(search.rejected) >= job.settings.max_rejections
+        if spent or closed is None or (start and not proven):
+            return search.choice(start, "feasible", outcome.bound)
 
 
 def build_model(job: Job[ValveCampaignSettings], problem: ValveBisection) -> Any:
