@@ -10,7 +10,7 @@ from leakopt.errors import InputError, LeakoptError, NoAnswerError, SolverUnavai
 from leakopt.version import __version__
 
 if TYPE_CHECKING:
-    from leakopt.api import Result, build_model, check, load, run
+    from leakopt.api import Result, build_model, built_in_formulation, check, load, run
 
 __all__ = [
     "InputError",
@@ -20,6 +20,7 @@ __all__ = [
     "SolverUnavailableError",
     "__version__",
     "build_model",
+    "built_in_formulation",
     "check",
     "load",
     "run",

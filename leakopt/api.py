@@ -8,8 +8,9 @@ from typing import Any
 from leakopt.results import Result, load
 from leakopt.scenario.draft import ScenarioSource, read_scenario
 from leakopt.study.run import check_study, run_study
+from leakopt.tasks.formulations import built_in_formulation
 
-__all__ = ["Result", "build_model", "check", "load", "run"]
+__all__ = ["Result", "build_model", "built_in_formulation", "check", "load", "run"]
 
 
 def run(

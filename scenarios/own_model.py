@@ -4,8 +4,8 @@ import math
 
 import pyomo.environ as pyo
 
+from leakopt import built_in_formulation
 from leakopt.problems.bisection import Bisection
-from leakopt.tasks.formulations import built_in_formulation
 
 goal = built_in_formulation("bisection.py", "goal")
 

@@ -64,8 +64,9 @@ class Formulations:
         return model
 
 
-def built_in_formulation(task_models_file: str, name: str) -> Formulation:
-    return _load(FunctionInFile(MODELS / task_models_file, name))
+def built_in_formulation(file: str, name: str) -> Formulation:
+    """The function `name` in `models/FILE`, for a user's own model to start from."""
+    return _load(FunctionInFile(MODELS / file, name))
 
 
 def _name_of(function: Formulation) -> str:
