@@ -34,7 +34,7 @@ def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes
     figures = []
     for plot in plots:
         with survived(f"The figure {plot.name}", faults):
-            figures.append(_Figure(plot, _picture(plot), plot.map and map_data(plot.map)))
+            figures.append(_Figure(plot, _picture(plot), map_data(plot.map) if plot.map else None))
     solves: list[Table] = []
     tables: list[Table] = []
     with survived("The tables", faults):

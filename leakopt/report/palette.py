@@ -1,5 +1,7 @@
 """Colours that readers with any common colour blindness can tell apart (Okabe and Ito; viridis)."""
 
+from typing import Any
+
 BLUE = "#0072b2"
 ORANGE = "#e69f00"
 GREEN = "#009e73"
@@ -20,10 +22,11 @@ _DASHES = ("-", "--", "-.", ":")
 MOST_SERIES = len(_SERIES)
 
 
-def series(number: int) -> dict[str, str]:
+def series(number: int, **changes: Any) -> dict[str, Any]:
     """A line's look. Marker and dashes differ too, for print in grey."""
     return {
         "color": _SERIES[number % MOST_SERIES],
         "marker": _MARKERS[number % MOST_SERIES],
         "linestyle": _DASHES[(number + number // MOST_SERIES) % len(_DASHES)],
+        **changes,
     }

@@ -37,6 +37,10 @@ class Plot:
     map: Map | None = None  # what the page's script draws in its place
 
 
+def median_row(table: pd.DataFrame, column: str) -> pd.Series:
+    return table.sort_values(column, kind="stable").iloc[len(table) // 2]
+
+
 def panels(figure: Figure, count: int, columns: int = 2, **shared: Any) -> list[Axes]:
     columns = min(columns, count)
     grid = figure.subplots(-(-count // columns), columns, squeeze=False, **shared).ravel()
@@ -63,7 +67,9 @@ def whole_ticks(axis: Axis) -> None:
 def plain_log_ticks(axis: Axis) -> None:
     """A logarithmic axis's own labels are mathtext, which is off so that IDs stay text."""
     low, high = axis.get_view_interval()
-    if high / low < 100:
+    if high / low < 5:
+        axis.set_major_locator(MaxNLocator(5))
+    elif high / low < 100:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     axis.set_minor_formatter(NullFormatter())
@@ -82,7 +88,7 @@ def rows_height(count: int) -> float:
 
 
 def histogram(axes: Axes, values: pd.Series, label: str, counted: str) -> None:
-    """With a bar for each value where they are few and whole, and the mean as a line."""
+    """With a bar for each value where they are few and whole or halves, and the mean as a line."""
     finite = values.dropna().to_numpy(float)
     finite = finite[np.isfinite(finite)]
     axes.set(xlabel=label, ylabel=f"{counted} (count)")
@@ -91,10 +97,10 @@ def histogram(axes: Axes, values: pd.Series, label: str, counted: str) -> None:
     if not len(finite):
         axes.text(0.5, 0.5, "no values", ha="center", color=SLATE, transform=axes.transAxes)
         return
-    if (finite == finite.round()).all():
-        # Bins of whole widths, or some would take in one value more than their neighbours.
-        width = np.ptp(finite) // _MOST_BARS + 1
-        edges = np.arange(finite.min() - 0.5, finite.max() + width, width)
+    if step := next((step for step in (1, 0.5) if not (finite % step).any()), None):
+        # Bins of whole steps, or some would take in one value more than their neighbours.
+        width = step * (np.ptp(finite) / step // _MOST_BARS + 1)
+        edges = np.arange(finite.min() - step / 2, finite.max() + width, width)
         axes.set_xlim(edges[0] - width, edges[-1] + width)
         whole_ticks(axes.xaxis)
     else:

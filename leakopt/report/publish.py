@@ -33,7 +33,8 @@ def redraw(folder: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> 
         raise InputError(f"there is no format '{unknown}'", remedy=f"Use {', '.join(FORMATS)}.")
     result = load(folder)
     faults: list[str] = []
-    plots, files = plots_of(result, faults), {}
+    files: dict[str, bytes] = {}
+    plots = plots_of(result, faults)
     for plot in plots:
         with survived(f"The figure {plot.name}", faults):
             pictures = render(plot, formats)

@@ -1,7 +1,7 @@
 """A result's tables, cut to what a page can show."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -80,7 +80,7 @@ def solver_tables(result: Result) -> list[Table]:
         calls = _shown(worst, "Calls that did not end optimal, the widest gaps first", "solves")
     else:
         largest = solves.sort_values("variables", ascending=False, kind="stable")
-        calls = _shown(largest, "The largest calls", "solves")
+        calls = replace(_shown(largest, "The largest calls", "solves"), is_open=False)
     return [_shown(totals, "All calls", "solves"), calls]
 
 

@@ -13,7 +13,7 @@ from leakopt.report.rendering import render
 
 
 def sweep_of(results, **columns):
-    sweep = pd.DataFrame(columns).assign(folder=None)
+    sweep = pd.DataFrame(columns | {"folder": columns.get("folder")})
     sweep["error"] = sweep["status"].map({"failed": "it broke"})
     return replace(results["sweep"], tables={"sweep": sweep})
 
@@ -47,7 +47,9 @@ def test_every_chart_axis_is_labelled_with_a_unit(results):
             assert label.endswith(")") or label in ("Setting", "Subregion"), plot.name
 
 
-@pytest.mark.parametrize("values", [[3, 3, 4, 9], range(0, 500, 7), [0.0, 0.0], [0.5], [-1, 0.2]])
+@pytest.mark.parametrize(
+    "values", [[3, 3, 4, 9], range(0, 500, 7), [0.0, 0.0], [0.5, 7.5], [0.3], [-1, 0.2]]
+)
 def test_a_histogram_counts_every_value_once(values):
     axes = Figure().subplots()
     histogram(axes, pd.Series([*values, np.nan, np.inf]), "x", "y")
@@ -84,6 +86,13 @@ def test_boxes_span_each_points_cases(results):
     assert [label.get_text() for label in axes.get_yticklabels()] == ["gamma = 0.1", "gamma = 0.3"]
     means = [line.get_xdata()[0] for line in axes.lines if line.get_marker() == "D"]
     assert means == pytest.approx(list(sweep["mean"]))
+
+
+def test_a_box_pools_its_seeds_and_skips_a_point_that_is_gone(results):
+    folders, means = results["sweep"].sweep["folder"], results["sweep"].sweep["mean"]
+    result = sweep_of(results, seed=[0, 1, 2], status="optimal", folder=[*folders, "gone"])
+    (mean,) = [line for line in drawn(result, "boxes")[0].lines if line.get_marker() == "D"]
+    assert mean.get_xdata()[0] == pytest.approx(means.mean())
 
 
 def test_curves_average_seeds_keep_units_and_skip_failed_points(results):

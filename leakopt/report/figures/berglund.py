@@ -69,7 +69,7 @@ def objectives(result: Result, atlas: Atlas) -> Plot | None:
             axes.plot(periods["start_h"], periods[column], color=GREY, linewidth=0.8)
             entries = []
             for kept, own in periods.groupby("cross_check"):
-                look = series(0 if kept else 1) | {"linestyle": ""}
+                look = series(0 if kept else 1, linestyle="")
                 (dots,) = axes.plot(own["start_h"], own[column], **look)
                 entries.append((dots, "Kept by the cross-check" if kept else "Screened out"))
             axes.set(xlabel=_START, ylabel=labels[column])

@@ -1,5 +1,7 @@
 """Measured against fitted readings."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -14,7 +16,12 @@ from leakopt.results import Result
 _QUANTITIES = {"m": ("pressure", "drop", -1), "L/s": ("flow", "rise", 1)}
 _MOST_SENSORS = 20
 _MOST_SERIES = 6
-_MEASURED = {"marker": "o", "linestyle": "", "color": INK, "markerfacecolor": "none"}
+_MEASURED: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "",
+    "color": INK,
+    "markerfacecolor": "none",
+}
 
 
 def against_measured(result: Result, atlas: Atlas) -> Plot:
@@ -24,7 +31,10 @@ def against_measured(result: Result, atlas: Atlas) -> Plot:
         grid = iter(panels(figure, 2 * len(by_unit)))
         for unit, rows in by_unit:
             quantity, change, _ = _QUANTITIES[unit]
-            dots = {"markersize": 4.5 if len(rows) < 200 else 2.5, "markeredgewidth": 0}
+            dots: dict[str, Any] = {
+                "markersize": 4.5 if len(rows) < 200 else 2.5,
+                "markeredgewidth": 0,
+            }
             for column, what in (("", quantity), ("_change", f"{quantity} {change}")):
                 axes = next(grid)
                 axes.plot(

@@ -1,23 +1,16 @@
 """Figures of a flow campaign."""
 
 from functools import partial
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from leakopt.report.maps.atlas import Atlas
-from leakopt.report.maps.campaign import (
-    Action,
-    Campaign,
-    Step,
-    campaign_of,
-    plan_plot,
-    stages_plot,
-    typical_case,
-)
+from leakopt.report.maps.campaign import Action, Campaign, Step, campaign_of, campaign_plots
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import Layer, Map, graded, link_layer, node_layer
-from leakopt.report.palette import BLUE, ORANGE, RED
-from leakopt.report.plot import Plot, histogram, panels, whole_ticks
+from leakopt.report.maps.layers import Layer, Map, graded, line_width, node_layer
+from leakopt.report.palette import BLUE, RED
+from leakopt.report.plot import Plot, histogram, median_row, panels, whole_ticks
 from leakopt.report.words import counted, listed
 from leakopt.results import Result
 
@@ -31,7 +24,7 @@ _PLAN = (
 def plan(result: Result, atlas: Atlas) -> list[Plot]:
     if not result.plan:
         return []
-    campaign, case = _campaign(result, atlas), typical_case(result.cases, "measurements")
+    campaign, case = _campaign(result, atlas), median_row(result.cases, "measurements")
     names = campaign.suspects.names
     row = names.index(case["leak"] if case["leak"] in names else f"{case['leak']}:start")
     # A pipe's cost is the mean of its halves', so it is not that of the half which is drawn.
@@ -40,7 +33,7 @@ def plan(result: Result, atlas: Atlas) -> list[Plot]:
         f"A leak of median cost, at {names[row]}{cost}. Each panel closes in on what is still "
         "suspected."
     )
-    return [plan_plot(atlas, campaign, _PLAN), stages_plot(atlas, campaign, row, caption)]
+    return campaign_plots(atlas, campaign, _PLAN, row, caption)
 
 
 def costs(result: Result, atlas: Atlas) -> Plot:
@@ -73,7 +66,7 @@ def trial_scores(result: Result, atlas: Atlas) -> Plot:
         left, right = panels(figure, 2)
         histogram(left, begun["measurements"], "Flow measurements per trial (count)", "Trials")
         flows = [leaks["flow_lps"][leaks["found"] == found] for found in (True, False)]
-        right.hist(flows, 12, stacked=True, rwidth=0.86, color=[BLUE, ORANGE], label=_ENDINGS)
+        right.hist(flows, 12, stacked=True, rwidth=0.86, color=[BLUE, RED], label=_ENDINGS)
         right.set(xlabel="Leak flow (L/s)", ylabel="Simulated leaks (count)")
         right.grid(False, axis="x")
         right.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
@@ -92,7 +85,7 @@ def trial_map(result: Result, atlas: Atlas) -> Plot:
     for found, label, colour in zip((True, False), _ENDINGS, (BLUE, RED), strict=True):
         names = list(leaks["leak"][leaks["found"] == found].unique())
         places = atlas.spots(names) if on_pipes else atlas.points(names)
-        look = {"marker": "o" if found else "x", "named": len(leaks) <= 10}
+        look: dict[str, Any] = {"marker": "o" if found else "x", "named": len(leaks) <= 10}
         layers.append(Layer(label, names, places, colour, **look))
     caption = "The leaks of all trials. A place that leaked more than once can bear both marks."
     return map_plot("trial-map", "Simulated leaks", caption, Map(atlas, layers))
@@ -103,7 +96,7 @@ def _suspects(result: Result, atlas: Atlas, names: list[str]) -> Layer:
         return node_layer(atlas, "", names)
     pieces = [(name, "") if name in atlas.links.index else name.rsplit(":", 1) for name in names]
     pipes, halves = zip(*pieces, strict=True)
-    return Layer("", names, atlas.lines(pipes, halves), size=link_layer(atlas, "", []).size)
+    return Layer("", names, atlas.lines(pipes, halves), size=line_width(atlas))
 
 
 def _campaign(result: Result, atlas: Atlas) -> Campaign:

@@ -21,12 +21,13 @@ def comparison(result: Result, atlas: Atlas) -> Plot:
         for rank, plan in enumerate(("guided", "blind")):
             counts = np.sort(cases[f"{plan}_measurements"].to_numpy(float))
             label = f"{plan.capitalize()}, mean {number(counts.mean(), 3)}"
-            look = series(rank) | {"marker": "", "label": label}
+            look = series(rank, marker="", label=label)
             shares.step([0, *counts], np.linspace(0, 100, len(counts) + 1), where="post", **look)
         shares.set(xlabel="Flow measurements (count)", ylabel="Leaks found within that many (%)")
         shares.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
         areas = pairs * min(22, 300 / pairs.max())
-        paired.scatter(*zip(*pairs.index, strict=True), areas, BLUE, alpha=0.7, linewidths=0)
+        blind, guided = zip(*pairs.index, strict=True)
+        paired.scatter(blind, guided, areas, BLUE, alpha=0.7, linewidths=0)
         paired.set(xlabel="Blind measurements (count)", ylabel="Guided measurements (count)")
         diagonal(paired)
         for axis in (shares.xaxis, paired.xaxis, paired.yaxis):

@@ -1,6 +1,7 @@
 """Maps, convergence and trial scores of a leak inverse."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,7 +99,12 @@ def convergence(result: Result, atlas: Atlas) -> Plot:
         for (model, accepted), own in steps.groupby(["model", "accepted"], sort=False):
             name, colour, marker = _MODELS.get(model, (model, INK, "o"))
             face = colour if accepted else "white"
-            look = {"marker": marker, "color": colour, "markerfacecolor": face, "linestyle": ""}
+            look: dict[str, Any] = {
+                "marker": marker,
+                "color": colour,
+                "markerfacecolor": face,
+                "linestyle": "",
+            }
             (dots,) = axes.plot(own["iteration"], own["misfit"], **look)
             entries.append((dots, name if accepted or model == "none" else f"{name}, not better"))
         if (steps["misfit"] > 0).any():

@@ -37,7 +37,7 @@ def _profile(profile: pd.DataFrame, solvers: list[str], figure: Figure) -> None:
     for rank, solver in enumerate(solvers):
         own = profile[profile["solver"] == solver].sort_values("ratio")
         ratios, shares = [*own["ratio"], edge], 100 * own["share"].iloc[[*range(len(own)), -1]]
-        look = series(rank) | {"markevery": slice(0, -1, len(own) // 8 + 1), "clip_on": False}
+        look = series(rank, markevery=slice(0, -1, len(own) // 8 + 1), clip_on=False)
         entries.append((axes.step(ratios, shares, where="post", **look)[0], solver))
     axes.set_xscale("log", base=2)
     axes.set(xlim=(1, edge), ylim=(-2, 102), ylabel="Instances solved (%)")
@@ -52,7 +52,7 @@ def _times(runs: pd.DataFrame, solvers: list[str], figure: Figure) -> None:
     sizes = runs.groupby("instance")["variables"].first().rank(method="first")
     timed = runs[(runs["solve_seconds"] > 0) & ~runs["status"].isin(["licence_limited", "error"])]
     for rank, solver in enumerate(solvers):
-        own, look = timed[timed["solver"] == solver], series(rank) | {"linestyle": ""}
+        own, look = timed[timed["solver"] == solver], series(rank, linestyle="")
         stopped = own["status"].isin(_UNFINISHED)
         for rows, face in ((own[stopped], "white"), (own[~stopped], look["color"])):
             (dots,) = axes.plot(

@@ -9,6 +9,7 @@ import pandas as pd
 from leakopt.report.words import number
 
 _QUANTITY = r"^\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([A-Za-z][\w/]*)\s*$"
+_MOST_SETTINGS = 40
 _UNITS = {
     "gamma": "share of the suspects",
     "w": "weight, 0 to 1",
@@ -53,6 +54,12 @@ def setting_labels(keys: list[Key], index: pd.Index) -> pd.Series:
         for point in index
     )
     return pd.Series([label or "default" for label in labels], index)
+
+
+def first_settings(labels: pd.Series) -> tuple[list[str], str]:
+    every = list(labels.unique())
+    note = f" The first {_MOST_SETTINGS} of {len(every)} settings are shown."
+    return every[:_MOST_SETTINGS], note * (len(every) > _MOST_SETTINGS)
 
 
 def _key(name: str, values: pd.Series) -> Key:

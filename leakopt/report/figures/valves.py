@@ -7,15 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from leakopt.report.maps.atlas import Atlas
-from leakopt.report.maps.campaign import (
-    Action,
-    Campaign,
-    Step,
-    campaign_of,
-    plan_plot,
-    stages_plot,
-    typical_case,
-)
+from leakopt.report.maps.campaign import Action, Campaign, Step, campaign_of, campaign_plots
 from leakopt.report.maps.drawing import map_plot
 from leakopt.report.maps.layers import (
     Layer,
@@ -27,7 +19,15 @@ from leakopt.report.maps.layers import (
     node_layer,
 )
 from leakopt.report.palette import BLUE, GREEN, GROUPS, INK, ORANGE, RED, SLATE
-from leakopt.report.plot import Plot, histogram, legend_above, name_rows, panels, rows_height
+from leakopt.report.plot import (
+    Plot,
+    histogram,
+    legend_above,
+    median_row,
+    name_rows,
+    panels,
+    rows_height,
+)
 from leakopt.report.words import counted, listed, number
 from leakopt.results import Result
 
@@ -62,17 +62,16 @@ def segments(result: Result, atlas: Atlas) -> Plot:
 def plan(result: Result, atlas: Atlas) -> list[Plot]:
     if not result.plan:
         return []
-    campaign, case = _campaign(result, atlas), typical_case(result.cases, "operations")
+    campaign, case = _campaign(result, atlas), median_row(result.cases, "operations")
     operations = counted(case["operations"], "operation")
     caption = (
         f"A leak of median cost, in pipe {case['leak']}: {operations}, "
         f"reopening included, narrow it to {number(case['region_length_m'])} m of pipe. Each panel "
         "closes in on what is still suspected."
     )
-    return [
-        plan_plot(atlas, campaign, _PLAN),
-        stages_plot(atlas, campaign, campaign.suspects.names.index(case["leak"]), caption),
-    ]
+    return campaign_plots(
+        atlas, campaign, _PLAN, campaign.suspects.names.index(case["leak"]), caption
+    )
 
 
 def costs(result: Result, atlas: Atlas) -> Plot:

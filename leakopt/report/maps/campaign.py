@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -89,11 +88,14 @@ def _ending(leaf: Step, layers: int) -> Action:
     return Action("", text, [()] * layers)
 
 
-def typical_case(cases: pd.DataFrame, cost: str) -> pd.Series:
-    return cases.sort_values(cost, kind="stable").iloc[len(cases) // 2]
+def campaign_plots(
+    atlas: Atlas, campaign: Campaign, plan_caption: str, row: int, leak_caption: str
+) -> list[Plot]:
+    """The whole plan, and its course for a leak at suspect `row`."""
+    return [_plan(atlas, campaign, plan_caption), _stages(atlas, campaign, row, leak_caption)]
 
 
-def plan_plot(atlas: Atlas, campaign: Campaign, caption: str) -> Plot:
+def _plan(atlas: Atlas, campaign: Campaign, caption: str) -> Plot:
     """The first stage, from which the page lets its reader go on."""
     root = campaign.stages[0]
     layers = [
@@ -109,8 +111,7 @@ def plan_plot(atlas: Atlas, campaign: Campaign, caption: str) -> Plot:
     return map_plot("plan", "The plan", caption, Map(atlas, layers, "First stage", campaign))
 
 
-def stages_plot(atlas: Atlas, campaign: Campaign, row: int, caption: str) -> Plot:
-    """The campaign for a leak at suspect `row`, with a panel for each stage."""
+def _stages(atlas: Atlas, campaign: Campaign, row: int, caption: str) -> Plot:
     path = list(enumerate(campaign.path_to(row), start=1))
     if len(path) > _MOST_PANELS:
         caption += f" Stages {_MOST_PANELS} to {len(path) - 1} are left out."
@@ -144,7 +145,7 @@ def _draw_stages(
         layers = _stage_layers(campaign, stage, row)
         focus = _focus(atlas, campaign, stage)
         draw_layers(axes, [pipes, *sources, *layers], focus)
-        frame = {"fill": False, "color": GREY, "linewidth": 0.6, "clip_on": False}
+        frame: dict[str, Any] = {"fill": False, "color": GREY, "linewidth": 0.6, "clip_on": False}
         axes.add_artist(Rectangle((0, 0), 1, 1, transform=axes.transAxes, **frame))
         suspects = counted(len(stage.suspects), campaign.noun)
         heading = f"Stage {number}: {stage.action.brief}\n{suspects} suspected"

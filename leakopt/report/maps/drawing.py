@@ -42,13 +42,17 @@ def _draw_map(shown: Map, figure: Figure) -> None:
     entries = [*classes, *gap, *others]
     if entries:
         handles, labels = zip(*entries, strict=True)
-        place = {"loc": "center left", "bbox_to_anchor": (share, 0.5), "alignment": "left"}
+        place: dict[str, Any] = {
+            "loc": "center left",
+            "bbox_to_anchor": (share, 0.5),
+            "alignment": "left",
+        }
         figure.legend(handles, labels, title=shown.legend_title * bool(classes), **place)
 
 
 def draw_layers(axes: Axes, layers: Sequence[Layer], focus: np.ndarray) -> None:
     """Fill `axes`, whose place is settled, with the surroundings of the points in `focus`."""
-    inches = complex(*axes.bbox.size / axes.figure.dpi)
+    inches = complex(*axes.bbox.size) / axes.figure.dpi
     low = complex(focus.real.min(), focus.imag.min())
     span = complex(np.ptp(focus.real), np.ptp(focus.imag))
     per_inch = max(span.real / (inches.real - _MARGINS), span.imag / (inches.imag - _MARGINS)) or 1

@@ -60,14 +60,20 @@ def dot_size(count: int) -> float:
     return float(np.clip(38 / np.cbrt(count + 1), 1.8, 6.5))
 
 
+def line_width(atlas: Atlas) -> float:
+    return 0.45 * dot_size(len(atlas.nodes))
+
+
 def node_layer(atlas: Atlas, label: str, nodes: Iterable[str], **look: Any) -> Layer:
     names = list(nodes)
-    return Layer(label, names, atlas.points(names), **{"size": dot_size(len(atlas.nodes))} | look)
+    look.setdefault("size", dot_size(len(atlas.nodes)))
+    return Layer(label, names, atlas.points(names), **look)
 
 
 def link_layer(atlas: Atlas, label: str, links: Iterable[str], **look: Any) -> Layer:
-    names, width = list(links), 0.45 * dot_size(len(atlas.nodes))
-    return Layer(label, names, atlas.lines(names), **{"size": width} | look)
+    names = list(links)
+    look.setdefault("size", line_width(atlas))
+    return Layer(label, names, atlas.lines(names), **look)
 
 
 def sensor_layer(atlas: Atlas, nodes: Iterable[str], **look: Any) -> Layer:
