@@ -64,9 +64,12 @@ def candidates(result: Result, atlas: Atlas) -> Plot | None:
         name_rows(axes, list(rows["node"]), "Node (ID)")
         axes.set(xlabel="Probability of a leak (%)", xmargin=0.08)
 
+    meaning = "Probabilities add up to about 100 % for each leak found."
+    if not len(result.tables.get("leaks", ())):
+        meaning = "No leak was found: these are the chances of one that the noise hides."
     caption = (
         f"Shown: {len(rows)} of the {counted(len(likely), 'node')} at {_PERCENT_CLASSES[0]} % or "
-        f"more. Probabilities add up to about 100 % for each leak found.{of_trial(result)}"
+        f"more. {meaning}{of_trial(result)}"
     )
     return Plot("candidates", "The most likely nodes", caption, draw, rows_height(len(rows)))
 
