@@ -47,7 +47,8 @@ class Linear:
 
     def rotated(self) -> "Linear":
         """The same misfits from rows in which the first k columns touch the first k rows only."""
-        triangle = np.linalg.qr(np.column_stack([self.response, self.change]), mode="r")
+        both = np.column_stack([self.response, self.change])
+        triangle = np.asarray(np.linalg.qr(both, mode="r"))
         return replace(self, response=triangle[:, :-1], change=triangle[:, -1])
 
     def sized(self, support: Sequence[int]) -> np.ndarray:

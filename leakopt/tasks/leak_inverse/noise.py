@@ -90,7 +90,7 @@ def estimate_scatter(errors: np.ndarray, sensors: np.ndarray, freedom: int, leak
     # Model error repeats at every row, so a long record is no more evidence than a short one.
     counts = np.bincount(sensors)
     persistent = np.sum(np.bincount(sensors, errors) ** 2 / np.maximum(counts, 1))
-    independent = min(max(np.count_nonzero(counts) - leaks, 1), freedom)
+    independent = min(max(int(np.count_nonzero(counts)) - leaks, 1), freedom)
     if persistent > scatter.variance * stats.chi2.isf(FALSE_ALARMS, independent):
         scatter = Scatter(float(persistent) / independent, independent)
     return scatter if scatter.variance > EXACT.variance else EXACT

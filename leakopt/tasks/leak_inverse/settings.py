@@ -171,7 +171,8 @@ class Trials(Settings):
     duration: Duration = Field(0.0, ge=0, description="How long readings go on; 0 is one reading.")
     step: Duration = Field(3600.0, gt=0, description="Time between readings.")
     model_error: ModelError = Field(
-        ModelError(), description="How the simulated truth differs from the network file."
+        ModelError.model_validate({}),
+        description="How the simulated truth differs from the network file.",
     )
     baseline: bool = Field(
         False, description="Also read the network without the leaks, and fit the change."
@@ -198,7 +199,9 @@ class LeakInverse(Scenario):
     baseline: Window | None = Field(
         None, description="Rows from before `period`: the change since then is fitted."
     )
-    noise: Noise = Field(Noise(), description="Errors of the readings and of the demands.")
+    noise: Noise = Field(
+        Noise.model_validate({}), description="Errors of the readings and of the demands."
+    )
     max_leaks: int | None = Field(
         None, ge=1, description="At most this many leaks. Unset, 5 for the joint method."
     )
@@ -215,7 +218,9 @@ class LeakInverse(Scenario):
     response: Literal["jacobian", "finite_difference", "wntr"] = Field(
         "jacobian", description="Where responses come from; `wntr` is a WNTR run per node."
     )
-    berglund: Berglund = Field(Berglund(), description="Settings of `method: berglund`.")
+    berglund: Berglund = Field(
+        Berglund.model_validate({}), description="Settings of `method: berglund`."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

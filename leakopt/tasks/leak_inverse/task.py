@@ -119,7 +119,7 @@ def _observations(site: Site) -> Observations:
 def _check_method(settings: LeakInverse) -> None:
     """Refuse what the chosen method cannot honour, and warn of what it does not use."""
     if settings.method == "joint":
-        if settings.berglund.model_fields_set and settings.berglund != type(settings.berglund)():
+        if settings.berglund != LeakInverse.model_fields["berglund"].default:
             logger.warning("`berglund` has no effect with `method: joint`.")
         return
     readings, trials = settings.readings, settings.trials
@@ -138,6 +138,10 @@ def _check_method(settings: LeakInverse) -> None:
         )
     tables = ("flows", "levels", "statuses", "demands")
     unused = [f"readings.{name}" for name in tables if getattr(readings, name, None)]
-    unused += ["noise"] if readings and settings.noise != type(settings.noise)() else []
+    unused += (
+        ["noise"]
+        if readings and settings.noise != LeakInverse.model_fields["noise"].default
+        else []
+    )
     if unused:
         logger.warning("`method: berglund` does not use %s.", ", ".join(f"`{k}`" for k in unused))

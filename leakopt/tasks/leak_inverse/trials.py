@@ -47,7 +47,7 @@ def run_trials(site: Site, trials: Trials) -> Output:
             parts[name].append(table.assign(trial=number)[["trial", *table.columns]])
         site.job.progress("trials", number, trials.count)
     tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
-    summary = first.summary if trials.count == 1 else {"method": site.settings.method}
+    summary = dict(first.summary) if trials.count == 1 else {"method": first.summary["method"]}
     summary |= scores.summarise(tables["trials"], tables["trial_leaks"])
     if "trial_sub_periods" in tables:
         tables["lengths"] = _by_length(tables["trial_sub_periods"])
