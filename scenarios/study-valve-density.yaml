@@ -2,6 +2,6 @@
 task: valve_campaign
 title: Valve operations and region length against the number of valves
 network: wntr:Net3
-valves: {generate: 20}
+valves: {generate: 24}
 sweep:
-  valves.generate: [20, 30, 40, 51]
+  valves.generate: [12, 18, 24, 30]

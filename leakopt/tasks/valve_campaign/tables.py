@@ -91,15 +91,15 @@ def plan_summary(district: District, steps: Sequence[Step], cases: pd.DataFrame)
     gaps = [choice.gap for choice in unproven if choice.gap is not None]
     users = (fault.user for leaf in leaves for fault in leaf.choice.faults if fault.user)
     return {
-        "valves": len(district.valves),
-        "segments": district.segments.count,
-        "first_cut": district.in_order(steps[0].closed),
         "mean_operations": float(cases.operations.mean()),
         "max_operations": int(cases.operations.max()),
         "mean_stages": float(cases.stages.mean()),
-        "regions": len(leaves),
         "mean_region_length_m": float(cases.region_length_m.mean()),
         "max_region_length_m": float(cases.region_length_m.max()),
+        "valves": len(district.valves),
+        "segments": district.segments.count,
+        "first_cut": district.in_order(steps[0].closed),
+        "regions": len(leaves),
         "undivided_regions": sum(len(leaf.position.suspects) > 1 for leaf in leaves),
         "blocking_users": sorted(set(users)),
         "unproven_steps": len(unproven),
