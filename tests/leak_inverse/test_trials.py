@@ -65,7 +65,10 @@ def test_berglunds_tables_are_means_over_sub_periods_and_trials(plain):
     errors = result.trial_sub_periods.solution_error
     assert len(errors) == 4
     assert result.summary["sub_period_solution_error"] == pytest.approx(errors.mean())
-    assert errors.max() < 0.01
+    # The thesis's loop may stop at a neighbour, and equation 7 then counts both nodes.
+    for leak, error in zip(result.trial_leaks.itertuples(), errors[::2], strict=True):
+        missed = 0 if leak.hit else leak.coefficient + leak.found_coefficient
+        assert error == pytest.approx(missed, abs=0.01)
 
 
 def test_the_bundled_readings_give_their_leak():
