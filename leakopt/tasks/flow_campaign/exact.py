@@ -117,7 +117,7 @@ class ExactCuts:
             warm_start=self._job.solver.backend.warm_start is not None,
             time_limit=_TIME_LIMIT,
             abs_gap=0.9 * (problem.epsilon / problem.total_weight or step) or None,
-            profile="good_start",
+            profile="prove_start",
         )
         if outcome.status is Status.NO_SOLUTION:
             return start, False
