@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from leakopt.scenario.fields import TableFile
 from leakopt.scenario.schema import Scenario
 from leakopt.tasks import TASK_NAMES, get_task
-from leakopt.units import UNITS
+from leakopt.units import UNITS, si_unit
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
 _HEAD = """# Scenario reference
@@ -21,6 +23,7 @@ _TYPE_NAMES = {"string": "text", "boolean": "true or false", "object": "mapping"
 _LIMITS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 _LIMITS |= {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 _TABLES = {"TableFile": "[table](#a-table)"}
+_DIMENSIONS = {"length": "length", "pressure": "pressure", "flow": "flow", "duration": "time"}
 Schema = dict[str, Any]
 
 
@@ -86,6 +89,9 @@ def _default(field: Schema) -> str:
     value = field.get("default")
     if value is None or isinstance(value, dict) or value == []:
         return ""
+    if dimension := _DIMENSIONS.get(field.get("prefixItems", [field])[0].get("format")):
+        values = [f"{each:g} {si_unit(dimension)}" for each in np.atleast_1d(value)]
+        value = values if isinstance(value, list) else values[0]
     text = value if isinstance(value, str) else json.dumps(value).replace('"', "")
     return f"`{text}`"
 

@@ -162,7 +162,7 @@ def _subsets(size: int) -> tuple[np.ndarray, np.ndarray, list[tuple[np.ndarray, 
     """Which pieces and pairs each subset holds and, level by level, every way to split it."""
     has = (np.arange(2**size)[:, None] >> np.arange(size)) & 1
     has_pair = np.column_stack([has[:, i] & has[:, j] for i, j in combinations(range(size), 2)])
-    levels = []
+    levels: list[tuple[np.ndarray, ...]] = []
     for count in range(2, size + 1):
         subsets = np.flatnonzero(has.sum(axis=1) == count)
         bits = 1 << np.nonzero(has[subsets])[1].reshape(-1, count)

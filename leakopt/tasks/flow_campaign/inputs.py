@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from itertools import combinations, pairwise
+from typing import Final
 
 from leakopt.errors import InputError, raise_all
 from leakopt.network import Link, Network, read_table
@@ -12,6 +13,7 @@ from leakopt.tasks.flow_campaign.settings import LARGEST_COST, FlowCampaign
 
 logger = logging.getLogger(__name__)
 
+_HALVES: Final = ("start", "end")
 _LINK_LISTS = ("meters", "closable_valves", "unmeasurable")
 
 
@@ -97,8 +99,8 @@ def _places_and_spots(
         if settings.leaks_at == "pipes" and link.kind == "pipe":
             chain[1:1] = len(places), len(places) + 1
             unit = firsts.setdefault(("unit", group), len(places))
-            for half, node in zip(("start", "end"), (link.start, link.end), strict=True):
-                twin = firsts.setdefault(("half", group, node), len(places))
+            for half, end in zip(_HALVES, (link.start, link.end), strict=True):
+                twin = firsts.setdefault(("half", group, end), len(places))
                 places.append(Place(link.id, half, twin, unit))
         for (at, node), (tail, head) in zip(_stations(link, chain), pairwise(chain), strict=True):
             shut = at == "middle" and link.id in valves

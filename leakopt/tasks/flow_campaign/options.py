@@ -54,10 +54,10 @@ def cut_options(layout: Layout, situation: Situation, strategy: Strategy) -> Opt
     if weights is None:
         return None
     bundles: dict[tuple[int, int, int], list[int]] = {}
-    for tail, head, measure in options:
+    for tail, head, reading in options:
         u, v = sorted((vertex_of[tail], vertex_of[head]))
         if u != v:
-            bundles.setdefault((u, v, min(spots[i].bundle for i in measure)), []).extend(measure)
+            bundles.setdefault((u, v, min(spots[i].bundle for i in reading)), []).extend(reading)
     edges = [(u, v, layout.charge(measure)[1]) for (u, v, _), measure in bundles.items()]
     return Options(Graph(weights, edges), vertex_of, list(bundles.values()))
 

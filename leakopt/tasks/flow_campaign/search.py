@@ -127,7 +127,7 @@ class Search:
         """Make `leader`'s first cut; in each half, the cheaper parent leads in the same way."""
         done = {each.inside for parent in (leader, other) for each in parent.descendants()}
 
-        def visit(parents: Sequence[Cluster]) -> Cluster | list[Sequence[Cluster]]:
+        def visit(parents: list[Cluster]) -> Cluster | list[list[Cluster]]:
             leader, other = parents
             if leader.size <= _WINDOW:
                 return leader

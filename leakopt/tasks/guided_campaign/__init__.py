@@ -11,7 +11,7 @@ from leakopt.tasks.guided_campaign.settings import GuidedCampaign
 
 def _starter(network: Network) -> str:
     return f"""\
-placement:                # keys of sensor_placement; or leave it out and give inverse.trials.sensors
+placement:                # keys of sensor_placement; or give inverse.trials.sensors
   sensors: {max(1, min(5, len(network.junctions) // 3))}
   locator: correlation
   leak_flow: [3 L/s, 6 L/s]

@@ -52,7 +52,8 @@ def run(job: Job[GuidedCampaign]) -> Output:
 
 def _cases(job: Job[GuidedCampaign], leaks: pd.DataFrame, candidates: pd.DataFrame) -> pd.DataFrame:
     """The true leak only picks a row of the finished plan's cases: no plan has seen it."""
-    blind, rows = _cases_by_leak(job), []
+    blind = _cases_by_leak(job)
+    rows: list[dict[str, Any]] = []
     with TemporaryDirectory() as scratch:
         for trial, leak in zip(leaks["trial"], leaks["node"], strict=True):
             job.progress("Guided plans", len(rows), len(leaks))

@@ -106,7 +106,7 @@ class Night:
         for valve in self.district.shut_valves(closed):
             if (row := self._row.get(valve.link)) is not None:
                 feeds[:, row, int(valve.node == self.pipes[row].end)] = False
-        return feeds.any(axis=2).all(axis=0)
+        return np.asarray(feeds.any(axis=2).all(axis=0))
 
     def _compare(self, closed: Cut, states: Sequence[State]) -> Effect:
         junctions = self.district.network.junctions

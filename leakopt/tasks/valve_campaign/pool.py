@@ -55,14 +55,14 @@ class CutPool:
         rows = self.feasible(problem)
         operations = (self.closes[rows] != self.row_of(problem.was_closed)).sum(axis=1)
         lengths = np.array(list(problem.suspect_length.values()))
-        on_side_1 = (self.sides[np.ix_(rows, list(problem.suspect_length))] * lengths).sum(axis=1)
+        on_side_1 = (self.sides[rows][:, list(problem.suspect_length)] * lengths).sum(axis=1)
         scores = problem.score(operations, np.abs(2 * on_side_1 - lengths.sum()))
         order = np.argsort(scores.round(12), kind="stable")
         return ((scores[index], self.cut(rows[index])) for index in order)
 
     def _divides(self, segments: Collection[int]) -> NDArray[np.bool_]:
         sides = self.sides[:, sorted(segments)]
-        return sides.any(axis=1) & ~sides.all(axis=1)
+        return np.asarray(sides.any(axis=1) & ~sides.all(axis=1))
 
 
 def karger_pool(district: District, samples: int, seed: int) -> CutPool:

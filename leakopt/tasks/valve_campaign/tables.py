@@ -69,7 +69,7 @@ def stages_table(planner: Planner, steps: Sequence[Step]) -> pd.DataFrame:
 
 def cases_table(planner: Planner, steps: Sequence[Step]) -> pd.DataFrame:
     """A leak in every pipe in turn. Its operations include opening the last valves again."""
-    cases = {}
+    cases: dict[str, dict[str, Any]] = {}
     for leaf in (step for step in steps if step.is_leaf):
         pipes = planner.district.pipes_in(leaf.position.suspects)
         *stages, _ = path = leaf.path
