@@ -26,6 +26,8 @@ def joint_output(site: Site, found: Estimate) -> Output:
     visibility = _visibility(site, found)
     unseen = visibility.node[~visibility.seen].tolist()
     summary = {"method": "joint", **tables.leak_summary(leaks)}
+    if leaks.empty and found.search.stated and found.scatter.estimated:
+        summary["finding"] = "neither leaks nor the stated noise explain the readings"
     if found.linear.signed:
         summary["repairs"] = int((leaks.flow_lps < 0).sum())
     summary |= {
@@ -120,8 +122,12 @@ def _fit_table(site: Site, found: Estimate) -> pd.DataFrame:
 
 
 def _noise_summary(site: Site, found: Estimate) -> dict[str, object]:
-    as_stated = found.search.stated and not found.scatter.estimated
-    summary: dict[str, object] = {"noise": "stated" if as_stated else "estimated"}
+    source = "estimated"
+    if found.search.stated and not found.scatter.estimated:
+        source = "stated"
+    elif found.scatter == noise.Scatter():
+        source = "assumed"
+    summary: dict[str, object] = {"noise": source}
     if found.search.forward.sensors.pressures:
         nominal = site.settings.noise.pressure or noise.NOMINAL_PRESSURE
         summary["noise_m"] = float(nominal * np.sqrt(found.scatter.variance))

@@ -1,4 +1,4 @@
-"""What the pumps and switched pipes were doing, where no status says so."""
+"""What the switched pumps, pipes and valves were doing, where no status says so."""
 
 import logging
 from collections.abc import Callable
@@ -9,6 +9,8 @@ import numpy as np
 
 from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions
+from leakopt.hydraulics.layout import NO_SETTING
+from leakopt.network.codes import SET_CLOSED
 from leakopt.tasks.leak_inverse import noise
 from leakopt.tasks.leak_inverse.forward import Forward
 from leakopt.tasks.leak_inverse.observations import Observations
@@ -24,14 +26,14 @@ _BALANCED_OVER = 86400  # s
 
 
 def with_operation(site: Site, observations: Observations) -> Observations:
-    """Give each row a status for every switched pump and pipe, or a mean flow in its place."""
+    """Give each row a status for every switched link, or a mean flow in its place."""
     if observations.baseline:
         observations = replace(observations, baseline=with_operation(site, observations.baseline))
     links = site.network.links
-    switched = [link for link in site.simulator.switched_links if links[link].kind != "valve"]
+    switched = _opened_and_closed(site)
     interval = observations.conditions[0].interval
     pumps = [k for k in observations.sensors.flows if k in switched and links[k].kind == "pump"]
-    imposed = [pump for pump in pumps if interval and _has_storage_behind(site, pump)]
+    imposed = _with_storage_behind(site, pumps) if interval and pumps else []
     if interval >= _BALANCED_OVER:
         observations = _with_tank_balances(site, observations)
     for pump in pumps:
@@ -57,11 +59,27 @@ def with_operation(site: Site, observations: Observations) -> Observations:
     return replace(observations, conditions=tuple(conditions))
 
 
-def _has_storage_behind(site: Site, pump: str) -> bool:
-    simulator = site.simulator
-    shut = simulator.snapshot(Conditions(closed=[pump]))
-    link = site.network.links[pump]
-    return bool(np.isfinite(shut.pressures([link.start, link.end])).all())
+def _opened_and_closed(site: Site) -> list[str]:
+    """The switched links, less the valves whose controls only change a setting."""
+    simulator, layout = site.simulator, site.simulator.layout
+    shut = {each.link for each in layout.controls if each.setting == SET_CLOSED}
+    shut |= {each.link for each in layout.rule_actions if each.setting == NO_SETTING}
+    return [
+        link
+        for link in simulator.switched_links
+        if site.network.links[link].kind != "valve" or simulator.link_index[link] in shut
+    ]
+
+
+def _with_storage_behind(site: Site, pumps: list[str]) -> list[str]:
+    """Each is shut alone, then all together, since a pump in parallel would pass for storage."""
+
+    def still_supplied(shut: list[str]) -> list[str]:
+        state, links = site.simulator.snapshot(Conditions(closed=shut)), site.network.links
+        ends = {pump: (links[pump].start, links[pump].end) for pump in shut}
+        return [pump for pump in shut if np.isfinite(state.pressures(ends[pump])).all()]
+
+    return still_supplied([pump for pump in pumps if still_supplied([pump])])
 
 
 def _column(observations: Observations, link: str) -> int:
