@@ -57,3 +57,11 @@ def test_what_it_cannot_honour_is_refused_by_name(two_leaks):
         run(two_leaks, baseline={"from": 0, "to": 30}, period={"from": 30, "to": 50})
     with pytest.raises(InputError, match=r"readings\.interval"):
         leakopt.run(two_leaks, overrides={"readings.interval": "1 h"})
+
+
+def test_a_row_without_pressures_is_no_sub_period(tmp_path):
+    pressures, flows, _ = epanet_run(grid(), [1, 7], {"J11": 0.4})
+    settings = scenario(tmp_path, grid(), pressures=pressures[JUNCTIONS][:1], flows=flows[["IN"]])
+    assert run(settings, method="berglund").sub_periods.start_h.tolist() == [1]
+    with pytest.raises(InputError, match="no pressure is read"):
+        run(settings, method="berglund", period={"from": 5, "to": 9})

@@ -70,3 +70,35 @@ def test_one_network_saved_in_many_ways(shared):
                 run(settings)
         else:
             assert coefficients(run(settings)) == pytest.approx({"1e3": 0.3}, rel=1e-4), file.name
+
+
+def test_a_weekly_pattern_needs_its_first_day(tmp_path, pressures, caplog):
+    weekly = grid().replace("0.6 1.0 1.4 1.0", "1 1 1 1 1 1.3 1.3").replace("6:00", "24:00")
+    dated = pressures.set_axis(["2024-01-06 07:00", "2024-01-06 13:00"])
+    leakopt.check(scenario(tmp_path, weekly, pressures=dated))
+    assert "taken to be Saturday" in caplog.text
+
+
+@pytest.mark.parametrize("clock", ["00:00", "06:00"])
+def test_a_start_off_the_models_clock_draws_a_warning(tmp_path, pressures, clock, caplog):
+    inp = grid().replace("[TIMES]", "[TIMES]\nStart ClockTime 6 am")
+    dated = pressures.set_axis(["2024-01-06 13:00", "2024-01-06 19:00"])
+    settings = scenario(tmp_path, inp, pressures=dated)
+    settings["readings"]["start"] = f"2024-01-01 {clock}"
+    leakopt.check(settings)
+    assert ("18 h after the model's start clock" in caplog.text) == (clock == "00:00")
+
+
+@pytest.mark.parametrize("interval", ["6 h", "1 d"])
+def test_an_interval_does_not_average_rows(tmp_path, pressures, interval, caplog):
+    settings = scenario(tmp_path, grid(), pressures=pressures)
+    settings["readings"]["interval"] = interval
+    leakopt.check(settings)
+    assert ("does not average" in caplog.text) == (interval == "1 d")
+
+
+def test_a_loggers_zero_draws_a_warning(tmp_path, caplog):
+    pressures = epanet_run(grid(), [1, 7, 13], LEAK)[0][SENSORS]
+    pressures.loc[7, "J10"] = 0
+    leakopt.check(scenario(tmp_path, grid(), pressures=pressures))
+    assert "exactly 0, as at 'J10'" in caplog.text

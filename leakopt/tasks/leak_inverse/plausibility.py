@@ -1,5 +1,7 @@
 """Warn of readings that are far from the model's values, as with a wrong unit."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,10 @@ from leakopt.tasks.leak_inverse.readings import DIMENSIONS
 from leakopt.tasks.leak_inverse.settings import Readings
 from leakopt.tasks.leak_inverse.site import Site
 
+logger = logging.getLogger(__name__)
+
 _ROWS = 24
+_PRESSURISED = 5.0  # m
 
 
 def check_plausible(site: Site, readings: Readings, observations: Observations) -> None:
@@ -42,3 +47,19 @@ def check_plausible(site: Site, readings: Readings, observations: Observations) 
     measured = pd.DataFrame([row.tank_levels for row in sample.conditions])
     initial = simulator.snapshot(Conditions()).pressures(measured)
     compare("levels", measured, [initial] * len(states))
+    for each in filter(None, (observations, observations.baseline)):
+        _warn_of_dropouts(each)
+
+
+def _warn_of_dropouts(observations: Observations) -> None:
+    """Many loggers write 0 for a missing value, and a single one drowns any leak."""
+    nodes = observations.sensors.pressures
+    pressures = observations.values[:, : len(nodes)]
+    zeros = (pressures == 0) & (pressures > _PRESSURISED).any(axis=0)
+    if zeros.any():
+        logger.warning(
+            "%d pressures are exactly 0, as at '%s', and are fitted as read. If the logger "
+            "failed, leave those cells empty.",
+            zeros.sum(),
+            nodes[zeros.any(axis=0).argmax()],
+        )

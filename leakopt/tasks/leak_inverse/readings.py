@@ -65,6 +65,7 @@ def observe(site: Site, readings: Readings) -> Observations:
             )
         period = replace(period, baseline=baseline)
     _warn_of_unmatched_times(readings, tables, period)
+    _warn_of_overlapping_means(readings.interval, every_row.times)
     return period
 
 
@@ -113,12 +114,19 @@ def _clock(site: Site, readings: Readings, tables: dict[str, pd.DataFrame]) -> _
     if start is None:
         since_midnight = (first - first.normalize()).total_seconds()
         start = first - pd.Timedelta(seconds=site.simulator.model_time(since_midnight))
-        if site.simulator.duration > _DAY and readings.interval < site.simulator.duration:
+        if max(site.simulator.duration, _cycle(site.simulator)) > max(_DAY, readings.interval):
             logger.warning(
-                "The model runs for more than a day, and its time 0 is taken to be %s. "
-                "If its first day is another, set `readings.start`.",
+                "The model's run or patterns last more than a day, and its time 0 is taken to be "
+                "%s. If its first day is another, set `readings.start`.",
                 f"{start:%A %Y-%m-%d %H:%M}",
             )
+    elif shift := site.simulator.model_time(3600 * start.hour + 60 * start.minute + start.second):
+        logger.warning(
+            "`readings.start` is at %s, %g h after the model's start clock time, so its demand "
+            "patterns and timers are shifted by as much.",
+            f"{start:%H:%M}",
+            shift / 3600,
+        )
     if first < start:
         raise InputError(
             f"the readings begin earlier, at {first}",
@@ -147,10 +155,14 @@ def _observations(site: Site, readings: Readings, tables: dict[str, pd.DataFrame
     return Observations(sensors, np.array(times), conditions, values)
 
 
+def _cycle(simulator: Simulator) -> int:
+    """The whole days, in seconds, after which all patterns repeat."""
+    return math.lcm(_DAY, *(len(p) * simulator.pattern_step for p in simulator.layout.patterns))
+
+
 def _folded(simulator: Simulator, time: float) -> float:
     """An earlier time with the same demands, so that no snapshot waits for a run of months."""
-    periods = [len(pattern) * simulator.pattern_step for pattern in simulator.layout.patterns]
-    cycle = math.lcm(_DAY, *periods)
+    cycle = _cycle(simulator)
     beyond = time - max(simulator.duration, cycle, 7 * _DAY)
     return time if beyond < 0 else time - cycle * (beyond // cycle + 1)
 
@@ -198,3 +210,13 @@ def _warn_of_unmatched_times(
                 matched,
                 len(times),
             )
+
+
+def _warn_of_overlapping_means(interval: float, times: np.ndarray) -> None:
+    if len(times) > 1 and (step := np.median(np.diff(times))) <= interval / 2:
+        logger.warning(
+            "Rows are %g h apart, but `readings.interval` says that each is a mean over %g h. "
+            "It does not average them: remove it unless they are running means.",
+            step / 3600,
+            interval / 3600,
+        )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
 from pyomo.environ import ConcreteModel
 
 from leakopt.errors import InputError
@@ -111,7 +112,11 @@ def _observations(site: Site) -> Observations:
     else:
         nodes = observations.sensors.pressures
         values = observations.values[:, : len(nodes)]
-        observations = replace(observations, sensors=Sensors(nodes), values=values)
+        # A row with flows alone would be a sub-period with nothing to fit, and so the best one.
+        rows = np.flatnonzero(~np.isnan(values).all(axis=1)).tolist()
+        if not rows:
+            raise InputError("no pressure is read in it", key="period")
+        observations = replace(observations, sensors=Sensors(nodes), values=values).rows(rows)
     check_plausible(site, settings.readings, observations)
     return observations
 
