@@ -147,3 +147,9 @@ def test_the_papers_closeness_layout_scores_as_printed(shared):
     keys = {"method": "given", "sensors": None, "layout": [91, 147, 207], "test_leaks": 500}
     result = leakopt.run(shared / "scenarios/sensors.yaml", overrides=keys)
     assert result.summary["atd"] == pytest.approx(7.50, abs=0.2)
+
+
+@pytest.mark.parametrize("noise", [{}, {"pressure": "0.01 m"}], ids=str)
+def test_a_correlation_scored_without_noise_draws_a_warning(tmp_path, noise):
+    result = place(tmp_path, LINE, layout=["A", "E"], locator="correlation", noise=noise)
+    assert any("far too good" in warning for warning in result.warnings) == (not noise)

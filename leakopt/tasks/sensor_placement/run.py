@@ -26,7 +26,7 @@ from leakopt.tasks.sensor_placement.inputs import (
 from leakopt.tasks.sensor_placement.junction_distances import JunctionDistances
 from leakopt.tasks.sensor_placement.model_search import ModelSearch, Placement
 from leakopt.tasks.sensor_placement.samples import LeakSampler, Stream, check_size
-from leakopt.tasks.sensor_placement.settings import MODEL_METHODS, SensorPlacement
+from leakopt.tasks.sensor_placement.settings import MODEL_METHODS, SampleNoise, SensorPlacement
 from leakopt.tasks.sensor_placement.siting_rules import Rules, as_layout
 
 logger = logging.getLogger(__name__)
@@ -154,6 +154,11 @@ class _Study(ExitStack):
         readings = min(map(len, layouts.values())) * len(self.settings.times or [0])
         if self.settings.locator == "correlation" and readings == 1:
             logger.warning("One reading has no proportions, so a correlation cannot locate a leak.")
+        elif self.settings.locator == "correlation" and self.settings.noise == SampleNoise():
+            logger.warning(
+                "With no `noise`, a correlation tells leaks apart by differences that no sensor "
+                "could read, so the scores are far too good. State the noise."
+            )
         sites = np.unique(np.concatenate(list(positions.values())))
         try:
             locator = self._locator(sites, self.settings.test_leaks, Stream.TEST_LEAKS)
