@@ -88,3 +88,11 @@ def test_parts_too_large_to_search_are_cut_as_the_goal_plan_cuts_them(tmp_path, 
     assert result.plan["steps"][0]["measure"] == goal.plan["steps"][0]["measure"]
     assert result.summary["mean"] <= goal.summary["mean"]
     replay(result, network)
+
+
+def test_the_bound_on_pipe_leaks_allows_for_cheap_valves(tmp_path):
+    town = write_town(tmp_path, line(9))
+    keys = {"leaks_at": "pipes", "closable_valves": [f"P{i}" for i in range(8)]}
+    by_goal = plan(town, **keys).summary["expected_cost"]
+    summary = plan(town, method="lookahead", effort=1, **keys).summary
+    assert 0 < summary["lower_bound"] <= summary["expected_cost"] <= by_goal + 1e-9

@@ -17,7 +17,7 @@ import networkx as nx
 
 from leakopt.tasks.flow_campaign.graph import Edge, components
 from leakopt.tasks.flow_campaign.layout import Layout, Situation
-from leakopt.tasks.flow_campaign.options import cut_options
+from leakopt.tasks.flow_campaign.options import Options, cut_options, middle_beside
 
 _MOST_VISITS = 500  # in the search for one loop; stopping early only weakens the bound
 
@@ -31,7 +31,7 @@ def _bound_of_part(layout: Layout, situation: Situation, resolution: int) -> flo
     options = cut_options(layout, situation, "either_end")
     if options is None or layout.count(suspects) <= resolution:
         return 0.0
-    edges = options.graph.edges
+    edges = _at_least_price(layout, options)
     probabilities = options.totals(suspects, layout.prior)
     # The vertices that hold one pipe need not be told apart.
     first: dict[int, int] = {}
@@ -54,6 +54,15 @@ def _bound_of_part(layout: Layout, situation: Situation, resolution: int) -> flo
     if all_parted:  # in the end, every link around the leak has been measured
         bounds.append(sum(cost * (probabilities[u] + probabilities[v]) for u, v, cost in edges))
     return max(bounds, default=0.0)
+
+
+def _at_least_price(layout: Layout, options: Options) -> list[Edge]:
+    """A pipe's ends stand for its middle too, where a closable valve may cost less."""
+    edges = []
+    for (u, v, cost), spots in zip(options.graph.edges, options.spots, strict=True):
+        middles = (middle_beside(layout, spot) or spot for spot in spots)
+        edges.append((u, v, min(cost, layout.charge(middles)[1])))
+    return edges
 
 
 def _questions(probabilities: list[float], resolution: int) -> float:

@@ -45,7 +45,7 @@ def cut_options(layout: Layout, situation: Situation, strategy: Strategy) -> Opt
         elif index in whole_pipes:
             measure = (index,) if strategy == "middle" else (index - 1, index + 1)
             options.append((spot.tail, spot.head, measure))
-        elif strategy != "either_end" and _middle_beside(layout, index) in whole_pipes:
+        elif strategy != "either_end" and middle_beside(layout, index) in whole_pipes:
             joined.append((spot.tail, spot.head))
         elif index not in situation.unreachable:
             options.append((spot.tail, spot.head, (index,)))
@@ -62,7 +62,7 @@ def cut_options(layout: Layout, situation: Situation, strategy: Strategy) -> Opt
     return Options(Graph(weights, edges), vertex_of, list(bundles.values()))
 
 
-def _middle_beside(layout: Layout, index: int) -> int | None:
+def middle_beside(layout: Layout, index: int) -> int | None:
     return {"start": index + 1, "end": index - 1}.get(layout.spots[index].at)
 
 
