@@ -84,11 +84,6 @@ class Layout:
             costs[spot.bundle] = max(spot.cost, costs.get(spot.bundle, 0.0))
         return len(costs), sum(costs.values(), 0.0)
 
-    def parts(self, suspects: Iterable[int], measured: Set[int]) -> list[Part]:
-        """The smallest envelopes around `suspects` that the measured and known spots cut out."""
-        everywhere = Part(self.whole.places, tuple(sorted(suspects)))
-        return [child.part for child in self.split(self.situation(everywhere, measured), ())]
-
     def boundary(self, part: Part) -> list[tuple[int, int]]:
         """The spots around `part`, each with 1 if a positive flow enters it and otherwise -1."""
         inside = set(part.places)

@@ -3,17 +3,13 @@
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
-from leakopt.tasks.flow_campaign.layout import Layout, Part, Situation
+from leakopt.tasks.flow_campaign.layout import Layout, Situation
 
 
 class Step(NamedTuple):
     measure: tuple[int, ...]  # spots; none where the balances are known already
     children: list[Situation]  # at least two
     proven: bool  # to be the optimum of equation 4 or 5
-
-    @property
-    def parts(self) -> list[Part]:
-        return [child.part for child in self.children]
 
 
 Policy = Callable[[Situation], Step | None]  # None where the campaign ends
