@@ -133,3 +133,9 @@ def test_two_values_in_one_stage_are_named_and_neither_is_used(tmp_path):
 def test_a_bad_row_is_refused_with_its_line(tmp_path, row, complaint):
     with pytest.raises(leakopt.InputError, match=f"log.csv, line 2.*{complaint}"):
         advice_on_chain(tmp_path, [row])
+
+
+def test_a_network_that_gains_water_is_not_declared_free_of_leaks(tmp_path):
+    advice = advice_on_chain(tmp_path, ["0,inflow,R,,1.5,L/s", "1,inflow,R,,1.5,L/s"])
+    assert advice.done and advice.contradictions
+    assert "a leak could hide" in advice.lines[-1]

@@ -126,6 +126,8 @@ def _conclusion(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[
                 "Every suspect is cleared, yet the network loses water. The loss is spread thinly, "
                 "or lies at a node while `leaks_at` is pipes, or is an error beyond `noise`."
             ]
+        if search.gains:
+            return ["No balance shows a loss, but a leak could hide behind the water gained."]
         return ["No balance shows a loss beyond its margin: there is no leak to seek."]
     lines = []
     for lead in search.leads:
