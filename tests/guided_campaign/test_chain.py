@@ -50,8 +50,15 @@ def test_the_chain_equals_its_three_tasks_run_by_hand(tmp_path):
         ({"inverse.seed": 1}, "move `seed` to the top"),
         ({"inverse.trials.random_leaks": 2}, "one leak each"),
         ({"inverse.trials.sensors": ["2"]}, "not both"),
+        ({"campaign.noise.meter": 0.02}, "remove `noise` from `campaign`"),
+        ({"campaign.trials.count": 2}, "remove `trials` from `campaign`"),
     ],
 )
 def test_a_fault_in_a_step_is_named_by_its_whole_key(overrides, complaint):
     with pytest.raises(leakopt.InputError, match=complaint):
         leakopt.check(CHAIN, overrides=overrides)
+
+
+def test_the_prior_floor_is_not_called_idle(caplog):
+    leakopt.check(CHAIN, overrides={"campaign.prior_floor": 0.1, "campaign.effort": 2})
+    assert "`effort` has no effect" in caplog.text and "prior_floor" not in caplog.text

@@ -81,6 +81,9 @@ def _call(job: Job[GuidedCampaign], step: str, action: str, **changes: Any) -> A
     """Have a step's task check, run or build, with `changes` to its settings."""
     task = get_task(STEP_TASKS[step])
     settings = getattr(job.settings, step).model_copy(update=changes)
+    if step == "campaign" and settings.prior is None:  # or it warns that the floor has no effect
+        floor = type(settings).model_fields["prior_floor"].default
+        settings = settings.model_copy(update={"prior_floor": floor})
     act: Callable[[Job[Any]], Any] = getattr(task, action)
     try:
         formulations = type(job.formulations)(task.models_file, settings.model)

@@ -15,6 +15,7 @@ STEP_TASKS = {
 }
 # Given once, at the top, for all three steps.
 _SHARED = set(Scenario.model_fields) - {"model"}
+_FIELDWORK = ("trials", "time", "noise", "threshold", "tolerance")
 
 Placement: Any = get_task("sensor_placement").settings
 Inverse: Any = get_task("leak_inverse").settings
@@ -64,6 +65,9 @@ class GuidedCampaign(Scenario):
             raise ValueError("give `placement` or the sensors in `inverse.trials`, not both")
         if self.campaign.prior or self.campaign.leaks_at != "nodes":
             raise ValueError("remove `prior` and `leaks_at` from `campaign`: the inverse sets them")
+        for key in _FIELDWORK:
+            if getattr(self.campaign, key) != Campaign.model_fields[key].default:
+                raise ValueError(f"remove `{key}` from `campaign`: the chain takes flows as exact")
         if self.model is not None:
             raise ValueError("move `model` into the step whose formulation it replaces")
         return self
