@@ -156,7 +156,7 @@ def test_a_missing_reading_is_never_taken_for_zero(crew):
     ("row", "message"),
     [
         ("1,shut,V0_1,done,,", "'shut' is no action"),
-        ("1,close,p1,done,,", "no operable valve 'p1'"),
+        ("1,close,p1,done,,", "no valve 'p1'"),
         ("1,close,V0_1,maybe,,", "Write done or stuck"),
         ("1,inflow,R0,,3,", "not a unit of flow"),
         ("1,close,V0_1,,,\n1,inflow,R0,,3,L/s", "no outcome of `close`"),
@@ -165,3 +165,23 @@ def test_a_missing_reading_is_never_taken_for_zero(crew):
 def test_a_bad_row_is_refused_with_its_line(crew, row, message):
     with pytest.raises(InputError, match=f"line 4.*{message}"):
         advice_on(crew, f"{HEADER}{BALANCE}{row}\n")
+
+
+def test_no_sheet_is_given_for_a_balance_that_a_stuck_valve_rules_out(crew):
+    team = crew({0: 1, 2: 5}, chain(3), fed=(0,), stuck={("open", "V0_1"), ("open", "V1_2")})
+    assert {"p2", "q2"} <= team.finish()[-1]
+    said = " ".join(team.ask().lines)
+    assert "The parked leak cannot be sought yet" in said
+    assert "Without supply until these open" in said
+
+
+def test_a_valve_that_stuck_may_be_marked_inoperable_afterwards(crew):
+    team = crew({1: 3}, chain(4), fed=(0,), stuck={("close", "V1_2")})
+    regions = team.finish()
+    team.scenario["valves"]["inoperable"] = ["V1_2"]
+    assert "V1_2,stuck" in team.log.read_text()
+    assert team.finish() == regions
+    with team.log.open("a") as log:
+        log.write("9,close,V1_2,done,,,\n")
+    with pytest.raises(InputError, match="'V1_2' is operated, but is inoperable"):
+        team.ask()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from leakopt.tasks.valve_campaign.district import Cut, District, Position
-from leakopt.units import to_si
+from leakopt.units import in_lps, to_si
 
 Pipes = frozenset[str]
 LPS = to_si("L/s", "flow")
@@ -116,7 +116,3 @@ def contradictions(ledger: Ledger, shares: Sequence[Share], tolerance: float) ->
         elif share.suspect_flow > tolerance and not share.suspects:
             found.append(f"{loses}, which earlier stages ruled out")
     return found
-
-
-def in_lps(flow: float) -> str:
-    return f"{round(flow / LPS, 2) + 0.0:.2f} L/s"

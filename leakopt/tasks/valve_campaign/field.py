@@ -1,40 +1,51 @@
 """Field mode: the balance so far, and a sheet for the next stage."""
 
-from collections.abc import Sequence
 from pathlib import Path
-
-import pandas as pd
 
 from leakopt.errors import NoAnswerError
 from leakopt.tasks.base import FieldAdvice
-from leakopt.tasks.valve_campaign.balance import THIN_LOSS, Ledger, in_lps
+from leakopt.tasks.field_log import SHEET_UNIT, Action, Row, next_sheet, read_log, some_of
+from leakopt.tasks.valve_campaign.balance import THIN_LOSS, Ledger
 from leakopt.tasks.valve_campaign.district import Cut, District, Part
-from leakopt.tasks.valve_campaign.field_log import COLUMNS, read_log
 from leakopt.tasks.valve_campaign.field_state import FieldState
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
+from leakopt.units import in_lps
 
-Row = tuple[str, str, str, str]  # action, id, unit, note
-_SHOWN = 12
-_UNIT = "L/s"
+_SHUT_OFF = (
+    "a valve that is stuck shut leaves pipes without water. Once it is open, start a new log."
+)
 
 
 def advise(planner: Planner, log: Path) -> FieldAdvice:
-    stages = read_log(log, planner.district)
+    stages = read_log(log, _actions(planner.district))
     state = FieldState(planner, log)
     for stage in stages:
         state.replay(stage)
     lines = _so_far(state)
     suspects, next_lines, rows = _next_step(state)
-    started = [stage.number for stage in stages if any(e.value is not None for e in stage.entries)]
-    number = max(started, default=-1) + 1
-    sheet = [(number, action, name, "", "", unit, note) for action, name, unit, note in rows]
     return FieldAdvice(
         lines=lines + next_lines,
         suspects=[pipe for pipe in planner.district.network.links if pipe in suspects],
-        sheet=pd.DataFrame(sheet, columns=COLUMNS),
+        sheet=next_sheet(stages, rows),
         done=not rows,
         contradictions=state.contradictions,
     )
+
+
+def _actions(district: District) -> dict[str, Action]:
+    """Inoperable valves count too: one that stuck may have been added to them since."""
+    valve = Action("valve", [valve.id for valve in district.all_valves], ("done", "stuck"))
+    return {
+        "close": valve,
+        "open": valve,
+        "inflow": Action("reservoir or tank", district.source_nodes, reads_flow=True),
+        "demand": Action("node", district.network.nodes, reads_flow=True),
+        "repair": Action("pipe", district.pipes_in(district.pipes), ("done",)),
+    }
+
+
+def _is_partly_shut_off(state: FieldState) -> bool:
+    return bool(state.planner.night.effect(frozenset()).dry_segments)
 
 
 def _so_far(state: FieldState) -> list[str]:
@@ -49,6 +60,8 @@ def _so_far(state: FieldState) -> list[str]:
         ]
     if state.stuck:
         lines.append(f"Stuck valves: {', '.join(state.stuck)}.")
+        if dry := state.planner.night.effect(frozenset()).dry_junctions:
+            lines.append(f"Without supply until these open ({len(dry)}): {some_of(dry)}.")
     return lines + state.set_aside
 
 
@@ -56,11 +69,8 @@ def _next_step(state: FieldState) -> tuple[frozenset[str], list[str], list[Row]]
     """The suspects, what to tell the crew, and the rows of their sheet."""
     planner, ledger = state.planner, state.ledger
     if ledger is None or state.needs_whole_balance:
-        if planner.night.effect(frozenset()).dry_segments:
-            raise NoAnswerError(
-                "The district must be balanced as a whole, but a valve that is stuck shut leaves "
-                "part of it without water. Once it is open, start a new log."
-            )
+        if _is_partly_shut_off(state):
+            raise NoAnswerError(f"The district must be balanced as a whole, but {_SHUT_OFF}")
         lines, rows = _stage(state, frozenset())
         return state.every_pipe, ["Next, balance the district with every valve open.", *lines], rows
     if ledger.total <= state.tolerance:
@@ -91,7 +101,9 @@ def _located(
         f"The search stops here: {reason}.",
         *_parked(district, ledger),
     ]
-    if ledger.parked and not rows:
+    if ledger.parked and _is_partly_shut_off(state):
+        lines.append(f"The parked leak cannot be sought yet: {_SHUT_OFF}")
+    elif ledger.parked and not rows:
         lines.append("Repair it, then balance the district again to seek the next leak.")
         first = district.pipes_in(district.segments_of(ledger.suspects))[0]
         rows = [("repair", first, "", "any pipe of the region that was repaired; write done")]
@@ -108,11 +120,11 @@ def _parked(district: District, ledger: Ledger) -> list[str]:
 def _stage(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
     lines, rows = _operations(state, closed)
     if dry := state.planner.night.effect(closed).dry_junctions:
-        lines.append(f"Junctions that lose supply ({len(dry)}): {_some(dry)}.")
+        lines.append(f"Junctions that lose supply ({len(dry)}): {some_of(dry)}.")
     if drained := state.planner.night.falling_below(closed, 0.0):
         lines.append(
             f"Junctions that fall below zero pressure, where a leak would not show "
-            f"({len(drained)}): {_some(drained)}. `min_pressure: 0 m` rules this stage out."
+            f"({len(drained)}): {some_of(drained)}. `min_pressure: 0 m` rules this stage out."
         )
     lines.append("When the flows have settled, take all the readings over the same minutes.")
     return lines, rows + _readings(state, closed, state.watched)
@@ -138,8 +150,8 @@ def _readings(state: FieldState, closed: Cut, watched: frozenset[str]) -> list[R
     for part in state.planner.readable_parts(closed, watched):
         sources = district.sources_in(part)
         note = "flow into the network; negative if water leaves"
-        rows += [("inflow", source, _UNIT, note) for source in sources]
-        rows.append(("demand", sources[0], _UNIT, _meters_of(district, part)))
+        rows += [("inflow", source, SHEET_UNIT, note) for source in sources]
+        rows.append(("demand", sources[0], SHEET_UNIT, _meters_of(district, part)))
     return rows
 
 
@@ -154,10 +166,6 @@ def _meters_of(district: District, part: Part) -> str:
     return f"metered use at: {' '.join(inside)}" if inside else "no junction is here; write 0"
 
 
-def _described(district: District, pipes: frozenset[str], shown: int | None = _SHOWN) -> str:
+def _described(district: District, pipes: frozenset[str], shown: int | None = 12) -> str:
     names = [pipe for pipe in district.network.links if pipe in pipes]
-    return f"{district.length_of(names):,.0f} m of pipe ({len(names)}): {_some(names, shown)}"
-
-
-def _some(names: Sequence[str], shown: int | None = _SHOWN) -> str:
-    return ", ".join(names[:shown]) + (", ..." if shown and len(names) > shown else "")
+    return f"{district.length_of(names):,.0f} m of pipe ({len(names)}): {some_of(names, shown)}"

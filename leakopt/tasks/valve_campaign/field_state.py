@@ -4,17 +4,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from leakopt.errors import InputError
+from leakopt.tasks.field_log import LoggedStage
 from leakopt.tasks.valve_campaign.balance import (
     Ledger,
     Share,
     contradictions,
-    in_lps,
     share_out,
     update,
 )
 from leakopt.tasks.valve_campaign.district import Cut, Part
-from leakopt.tasks.valve_campaign.field_log import READINGS, LoggedStage
 from leakopt.tasks.valve_campaign.planner import Planner
+from leakopt.units import in_lps
+
+READINGS = ("inflow", "demand")
 
 
 class FieldState:
@@ -48,7 +50,7 @@ class FieldState:
         as_asked = self._operate(stage)
         self.repaired |= {entry.id for entry in stage.filled("repair")}
         if stage.conflicts:
-            self._contradict(stage, stage.conflicts)
+            self._contradict(stage, list(stage.conflicts.values()))
         elif not stage.filled(*READINGS):
             return
         elif blank := stage.blank("close", "open", "repair"):
@@ -77,10 +79,11 @@ class FieldState:
             if entry.id not in district.valves:
                 if entry.value == "done":
                     raise InputError(
-                        f"valve '{entry.id}' is operated, but was logged as stuck before",
+                        f"valve '{entry.id}' is operated, but is inoperable or was logged as stuck",
                         file=self.log,
                         line=entry.line,
-                        remedy="If it turns again, remove the row that says stuck.",
+                        remedy="If it turns, take it out of the inoperable valves, or remove the "
+                        "row that says stuck.",
                     )
                 as_asked = False
             elif entry.value == "stuck":

@@ -16,7 +16,6 @@ from leakopt.tasks.valve_campaign.balance import (
     Pipes,
     Share,
     contradictions,
-    in_lps,
     share_out,
     update,
 )
@@ -25,6 +24,7 @@ from leakopt.tasks.valve_campaign.night import Night
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
 from leakopt.tasks.valve_campaign.settings import Leak
 from leakopt.tasks.valve_campaign.tables import STAGE_COLUMNS, impact, stage_row
+from leakopt.units import in_lps
 
 logger = logging.getLogger(__name__)
 
