@@ -162,4 +162,5 @@ def test_weekly_means_find_a_leak_beyond_a_pump_that_cycles(tmp_path):
         noise={"pressure": "0.05 m"},
     )
     assert result.leaks.node[0] == "Z2"
+    assert set(result.fit.sensor) == {*SENSORS, "Z1", "Z2", "IN"}
     assert result.leaks.coefficient[0] == pytest.approx(0.4, rel=0.15)

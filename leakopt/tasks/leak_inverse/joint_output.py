@@ -137,7 +137,7 @@ def _noise_summary(site: Site, found: Estimate) -> dict[str, object]:
 def _warn(site: Site, found: Estimate, fitted: pd.DataFrame) -> None:
     search, tangent = found.search, found.tangent
     errors = (fitted.measured - fitted.fitted).abs()
-    if search.stated and found.scatter.estimated:
+    if search.stated and found.scatter.estimated and len(fitted):
         standardised = errors / errors.groupby(fitted.unit).transform("mean")
         worst = fitted.loc[standardised.idxmax()]
         logger.warning(
