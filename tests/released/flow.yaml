@@ -1,0 +1,2 @@
+task: flow_campaign
+network: loop.inp

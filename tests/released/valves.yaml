@@ -1,0 +1,3 @@
+task: valve_campaign
+network: loop.inp
+valves: {file: valves.csv}
