@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from leakopt import bundled
-from leakopt.cli.console import show, show_columns, show_error, shown_progress
+from leakopt.cli.console import show, show_columns, shown_progress
 from leakopt.version import __version__
 
 if TYPE_CHECKING:
@@ -147,7 +147,7 @@ def field(
     for line in advice.lines:
         show(line)
     for contradiction in advice.contradictions:
-        show_error(contradiction)
+        show(f"Contradiction: {contradiction}", "bold red")
     if not advice.sheet.empty:
         show(f"\nFill in {write_sheet(advice, log, sheet)}, add its rows to {log}, and run again.")
 

@@ -27,7 +27,7 @@ def parse_yaml(text: str, origin: Origin) -> tuple[Any, list[InputError]]:
     try:
         return builder.document(), builder.faults
     except yaml.MarkedYAMLError as error:
-        raise _syntax_fault(error, origin) from None
+        raise _syntax_fault(error, text, origin) from None
     except yaml.reader.ReaderError as error:
         raise InputError(
             "it holds a control character",
@@ -37,15 +37,15 @@ def parse_yaml(text: str, origin: Origin) -> tuple[Any, list[InputError]]:
         ) from None
 
 
-def _syntax_fault(error: yaml.MarkedYAMLError, origin: Origin) -> InputError:
+def _syntax_fault(error: yaml.MarkedYAMLError, text: str, origin: Origin) -> InputError:
     problem = str(error.problem)
     if error.context and error.context_mark and origin.line:
         problem += f" ({error.context}, from line {error.context_mark.line + 1})"
-    remedy = (
-        "Indent with spaces, not tabs."
-        if "\\t" in problem
-        else "Check the indentation and brackets, and quote text that holds `: ` or `#`."
-    )
+    remedy = "Check the indentation and brackets, and quote text that holds `: ` or `#`."
+    if "\\t" in problem:
+        remedy = "Indent with spaces, not tabs."
+    elif "\N{NO-BREAK SPACE}" in text:
+        remedy = "Replace its no-break spaces, as pasted from a web page, with plain ones."
     line = error.problem_mark.line + 1 if error.problem_mark and origin.line else None
     return InputError(f"not valid YAML: {problem}", file=origin.file, line=line, remedy=remedy)
 

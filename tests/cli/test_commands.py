@@ -28,7 +28,7 @@ def test_version(command):
 
 
 def test_a_run_prints_its_summary_and_saves_what_python_returns(command):
-    code, out, _ = command("run", *SMALL, "--set", "title=[bold]A <b>")
+    code, out, _ = command("run", *SMALL, "--set", "title='[bold]A <b>'")
     saved = leakopt.load("results/flow-net3")
     assert code == 0 and out.startswith("[bold]A <b>\n") and "report.html" in out
     assert saved.summary == leakopt.run(saved.scenario).summary

@@ -9,7 +9,7 @@ from leakopt.scenario.fields import existing_file
 
 def written(path, text):
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text)
+    path.write_text(text, encoding="utf-8")
     return path
 
 
@@ -91,6 +91,7 @@ def doubling_aliases(levels):
     [
         pytest.param("", "not a scenario", id="empty"),
         pytest.param("a: 1\n\tb: 2", "line 2.*not tabs", id="tab"),
+        pytest.param("a: 1\nb:\xa02\nc: 3", "no-break spaces", id="no-break space"),
         pytest.param("a: 1\nb: [1\nc: 2", "line 3.*from line 2", id="bracket"),
         pytest.param("a: 1\n---\na: 2", "line 2.*second document", id="documents"),
         pytest.param("a: 1\nb: \x01", "line 2.*control character", id="control"),

@@ -106,7 +106,7 @@ def _balances(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[st
         suspected = {lead.part: lead.balance.loses for lead in search.leads}
         verdicts = {True: "leaks", False: "too close to call", None: "cleared"}
         lines += [
-            f"Last balance: {_named(layout, part)} loses {_loss(balance)}: "
+            f"Last balance: a loss of {_loss(balance)} at {_named(layout, part)}: "
             f"{'impossible' if balance.gains else verdicts[suspected.get(part)]}."
             for part, balance in search.last_balances
         ]
