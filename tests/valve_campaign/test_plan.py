@@ -114,6 +114,21 @@ def test_negative_pressure_is_reported_and_can_be_ruled_out(tmp_path):
     assert guarded.stages.junctions_below_zero.sum() == 0
 
 
+def test_a_pump_shut_in_behind_a_valve_draws_a_warning(tmp_path):
+    # 10 hp lifts 100 gpm by 120 m, and the 1 gpm left in front of the valve by 12 km.
+    (tmp_path / "n.inp").write_text(
+        "[JUNCTIONS]\na 0 0\nb 0 1\nc 0 99\n[RESERVOIRS]\nR 10\n[PUMPS]\nP R a POWER 10\n"
+        "[PIPES]\nab a b 100 6 120\nbc b c 100 6 120\n[OPTIONS]\nUnits GPM\n"
+    )
+    (tmp_path / "v.csv").write_text("link,node\nbc,b\n")
+    valves = {"file": tmp_path / "v.csv"}
+    result = leakopt.run(
+        {"task": "valve_campaign", "network": tmp_path / "n.inp", "valves": valves}
+    )
+    assert result.summary["max_pressure_change_m"] == pytest.approx(11940, rel=0.01)
+    assert any("not physical" in warning for warning in result.warnings)
+
+
 def test_hydraulic_impact_of_a_stage_equals_two_simulations(tmp_path):
     scenario = cells(tmp_path / "n.inp", grid(2, 2), fed=(0, 3), diameter=80)
     result, network = leakopt.run(scenario), load_network(scenario["network"])

@@ -20,6 +20,8 @@ from leakopt.tasks.valve_campaign.simulation import simulate
 
 logger = logging.getLogger(__name__)
 
+_UNPHYSICAL_CHANGE = 500.0  # m; more than any water main holds
+
 
 def check(job: Job[ValveCampaignSettings]) -> None:
     with open_planner(job):
@@ -81,6 +83,14 @@ def _warn_of_doubtful_stages(stage_tables: list[pd.DataFrame]) -> None:
             "%d stages take supplied junctions below zero pressure. Users there get no water, and "
             "a leak there would not show. `min_pressure: 0 m` rules such stages out.",
             drained,
+        )
+    changes = [change for table in stage_tables for change in table.max_pressure_change_m]
+    if extreme := sum(change > _UNPHYSICAL_CHANGE for change in changes):
+        logger.warning(
+            "%d stages change a pressure by more than %.0f m, which is not physical: a pump of "
+            "constant power is shut in, or a thin pipe is left to carry all the flow. Do not quote "
+            "these pressure changes, and check those stages before the work.",
+            *(extreme, _UNPHYSICAL_CHANGE),
         )
     if unproven := sum(int((table.status == "feasible").sum()) for table in stage_tables):
         logger.warning(
