@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from itertools import combinations, pairwise
-from typing import Final
+from typing import Literal
 
 from leakopt.errors import InputError, raise_all
 from leakopt.network import Link, Network, read_table
@@ -13,7 +13,7 @@ from leakopt.tasks.flow_campaign.settings import LARGEST_COST, FlowCampaign
 
 logger = logging.getLogger(__name__)
 
-_HALVES: Final = ("start", "end")
+_HALVES: tuple[Literal["start", "end"], ...] = ("start", "end")
 _LINK_LISTS = ("meters", "closable_valves", "unmeasurable")
 
 
