@@ -81,9 +81,6 @@ class District:
     def pipes_in(self, segments: Iterable[int]) -> list[str]:
         return [pipe for segment in sorted(segments) for pipe in self.pipes.get(segment, ())]
 
-    def nodes_in(self, segments: Collection[int]) -> list[str]:
-        return [node for node, segment in self.segments.of_node.items() if segment in segments]
-
     def sources_in(self, segments: Collection[int]) -> list[str]:
         return [node for node in self.source_nodes if self.segments.of_node[node] in segments]
 
