@@ -15,7 +15,7 @@ highs:
       mip_heuristic_run_rins: false
       mip_heuristic_run_rens: false
       mip_heuristic_run_root_reduced_cost: false
-    prove_start:
+    prove_start: &highs_proof
       mip_heuristic_effort: 0.0
       mip_heuristic_run_feasibility_jump: false
       mip_heuristic_run_rins: false
@@ -24,6 +24,7 @@ highs:
       mip_pscost_minreliable: 0
       mip_allow_restart: false
       mip_allow_cut_separation_at_nodes: false
+    prove_dense: *highs_proof
 
 gurobi:
   interface: gurobi_direct
@@ -33,6 +34,7 @@ gurobi:
   profiles:
     good_start: {Heuristics: 0.0}
     prove_start: {Heuristics: 0.0}
+    prove_dense: {Heuristics: 0.0, Cuts: 0}
   licence:
     error: "too large for size-limited"
     variables: 2000
@@ -89,6 +91,7 @@ cplex:
   profiles:
     good_start: {mip_strategy_heuristicfreq: -1}
     prove_start: {mip_strategy_heuristicfreq: -1}
+    prove_dense: {mip_strategy_heuristicfreq: -1, mip_limits_cutpasses: -1}
   licence:
     error: "Error +1016"
     variables: 1000
@@ -104,6 +107,7 @@ xpress:
   profiles:
     good_start: {heuremphasis: 0}
     prove_start: {heuremphasis: 0}
+    prove_dense: {heuremphasis: 0, cutstrategy: 0}
   licence:
     error: "too many rows and columns"
     total: 5000

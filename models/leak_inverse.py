@@ -1,6 +1,7 @@
 """Leaks from readings as an L1 fit (Berglund, thesis, equations 3 and 5)."""
 
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
 
 from leakopt.problems.leak_inverse import LeakFit
 
@@ -48,7 +49,7 @@ def _errors(m: pyo.ConcreteModel, fit: LeakFit) -> None:
 
     @m.Constraint(m.ROWS)
     def match(m: pyo.ConcreteModel, i: int) -> object:
-        fitted = pyo.quicksum(a_ij * x_j for a_ij, x_j in zip(a[i], x, strict=True))
+        fitted = LinearExpression(linear_coefs=a[i], linear_vars=x)
         return fitted + m.under[i] - m.over[i] == m.b[i]
 
 

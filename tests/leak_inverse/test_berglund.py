@@ -65,3 +65,11 @@ def test_a_row_without_pressures_is_no_sub_period(tmp_path):
     assert run(settings, method="berglund").sub_periods.start_h.tolist() == [1]
     with pytest.raises(InputError, match="no pressure is read"):
         run(settings, method="berglund", period={"from": 5, "to": 9})
+
+
+def test_wntr_runs_and_the_plain_model_give_the_same_leaks(two_leaks):
+    few = two_leaks | {"candidates": ["J01", *LEAKS], "period": {"from": 25, "to": 26}}
+    expected = coefficients(run(few))
+    assert expected == pytest.approx(LEAKS, rel=0.15)
+    assert coefficients(run(few, shortcuts=False)) == pytest.approx(expected, rel=1e-3)
+    assert coefficients(run(few, response="wntr")) == pytest.approx(expected, rel=0.01)

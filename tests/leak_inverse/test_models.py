@@ -9,15 +9,17 @@ from scipy.optimize import linprog, nnls
 from leakopt.solvers import Solver
 from leakopt.tasks.formulations import built_in_formulation
 from leakopt.tasks.leak_inverse.linear import Linear
+from leakopt.tasks.leak_inverse.presolve import Presolve
 from leakopt.tasks.leak_inverse.programs import as_least_squares, leak_fit, solve_lp, solve_mip
 
 NODES = list("abcdefg")
 
 
-@pytest.fixture
-def job():
+@pytest.fixture(params=[True, False], ids=["shortcuts", "plain"])
+def job(request):
     return SimpleNamespace(
         solver=Solver(),
+        shortcuts=request.param,
         settings=SimpleNamespace(model=None),
         formulation=lambda name, main=True: built_in_formulation("leak_inverse.py", name),
     )
@@ -60,12 +62,47 @@ def test_the_mip_equals_enumeration(job, seed, signed):
     assert np.count_nonzero(found.coefficients) <= 2
 
 
+def alike_leaks(seed, count):
+    """Twelve nodes along a line, whose neighbours respond almost alike, and three leaks."""
+    rng = np.random.default_rng(seed)
+    apart = rng.uniform(0, 1, (14, 1)) - rng.uniform(0, 1, 12)
+    response = np.exp(-3 * np.abs(apart)) * 10.0 ** rng.uniform(-2, 2, 12)
+    change = (response / response.max(axis=0))[:, :3] @ rng.uniform(0.2, 1, 3)
+    linear = Linear(response, change + rng.normal(0, 0.01, 14), np.full(12, np.inf))
+    return linear, replace(leak_fit(list("abcdefghijkl"), linear), max_leaks=count)
+
+
+@pytest.mark.parametrize(("seed", "count"), [(0, 1), (1, 2), (2, 2), (3, 3)])
+def test_the_mip_equals_enumeration_among_nodes_that_look_alike(job, seed, count):
+    linear, fit = alike_leaks(seed, count)
+    expected = min(
+        least_l1(linear.response[:, nodes], linear.change, signed=False)
+        for nodes in combinations(range(12), count)
+    )
+    assert solve_mip(job, fit, np.zeros(12)).objective == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_proven_m_admits_every_solution_within_the_misfit(seed):
+    _, fit = alike_leaks(seed, 3)
+    presolve = Presolve(fit)
+    start = presolve.improved(np.zeros(12))
+    assert np.count_nonzero(start) <= 3
+    misfit = 1.2 * presolve.misfit(start)
+    a, b = fit.weights[:, None] * fit.response * fit.unit, fit.weights * fit.change
+    rows = np.block([[a, -np.eye(14)], [-a, -np.eye(14)], [np.zeros(12), np.ones(14)]])
+    largest = [-linprog(-np.eye(26)[j], rows, np.r_[b, -b, misfit]).fun for j in range(12)]
+    proven = presolve.largest_leaks(misfit)
+    assert (proven >= largest).all()
+    assert proven == pytest.approx(largest, abs=0.021)
+
+
 def test_a_big_m_that_binds_is_widened(job):
     # The two leaks nearly cancel, so each is far larger than the change suggests.
     linear = Linear(np.array([[1, -1], [0.1, 0.1]]), np.array([0, 2.0]), np.full(2, np.inf))
     found = solve_mip(job, leak_fit(["a", "b"], linear), np.zeros(2))
     assert found.coefficients == pytest.approx([10, 10])
-    assert len(job.solver.outcomes) == 2
+    assert len(job.solver.outcomes) == (1 if job.shortcuts else 2)  # a proven M never binds
 
 
 def test_a_row_counts_by_its_weight(job):

@@ -10,10 +10,12 @@ from leakopt.errors import NoAnswerError
 from leakopt.problems.leak_inverse import LeakFit
 from leakopt.tasks.base import Job
 from leakopt.tasks.leak_inverse.linear import Linear
+from leakopt.tasks.leak_inverse.presolve import Presolve
 
 _CHANGE_NORM = 100.0  # rows are scaled to this, well above the solvers' absolute tolerances
 _SAME_OBJECTIVE = 1e-5 * _CHANGE_NORM  # what a z within a solver's tolerance of 0 can change
 _FIRST_M = 2.0  # twice the leak that would explain the whole change alone
+_LARGEST_PROVEN_M = 100.0  # a larger one times a solver's tolerance on z would hide a leak
 _WIDENINGS = 4
 _TRACE = 1e-9  # an x below this is a solver's rounding
 _TIME_LIMIT = 60.0
@@ -59,7 +61,7 @@ def as_least_squares(fit: LeakFit, start: np.ndarray) -> LeakFit:
 
 def solve_lp(job: Job[Any], fit: LeakFit) -> Solution:
     model = job.formulation("lp", main=False)(fit)
-    _solve(job, model, warm_start=False)
+    _solve(job, model)
     return _solution(fit, _read(model.x, fit))
 
 
@@ -68,10 +70,13 @@ def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
     start_x = np.divide(start, fit.unit, out=np.zeros_like(start), where=fit.unit > 0)
     start_x = np.clip(start_x, -fit.largest, fit.largest)
     fit = replace(fit, big_m=np.maximum(fit.big_m, _FIRST_M * np.abs(start_x)))
+    profile = "good_start"
+    if job.shortcuts and not (fit.loss or fit.signed):
+        (fit, start_x), profile = _presolved(fit, start_x), "prove_dense"
     for _ in range(_WIDENINGS):
         model = job.formulation("mip")(fit)
         _set_start(model, fit, start_x)
-        _solve(job, model, warm_start=True)
+        _solve(job, model, profile)
         # A z within the solver's tolerance of 0 lets a trickle of x through.
         x = np.where(_read(model.z, fit) > 0.5, _read(model.x, fit), 0.0)
         binding = (np.abs(x) > fit.big_m * (1 - 1e-6)) & (fit.big_m < fit.largest)
@@ -87,8 +92,18 @@ def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
     )
 
 
-def _solve(job: Job[Any], model: Any, warm_start: bool) -> None:
-    profile = "good_start" if warm_start else None
+def _presolved(fit: LeakFit, start_x: np.ndarray) -> tuple[LeakFit, np.ndarray]:
+    """A better start, and Ms that hold for every solution as good as it."""
+    presolve = Presolve(fit)
+    start_x = presolve.improved(start_x)
+    proven = presolve.largest_leaks(presolve.misfit(start_x) + _SAME_OBJECTIVE)
+    guessed = np.maximum(fit.big_m, _FIRST_M * start_x)
+    return replace(fit, big_m=np.where(proven <= _LARGEST_PROVEN_M, proven, guessed)), start_x
+
+
+def _solve(job: Job[Any], model: Any, profile: str | None = None) -> None:
+    """A profile goes with a warm start."""
+    warm_start = profile is not None
     outcome = job.solver.solve(
         model,
         warm_start=warm_start,
