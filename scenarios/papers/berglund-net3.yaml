@@ -10,4 +10,4 @@ trials:
   warm_up: 72 h
   duration: 24 h
 sweep:
-  berglund.sub_periods: [[24 h], [12 h], [8 h], [6 h], [4 h], [3 h], [2 h], [1 h]]
+  berglund.sub_periods: [[1 h], [2 h], [3 h], [4 h], [6 h], [8 h], [12 h], [24 h]]
