@@ -25,6 +25,11 @@ def no_progress(label: str, done: float, total: float | None) -> None:
     """The Progress that shows nothing."""
 
 
+def quoted(name: str) -> str:
+    """An ID as a starter writes it in YAML."""
+    return "'" + name.replace("'", "''") + "'"
+
+
 @dataclass(frozen=True)
 class Output:
     """A task's answer.

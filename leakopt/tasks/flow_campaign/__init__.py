@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from leakopt.network import Network
-from leakopt.tasks.base import Task
+from leakopt.tasks.base import Task, quoted
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
 
@@ -14,7 +14,7 @@ def _steps() -> Any:
 
 
 def _starter(network: Network) -> str:
-    link = next(iter(network.links), "P1").replace("'", "''")
+    link = quoted(next(iter(network.links), "P1"))
     return f"""\
 method: goal              # goal | lexicographic | spectral | lookahead (the fewest measurements)
 gamma: 0.1                # each side of a cut keeps at least 0.5 - gamma of the suspects
@@ -22,7 +22,7 @@ leaks_at: nodes           # nodes | pipes
 resolution: 1             # stop when this many suspects are left
 # prior: candidates.csv   # node, probability
 # link_costs: costs.csv   # link, cost
-# meters: ['{link}']
+# meters: [{link}]
 # closable_valves: []
 # unmeasurable: []
 """

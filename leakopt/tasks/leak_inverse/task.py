@@ -10,7 +10,6 @@ from pyomo.environ import ConcreteModel
 
 from leakopt.errors import InputError
 from leakopt.hydraulics import Simulator
-from leakopt.network import Network
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.leak_inverse import synthetic
 from leakopt.tasks.leak_inverse.berglund import Library, sub_periods
@@ -60,31 +59,6 @@ def first_model(job: Job[LeakInverse]) -> ConcreteModel:
             linear = sub_periods(library, observations, length)[0].linear()
     count = settings.leak_count or settings.max_leaks or DEFAULT_MAX_LEAKS
     return job.formulation("mip")(replace(leak_fit(site.nodes, linear), max_leaks=count))
-
-
-def starter(network: Network) -> str:
-    return """\
-# Simulated leaks show what the sensors can find. For real data, replace `trials` by:
-# readings:
-#   pressures: {file: pressures.csv, unit: m}   # a time column, then a column per node
-#   levels: {file: levels.csv, unit: m}         # if the network has tanks
-#   statuses: {file: statuses.csv}              # if pumps switch
-trials:
-  count: 3
-  random_leaks: 1
-  flow: [2 L/s, 5 L/s]
-  sensors: [{sensors}]   # or sensors_file: sensors.csv
-noise: {pressure: 0.02 m, demand: 0.02}   # standard deviations
-max_leaks: 1
-""".replace("{sensors}", ", ".join(map(_quoted, _spaced(network.junctions, 10))))
-
-
-def _spaced(nodes: list[str], count: int) -> list[str]:
-    return nodes[:: max(len(nodes) // count, 1)][:count]
-
-
-def _quoted(name: str) -> str:
-    return "'" + name.replace("'", "''") + "'"
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from leakopt.network import Network
-from leakopt.tasks.base import Task
+from leakopt.tasks.base import Task, quoted
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
 
 
@@ -23,7 +23,7 @@ leak_flow: [3 L/s, 6 L/s] # the leaks that you want to locate
 noise: {{demand: 0.1, pressure: 0.02 m}}  # standard deviations, per reading
 samples_averaged: 144     # a day of ten-minute readings
 # times: ["03:00", "19:00"]
-# installed: [{network.junctions[0]!r}]
+# installed: [{quoted(network.junctions[0])}]
 # allowed: sites.csv      # a table with a `node` column, or a list of IDs
 # layout: pressures.csv   # your own layout, scored beside the result
 """

@@ -1,8 +1,7 @@
 """A first scenario for a user's network."""
 
-import json
-
 from leakopt.network import Network
+from leakopt.tasks.base import quoted
 
 
 def starter(network: Network) -> str:
@@ -11,7 +10,7 @@ def starter(network: Network) -> str:
     valves = f"{{generate: {min(40, pipes // 3 + 1)}}}  # invented: replace them with your own"
     if sum(link.valve_type == "TCV" for link in links) >= 10:
         valves = "{types: [TCV]}"
-    user = json.dumps(next(iter(network.junctions), "J1"), ensure_ascii=False)
+    user = quoted(next(iter(network.junctions), "J1"))
     return f"""\
 # Isolation valves: {{types: [TCV]}}, or {{file: valves.csv}} with the columns valve, link, node.
 valves: {valves}
