@@ -58,8 +58,7 @@ def _warn_of_dropouts(observations: Observations) -> None:
     zeros = (pressures == 0) & (pressures > _PRESSURISED).any(axis=0)
     if zeros.any():
         logger.warning(
-            "%d pressures are exactly 0, as at '%s', and are fitted as read. If the logger "
-            "failed, leave those cells empty.",
+            "%d pressures are exactly 0, as at '%s'. If the logger failed, empty those cells.",
             zeros.sum(),
             nodes[zeros.any(axis=0).argmax()],
         )

@@ -202,6 +202,9 @@ class LeakInverse(Scenario):
     noise: Noise = Field(
         Noise.model_validate({}), description="Errors of the readings and of the demands."
     )
+    drop_spikes: bool = Field(
+        True, description="The joint method leaves out, and lists, lone wild `readings`."
+    )
     max_leaks: int | None = Field(
         None, ge=1, description="At most this many leaks. Unset, 5 for the joint method."
     )

@@ -25,6 +25,7 @@ from leakopt.tasks.leak_inverse.readings import observe
 from leakopt.tasks.leak_inverse.screening import solve_and_screen
 from leakopt.tasks.leak_inverse.settings import LeakInverse
 from leakopt.tasks.leak_inverse.site import Site
+from leakopt.tasks.leak_inverse.spikes import estimate_without_spikes
 from leakopt.tasks.leak_inverse.trials import run_trials
 
 logger = logging.getLogger(__name__)
@@ -41,9 +42,20 @@ def run(job: Job[LeakInverse]) -> Output:
             return run_trials(site, job.settings.trials)
         observations = _observations(site)
         if job.settings.method == "joint":
-            return joint_output(site, estimate(site, observations))
+            return _joint(site, observations)
         library = Library(site, observations.sensors, observations.times)
         return berglund_output(library, observations, solve_and_screen(library, observations))
+
+
+def _joint(site: Site, observations: Observations) -> Output:
+    if not site.settings.drop_spikes:
+        return joint_output(site, estimate(site, observations))
+    found, spikes = estimate_without_spikes(site, observations)
+    output = joint_output(site, found)
+    if spikes.empty:
+        return output
+    summary, tables = output.summary | {"spikes": len(spikes)}, output.tables | {"spikes": spikes}
+    return replace(output, summary=summary, tables=tables)
 
 
 def first_model(job: Job[LeakInverse]) -> ConcreteModel:
