@@ -61,7 +61,10 @@ cbc:
   first_seed: 1  # 0 means the time of day
   warm_start: warmstart
   minimise_only: true  # when it maximises, it may call a poor warm start optimal
-  options: {timeMode: elapsed, increment: 1.0e-9}  # by default it skips gains below 1e-5
+  options:
+    timeMode: elapsed
+    increment: 1.0e-9  # by default it skips gains below 1e-5
+    preprocess: "on"  # the default adds a column for "at most one", and a warm start then crashes
   log:
     bad_option: '.*(?:[Mm]atch(?:es)? for|is illegal for|valid range is|Possible options for).*'
     bound: 'Lower bound: +(\S+)'  # Pyomo's may be stale

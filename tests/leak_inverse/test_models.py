@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.optimize import linprog, nnls
+from solvers.support import REQUIRED, solver
 
 from leakopt.solvers import Solver
 from leakopt.tasks.formulations import built_in_formulation
@@ -80,6 +81,15 @@ def test_the_mip_equals_enumeration_among_nodes_that_look_alike(job, seed, count
         for nodes in combinations(range(12), count)
     )
     assert solve_mip(job, fit, np.zeros(12)).objective == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", REQUIRED)
+def test_every_solver_places_one_leak_from_a_warm_start(job, name):
+    linear, fit = alike_leaks(0, 1)
+    misfits = [least_l1(linear.response[:, [j]], linear.change, signed=False) for j in range(12)]
+    job.solver = solver(name)
+    found = solve_mip(job, fit, linear.sized([0]))
+    assert found.objective == pytest.approx(min(misfits), rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(4))
