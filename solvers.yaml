@@ -52,6 +52,7 @@ scip:
     seed: randomization/randomseedshift
   warm_start: warmstart_discrete_vars
   warm_start_needs_all: true
+  options: {heuristics/completesol/maxunknownrate: 1.0}  # or it drops a start among many continuous variables
 
 cbc:
   interface: cbc

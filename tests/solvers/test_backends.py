@@ -69,6 +69,15 @@ def test_warm_start_is_used_or_reported_once(name, caplog):
     assert backend.solve(model, warm_start=True, time_limit=20).objective == pytest.approx(5)
 
 
+def test_a_start_among_many_continuous_variables_is_not_refused(name, capfd):
+    model = knapsack()
+    model.spare = pyo.Var(range(100), bounds=(0, 1))
+    model.shared = pyo.Constraint(expr=sum(model.spare.values()) == model.x[0])
+    model.x.set_values(dict.fromkeys(range(8), 0))
+    assert solver(name).solve(model, warm_start=True).objective == best_worth(model)
+    assert "ignore partial solution" not in "".join(capfd.readouterr())
+
+
 def test_poor_start_is_not_taken_for_a_negative_maximum(name):
     model = knapsack()
     model.worth.expr -= 10_000
