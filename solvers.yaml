@@ -25,6 +25,7 @@ highs:
       mip_allow_restart: false
       mip_allow_cut_separation_at_nodes: false
     prove_dense: *highs_proof
+    careful: {simplex_scale_strategy: 0, presolve: "off", primal_feasibility_tolerance: 1.0e-8}
 
 gurobi:
   interface: gurobi_direct
@@ -35,6 +36,7 @@ gurobi:
     good_start: {Heuristics: 0.0}
     prove_start: {Heuristics: 0.0}
     prove_dense: {Heuristics: 0.0, Cuts: 0}
+    careful: {ScaleFlag: 0, Presolve: 0, NumericFocus: 3, FeasibilityTol: 1.0e-8}
   licence:
     error: "too large for size-limited"
     variables: 2000

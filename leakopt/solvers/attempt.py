@@ -23,6 +23,10 @@ class _TooLargeError(Exception):
     """The backend's licence refused the model."""
 
 
+class _InaccurateError(Exception):
+    """The backend's solution breaks the model. It applies its tolerances after scaling."""
+
+
 class Attempt:
     def __init__(
         self,
@@ -39,7 +43,19 @@ class Attempt:
         self.log = ""
         self.seconds = self.backend_seconds = 0.0
 
-    def run(self, warm_start: bool = False) -> Outcome:
+    def run(
+        self, warm_start: bool = False, careful: Mapping[str, OptionValue] | None = None
+    ) -> Outcome:
+        """If the solution fails its check, the `careful` options get one more try."""
+        try:
+            return self._run(warm_start)
+        except _InaccurateError as error:
+            if careful is None:
+                raise self._failure(str(error)) from None
+        self.options = careful
+        return self.run()
+
+    def _run(self, warm_start: bool) -> Outcome:
         audit = self.audit
         if audit.plainly_infeasible():
             return self._outcome(Status.INFEASIBLE)
@@ -93,7 +109,7 @@ class Attempt:
         audit = self.audit
         audit.fill_unused()
         if fault := audit.first_violation():
-            raise self._failure(f"in its solution {fault}")
+            raise _InaccurateError(f"in its solution {fault}")
         gap_allowed = bool(audit.integers) and allows_gap(self.backend, self.options, self.abs_gap)
         proof_claimed = ending.reason == "converged" and not gap_allowed
         if proof_claimed and (bound is None or self.backend.log.bound):

@@ -13,6 +13,8 @@ from leakopt.solvers.outcome import Outcome, Status
 
 logger = logging.getLogger(__name__)
 
+_CAREFUL = "careful"  # the profile for a second try
+
 
 class Solver:
     """Solves Pyomo models, and checks each answer. With `log_dir`, keeps the backend's logs."""
@@ -78,14 +80,18 @@ class Solver:
             self._report_ignored("a warm start")
         if time_limit is not None and self.backend.limits.time_limit is None:
             self._report_ignored("`time_limit`")
-        options = native_options(
-            self.backend, self.choice, time_limit=time_limit, abs_gap=abs_gap, profile=profile
+        options, careful = (
+            native_options(
+                self.backend, self.choice, time_limit=time_limit, abs_gap=abs_gap, profile=name
+            )
+            for name in (profile, _CAREFUL)
         )
         attempt = Attempt(
             self.name, self.backend, model, options, abs_gap, self.log_dir is not None
         )
         try:
-            outcome = self.record(attempt.run(warm_start))
+            second_try = careful if _CAREFUL in self.backend.profiles else None
+            outcome = self.record(attempt.run(warm_start, second_try))
         finally:
             self._keep_log(model.name, attempt.log)
         if outcome.status is Status.LICENCE_LIMITED:

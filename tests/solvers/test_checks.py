@@ -53,13 +53,14 @@ def test_model_with_everything_fixed():
     assert solver().solve(model).status is Status.INFEASIBLE
 
 
-def tampering(monkeypatch, tamper):
-    """HiGHS, with the answer to its first call changed by `tamper`."""
-    backend, honest = solver(), interfaces.call
+def tampering(monkeypatch, tamper, name="highs", always=False):
+    """A solver, with the answer to its first call, or to all, changed by `tamper`."""
+    backend, honest = solver(name), interfaces.call
     backend.check()
 
     def call(*arguments, **keywords):
-        monkeypatch.setattr(interfaces, "call", honest)
+        if not always:
+            monkeypatch.setattr(interfaces, "call", honest)
         ending = honest(*arguments, **keywords)
         return tamper(ending) or ending
 
@@ -74,9 +75,20 @@ def tampering(monkeypatch, tamper):
 def test_wrong_solution_is_caught(monkeypatch, level, complaint):
     model = knapsack()
     wrong = dict.fromkeys(range(8), level)
-    backend = tampering(monkeypatch, lambda _: model.x.set_values(wrong, skip_validation=True))
+    backend = tampering(
+        monkeypatch, lambda _: model.x.set_values(wrong, skip_validation=True), always=True
+    )
     with pytest.raises(NoAnswerError, match=complaint):
         backend.solve(model)
+
+
+@pytest.mark.parametrize("name", ["highs", "gurobi"])
+def test_a_solution_that_fails_its_check_gets_a_careful_second_try(monkeypatch, name):
+    model = knapsack()
+    backend = tampering(monkeypatch, lambda _: model.x.set_values(dict.fromkeys(range(8), 1)), name)
+    outcome = backend.solve(model)
+    assert (outcome.status, outcome.objective) == (Status.OPTIMAL, best_worth(model))
+    assert len(backend.outcomes) == 1
 
 
 def test_flow_through_a_nearly_shut_big_m_is_mended_and_not_called_optimal(monkeypatch):
