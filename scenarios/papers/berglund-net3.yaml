@@ -1,5 +1,5 @@
 # Berglund's Tables 3 to 5: 50 two-leak trials on Net3, by sub-period length. Takes hours.
-# `--set shortlist=15` makes each MIP smaller. The thesis does not state its leak sizes.
+# `--set network=epyt:Net3` is the thesis's own version. It does not state its leak sizes.
 task: leak_inverse
 network: wntr:Net3
 method: berglund
