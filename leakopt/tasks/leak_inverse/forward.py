@@ -141,9 +141,8 @@ class Forward:
             flows=[*sensors.flows, *self._tank_links],
             method=self.site.settings.response,
         )
-        direct = len(sensors.pressures) + len(sensors.flows)
         by_outflow, by_level = (
-            np.vstack([matrix[:direct], self._leaving @ matrix[direct:]])
+            np.vstack([matrix[: sensors.metered], self._leaving @ matrix[sensors.metered :]])
             for matrix in (response.matrix, response.levels)
         )
         demands = np.nan_to_num(response.state.demand[: by_outflow.shape[1]])

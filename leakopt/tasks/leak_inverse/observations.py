@@ -19,6 +19,11 @@ class Sensors:
         return self.pressures + self.flows + self.tanks
 
     @property
+    def metered(self) -> int:
+        """How many are read. The rest are tanks, whose balance is assumed."""
+        return len(self.pressures) + len(self.flows)
+
+    @property
     def is_flow(self) -> np.ndarray:
         return np.arange(len(self.ids)) >= len(self.pressures)
 

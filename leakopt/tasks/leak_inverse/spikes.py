@@ -56,8 +56,7 @@ def find_spikes(site: Site, observations: Observations, errors: np.ndarray) -> n
         noise.sensor_deviations(site, observations),
         _FLOW_SHARE * sensors.is_flow * np.nan_to_num(np.abs(observations.values - errors)),
     )
-    metered = len(sensors.pressures) + len(sensors.flows)
-    judged = np.flatnonzero(read[:, :metered].sum(axis=0) >= _FEWEST_READINGS)
+    judged = np.flatnonzero(read[:, : sensors.metered].sum(axis=0) >= _FEWEST_READINGS)
     scores = np.zeros(errors.shape)
     for sensor in judged:
         rows = read[:, sensor]

@@ -60,8 +60,7 @@ def through_wntr(
 def fit_table(observations: Observations, **columns: np.ndarray) -> pd.DataFrame:
     """A row per reading. Each of `columns` is rows by sensors in SI, and `measured` is one."""
     sensors = observations.sensors
-    metered = len(sensors.pressures) + len(sensors.flows)  # a tank's balance is assumed, not read
-    row, sensor = np.nonzero(~np.isnan(columns["measured"][:, :metered]))
+    row, sensor = np.nonzero(~np.isnan(columns["measured"][:, : sensors.metered]))
     is_flow = sensors.is_flow[sensor]
     return pd.DataFrame(
         {
