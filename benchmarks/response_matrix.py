@@ -21,8 +21,8 @@ import numpy as np
 from leakopt.hydraulics import Simulator, response_matrix
 from leakopt.hydraulics.conditions import Floats
 from leakopt.network import Network, load_network
-from leakopt.network.codes import NodeValue, Option
-from leakopt.network.toolkit import Project
+from leakopt.network.epanet.codes import NodeValue, Option
+from leakopt.network.epanet.toolkit import Project
 
 PLAIN_STEP = 2e-4  # m3/s
 T = TypeVar("T")

@@ -12,7 +12,11 @@ import time
 import networkx as nx
 
 from leakopt.network import load_network
-from leakopt.tasks.sensor_placement.topology import girvan_newman, link_betweenness, weighted_graph
+from leakopt.tasks.sensor_placement.search.topology import (
+    girvan_newman,
+    link_betweenness,
+    weighted_graph,
+)
 
 
 def main() -> None:

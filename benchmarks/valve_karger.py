@@ -14,7 +14,7 @@ import yaml
 
 from leakopt.scenario.draft import read_scenario
 from leakopt.study.jobs import new_job, settings_of
-from leakopt.tasks.valve_campaign.choosing import Choice
+from leakopt.tasks.valve_campaign.cuts.best_cut import Choice
 from leakopt.tasks.valve_campaign.district import Position
 from leakopt.tasks.valve_campaign.inputs import open_planner
 from leakopt.tasks.valve_campaign.planner import Planner

@@ -8,7 +8,7 @@ from leakopt.hydraulics.simulator import Simulator
 from leakopt.hydraulics.variants import Split, perturbed, split_pipes, unused_ids
 
 if TYPE_CHECKING:
-    from leakopt.hydraulics.reference import WntrSimulator
+    from leakopt.hydraulics.wntr.simulator import WntrSimulator
 
 __all__ = [
     "Conditions",
@@ -28,6 +28,6 @@ def __getattr__(name: str) -> Any:
     """WNTR takes seconds to import, so only a run that uses it pays."""
     if name != "WntrSimulator":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from leakopt.hydraulics.reference import WntrSimulator
+    from leakopt.hydraulics.wntr.simulator import WntrSimulator
 
     return WntrSimulator

@@ -3,9 +3,9 @@
 import numpy as np
 
 from leakopt.hydraulics.conditions import Floats, State
-from leakopt.hydraulics.layout import Layout
-from leakopt.network.codes import LinkType, LinkValue, NodeValue, Option
-from leakopt.network.toolkit import Project
+from leakopt.hydraulics.network_arrays import Layout
+from leakopt.network.epanet.codes import LinkType, LinkValue, NodeValue, Option
+from leakopt.network.epanet.toolkit import Project
 
 # EPANET works in feet and cubic feet per second, and converts with these rounded factors.
 _PER_CFS = {

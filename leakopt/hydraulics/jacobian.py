@@ -12,9 +12,9 @@ from scipy.sparse.linalg import splu
 
 from leakopt.hydraulics.conditions import Floats, Positions, State
 from leakopt.hydraulics.gradients import draw_gradients, link_gradients
-from leakopt.hydraulics.layout import Layout
-from leakopt.network.codes import LinkType
-from leakopt.network.toolkit import Project
+from leakopt.hydraulics.network_arrays import Layout
+from leakopt.network.epanet.codes import LinkType
+from leakopt.network.epanet.toolkit import Project
 
 _BLOCK = 32  # right-hand sides solved at once; more only costs memory
 

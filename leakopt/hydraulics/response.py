@@ -66,7 +66,7 @@ def response_matrix(
         nudges = _nudges(simulator, conditions, state, nodes, _OUTFLOW_STEP, _LEVEL_STEP)
         both = _differences(simulator.snapshot, conditions, nudges, rows)
     elif method == "wntr":
-        from leakopt.hydraulics.reference import WntrSimulator
+        from leakopt.hydraulics.wntr.simulator import WntrSimulator
 
         step = float(np.clip(_WNTR_SHARE * state.demand.sum(), *_WNTR_OUTFLOW_STEPS))
         nudges = _nudges(simulator, conditions, state, nodes, step, _WNTR_LEVEL_STEP)

@@ -9,14 +9,14 @@ import numpy as np
 
 from leakopt.errors import InputError, SimulationError
 from leakopt.hydraulics.conditions import Conditions, State
-from leakopt.hydraulics.engine import Engine
-from leakopt.hydraulics.layout import Layout
-from leakopt.hydraulics.loads import Loads
-from leakopt.hydraulics.operation import Operation, OwnRun
-from leakopt.hydraulics.structure import Structure
+from leakopt.hydraulics.engine.engine import Engine
+from leakopt.hydraulics.engine.loads import Loads
+from leakopt.hydraulics.engine.operation import Operation, OwnRun
+from leakopt.hydraulics.engine.structure import Structure
+from leakopt.hydraulics.network_arrays import Layout
 from leakopt.network import Network
-from leakopt.network.codes import SET_CLOSED
-from leakopt.network.toolkit import Project
+from leakopt.network.epanet.codes import SET_CLOSED
+from leakopt.network.epanet.toolkit import Project
 
 logger = logging.getLogger(__name__)
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from leakopt.errors import InputError
-from leakopt.network import Link, Network, network_from_text, require_ids
-from leakopt.network.codes import LinkValue
-from leakopt.network.inp_text import DataLine, data_lines
-from leakopt.network.toolkit import Project
+from leakopt.network import Link, Network, network_from_text
+from leakopt.network.epanet.codes import LinkValue
+from leakopt.network.epanet.inp_text import DataLine, data_lines
+from leakopt.network.epanet.toolkit import Project
+from leakopt.tables import require_ids
 
 _STUB = 1e-4  # the least share of a pipe that a piece takes
 _SIZES = (LinkValue.LENGTH, LinkValue.DIAMETER, LinkValue.ROUGHNESS)

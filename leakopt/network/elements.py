@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from leakopt.network.codes import Count, LinkType, LinkValue, NodeType, NodeValue
-from leakopt.network.file_units import FileUnits
+from leakopt.network.epanet.codes import Count, LinkType, LinkValue, NodeType, NodeValue
+from leakopt.network.epanet.file_units import FileUnits
+from leakopt.network.epanet.toolkit import Project
 from leakopt.network.model import Link, Node
-from leakopt.network.toolkit import Project
 
 _NODE_KINDS: dict[int, Literal["junction", "tank", "reservoir"]] = {
     NodeType.JUNCTION: "junction",

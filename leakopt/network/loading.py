@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from leakopt.errors import InputError
-from leakopt.network.cautions import Caution, find_cautions
-from leakopt.network.codes import (
+from leakopt.network.elements import read_links, read_nodes
+from leakopt.network.epanet.codes import (
     HEADLOSS_FORMULAS,
     Count,
     FlowUnits,
@@ -20,13 +20,13 @@ from leakopt.network.codes import (
     Option,
     Time,
 )
-from leakopt.network.elements import read_links, read_nodes
-from leakopt.network.file_units import FileUnits
+from leakopt.network.epanet.file_units import FileUnits
+from leakopt.network.epanet.opening import Opened, open_mended
+from leakopt.network.epanet.toolkit import Project
+from leakopt.network.input_warnings import Caution, find_cautions
 from leakopt.network.library import is_packaged, packaged_file
 from leakopt.network.model import Network
-from leakopt.network.opening import Opened, open_mended
-from leakopt.network.text_files import MEGABYTE, decode, read_limited
-from leakopt.network.toolkit import Project
+from leakopt.tables.files.text_files import MEGABYTE, decode, read_limited
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel

@@ -6,10 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from leakopt.network.file_units import FileUnits
-from leakopt.network.ids import require_ids
-from leakopt.network.toolkit import Project
+from leakopt.network.epanet.file_units import FileUnits
+from leakopt.network.epanet.toolkit import Project
 from leakopt.network.wntr_bridge import limits
+from leakopt.tables.ids import require_ids
 
 if TYPE_CHECKING:
     import networkx as nx

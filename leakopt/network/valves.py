@@ -10,7 +10,7 @@ from networkx.utils import UnionFind
 
 from leakopt.errors import raise_all
 from leakopt.network.model import Link, Network
-from leakopt.network.tables.table import read_table
+from leakopt.tables.table import read_table
 
 _YES, _NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from leakopt.network.cell_guard import guard, unguard
+from leakopt.tables.files.cell_guard import guard, unguard
 
 _KINDS = {
     "integer": "integer",

@@ -12,10 +12,10 @@ from flow_campaign.towns import line, random_pipes
 
 from leakopt.problems.bisection import Bisection
 from leakopt.solvers import Solver
-from leakopt.tasks.flow_campaign.bridges import bridge_cut
-from leakopt.tasks.flow_campaign.elimination import cut_profile
-from leakopt.tasks.flow_campaign.graph import Graph, whole_units
-from leakopt.tasks.flow_campaign.heuristics import spectral_cut, starting_cut
+from leakopt.tasks.flow_campaign.cuts.bridges import bridge_cut
+from leakopt.tasks.flow_campaign.cuts.graph import Graph, whole_units
+from leakopt.tasks.flow_campaign.cuts.heuristics import spectral_cut, starting_cut
+from leakopt.tasks.flow_campaign.cuts.treewidth import cut_profile
 from leakopt.tasks.formulations import built_in_formulation
 
 

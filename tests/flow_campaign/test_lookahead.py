@@ -8,9 +8,9 @@ import pytest
 from flow_campaign.towns import line, plan, random_pipes, replay, write_table, write_town
 
 from leakopt.tasks.flow_campaign import planner
-from leakopt.tasks.flow_campaign.graph import Graph
-from leakopt.tasks.flow_campaign.hierarchy import Hierarchies
-from leakopt.tasks.flow_campaign.search import Search
+from leakopt.tasks.flow_campaign.cuts.graph import Graph
+from leakopt.tasks.flow_campaign.lookahead.hierarchy import Hierarchies
+from leakopt.tasks.flow_campaign.lookahead.hierarchy_search import Search
 
 
 def best_campaign(pipes, costs, prior, resolution):

@@ -8,7 +8,8 @@ from flow_campaign.towns import line, plan, random_pipes, replay, write_table, w
 import leakopt
 from leakopt.errors import InputError, NoAnswerError
 from leakopt.network import load_network
-from leakopt.tasks.flow_campaign import exact, planner
+from leakopt.tasks.flow_campaign import planner
+from leakopt.tasks.flow_campaign.cuts import exact
 from leakopt.tasks.formulations import built_in_formulation
 
 METHODS = ["goal", "lexicographic", "spectral", "lookahead"]

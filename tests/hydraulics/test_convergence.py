@@ -5,10 +5,10 @@ from pytest import approx
 
 from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions, Simulator, response_matrix
-from leakopt.hydraulics.convergence import Convergence, Ending
+from leakopt.hydraulics.engine.convergence import Convergence, Ending
 from leakopt.network import load_network, network_from_text
-from leakopt.network.codes import NodeValue, Option, Statistic
-from leakopt.network.toolkit import Project
+from leakopt.network.epanet.codes import NodeValue, Option, Statistic
+from leakopt.network.epanet.toolkit import Project
 
 # Open, the pipe raises E above the level that closes it; closed, it lets E fall to be opened.
 FLAPPING = "[CONTROLS]\nLINK bd CLOSED IF NODE E ABOVE 38\nLINK bd OPEN IF NODE E BELOW 37.9\n"

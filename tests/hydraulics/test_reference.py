@@ -5,7 +5,8 @@ import pytest
 from hydraulics.towns import HOUR, LEVEL_RULES, assert_same, loop, pumped, with_valve
 
 from leakopt.errors import InputError, SimulationError
-from leakopt.hydraulics import Conditions, Simulator, WntrSimulator, reference
+from leakopt.hydraulics import Conditions, Simulator, WntrSimulator
+from leakopt.hydraulics.wntr import simulator as reference
 from leakopt.network import load_network
 
 CHECK_VALVE = "de D E 200 80 120 0 CV"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from leakopt.network import network_from_text
-from leakopt.network.codes import LinkValue, NodeValue, Option, Time
-from leakopt.network.toolkit import Project
+from leakopt.network.epanet.codes import LinkValue, NodeValue, Option, Time
+from leakopt.network.epanet.toolkit import Project
 
 HOUR = 3600
 

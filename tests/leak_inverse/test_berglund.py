@@ -4,7 +4,7 @@ from leak_inverse.cases import JUNCTIONS, coefficients, epanet_run, grid, run, s
 
 import leakopt
 from leakopt.errors import InputError
-from leakopt.tasks.leak_inverse import screening
+from leakopt.tasks.leak_inverse.berglund import screening
 
 LEAKS = {"J11": 0.4, "J23": 0.25}
 HOURS = [25, 31, 37, 43]

@@ -9,8 +9,8 @@ from solvers.support import REQUIRED, solver
 
 from leakopt.solvers import Solver
 from leakopt.tasks.formulations import built_in_formulation
+from leakopt.tasks.leak_inverse.berglund.presolve import Presolve
 from leakopt.tasks.leak_inverse.linear import Linear
-from leakopt.tasks.leak_inverse.presolve import Presolve
 from leakopt.tasks.leak_inverse.programs import as_least_squares, leak_fit, solve_lp, solve_mip
 
 NODES = list("abcdefg")

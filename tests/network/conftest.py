@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from leakopt.network import TableSource
+from leakopt.tables import TableSource
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from leakopt.network.codes import NodeValue, Time
-from leakopt.network.toolkit import Project
+from leakopt.network.epanet.codes import NodeValue, Time
+from leakopt.network.epanet.toolkit import Project
 
 TOWN = """\
 [TITLE]

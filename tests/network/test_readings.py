@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from leakopt.errors import InputError
-from leakopt.network import read_readings, warn_if_implausible
+from leakopt.tables import read_readings, warn_if_implausible
 
 NODES = ["10", "010", "Mill"]
 TIMES = [dt.datetime(2024, 3, 1), dt.datetime(2024, 3, 14, 13, 30)]

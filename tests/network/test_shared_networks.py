@@ -4,7 +4,8 @@ import pytest
 from network.oracles import toolkit_heads, wntr_heads
 
 from leakopt.errors import InputError
-from leakopt.network import load_network, network_from_text, read_readings
+from leakopt.network import load_network, network_from_text
+from leakopt.tables import read_readings
 
 
 def test_every_saving_of_the_small_network_gives_the_readings_with_its_leak(shared):

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from leakopt.errors import InputError
-from leakopt.network import read_table
-from leakopt.network.cell_guard import guard, unguard
-from leakopt.network.tables import grid, workbook
+from leakopt.tables import read_table
+from leakopt.tables.files import grid, workbook
+from leakopt.tables.files.cell_guard import guard, unguard
 
 LINKS = ["010", "NA", "Allée", "1e3", "=A1", "10"]
 CLEAN = "link,cost\n010,2.5\nNA,1200\nAllée,0.125\n"

@@ -8,9 +8,9 @@ import tempfile
 import pytest
 from network.oracles import TOWN, town
 
-from leakopt.network.codes import LinkValue, NodeValue, Warned
-from leakopt.network.file_units import FileUnits
-from leakopt.network.toolkit import EpanetError, Project
+from leakopt.network.epanet.codes import LinkValue, NodeValue, Warned
+from leakopt.network.epanet.file_units import FileUnits
+from leakopt.network.epanet.toolkit import EpanetError, Project
 
 
 def solve(project):
@@ -93,7 +93,7 @@ def test_both_epanets_work_in_one_process_in_either_order(order):
     """WNTR's library is loaded as WNTR loads it, without the seconds that importing it takes."""
     script = f"""
 import ctypes, importlib.util, pathlib
-from leakopt.network.toolkit import library
+from leakopt.network.epanet.toolkit import library
 folder = pathlib.Path(importlib.util.find_spec("wntr").origin).parent
 for which in {order.split()}:
     old = folder / "epanet/libepanet/linux-x64/libepanet22.so"

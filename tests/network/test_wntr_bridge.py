@@ -9,7 +9,7 @@ from network.oracles import TOWN, toolkit_heads, town, wntr_heads
 
 from leakopt.errors import InputError
 from leakopt.network import load_network, network_from_text
-from leakopt.network.codes import FlowUnits
+from leakopt.network.epanet.codes import FlowUnits
 from leakopt.units import to_si
 
 TANK = "[TANKS]|T 50 3 0 8 12 0|[PIPES]|DT D T 200 100 120"

@@ -7,10 +7,11 @@ import pytest
 
 from leakopt.solvers import Solver, Status
 from leakopt.tasks.formulations import built_in_formulation
-from leakopt.tasks.sensor_placement import locators, model_data
+from leakopt.tasks.sensor_placement import locators
 from leakopt.tasks.sensor_placement.samples import Samples
+from leakopt.tasks.sensor_placement.search import model_data
+from leakopt.tasks.sensor_placement.search.swaps import SwapSearch
 from leakopt.tasks.sensor_placement.siting_rules import Rules
-from leakopt.tasks.sensor_placement.swaps import SwapSearch
 
 SITES = tuple(range(8))
 NAMES = [f"J{site}" for site in SITES]

@@ -9,7 +9,7 @@ from sensor_placement.small import LINE, town
 
 from leakopt.network import network_from_text
 from leakopt.network.distances import Distances
-from leakopt.tasks.sensor_placement import topology
+from leakopt.tasks.sensor_placement.search import topology
 
 
 def random_graph(seed, extra_links, weights):

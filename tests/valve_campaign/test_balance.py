@@ -1,6 +1,6 @@
 import pytest
 
-from leakopt.tasks.valve_campaign.balance import (
+from leakopt.tasks.valve_campaign.field.balance import (
     Ledger,
     Subregion,
     contradictions,

@@ -11,9 +11,9 @@ import pytest
 from leakopt.problems.valve_bisection import ValveBisection
 from leakopt.solvers import Solver, Status
 from leakopt.tasks.formulations import built_in_formulation
-from leakopt.tasks.valve_campaign.annealing import annealed_cuts
-from leakopt.tasks.valve_campaign.cuts import all_cuts, cuts_around_nodes, karger_cuts
-from leakopt.tasks.valve_campaign.reduction import within_block, without_idle_blocks
+from leakopt.tasks.valve_campaign.cuts.annealing import annealed_cuts
+from leakopt.tasks.valve_campaign.cuts.enumeration import all_cuts, cuts_around_nodes, karger_cuts
+from leakopt.tasks.valve_campaign.cuts.reduction import within_block, without_idle_blocks
 
 
 def random_graph(rng, count=8):

@@ -7,7 +7,7 @@ import leakopt
 from leakopt.errors import InputError
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import load_network
-from leakopt.tasks.valve_campaign import pool
+from leakopt.tasks.valve_campaign.cuts import candidates as pool
 from leakopt.tasks.valve_campaign.plan import build_plan
 
 

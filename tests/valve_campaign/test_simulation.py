@@ -1,7 +1,7 @@
 import pytest
 from valve_campaign.districts import cells, chain, grid, planner_for
 
-from leakopt.tasks.valve_campaign.simulation import simulate
+from leakopt.tasks.valve_campaign.field.simulation import simulate
 
 
 def campaign(scenario, **leaks):

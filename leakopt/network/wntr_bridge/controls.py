@@ -5,7 +5,7 @@ from functools import reduce
 from wntr.network import LinkStatus, WaterNetworkModel
 from wntr.network import controls as wntr
 
-from leakopt.network.codes import (
+from leakopt.network.epanet.codes import (
     SET_CLOSED,
     SET_OPEN,
     ControlType,
@@ -13,10 +13,10 @@ from leakopt.network.codes import (
     RuleSubject,
     RuleVariable,
 )
-from leakopt.network.file_units import FileUnits
-from leakopt.network.inp_text import Sections
+from leakopt.network.epanet.file_units import FileUnits
+from leakopt.network.epanet.inp_text import Sections
+from leakopt.network.epanet.toolkit import Project
 from leakopt.network.model import Link, Network
-from leakopt.network.toolkit import Project
 from leakopt.network.wntr_bridge.limits import is_unknown_to_wntr, wntr_name
 from leakopt.network.wntr_bridge.rules import Action, Premise, read_rules
 

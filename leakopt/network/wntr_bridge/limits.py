@@ -3,8 +3,8 @@
 import hashlib
 import re
 
-from leakopt.network.codes import Count, LinkType, LinkValue, NodeValue, Option, RuleVariable
-from leakopt.network.toolkit import Project
+from leakopt.network.epanet.codes import Count, LinkType, LinkValue, NodeValue, Option, RuleVariable
+from leakopt.network.epanet.toolkit import Project
 from leakopt.network.wntr_bridge.rules import Premise, read_rules
 
 _ID_BYTES = 31

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from leakopt.network.codes import Count, RuleSubject, RuleVariable
-from leakopt.network.toolkit import Project
+from leakopt.network.epanet.codes import Count, RuleSubject, RuleVariable
+from leakopt.network.epanet.toolkit import Project
 
 _OR = 3
 _RELATIONS = ("=", "<>", "<=", ">=", "<", ">", "=", "<>", "<", ">")

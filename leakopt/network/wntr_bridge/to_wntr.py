@@ -7,9 +7,9 @@ does WNTR convert pressures, and emitters of any exponent, correctly.
 from wntr.network import LinkStatus, WaterNetworkModel
 
 from leakopt.errors import InputError
-from leakopt.network.codes import Count, LinkValue, NodeValue, Option, Time
+from leakopt.network.epanet.codes import Count, LinkValue, NodeValue, Option, Time
+from leakopt.network.epanet.toolkit import KILOWATTS_PER_HORSEPOWER, Project
 from leakopt.network.model import Link, Network, Node
-from leakopt.network.toolkit import KILOWATTS_PER_HORSEPOWER, Project
 from leakopt.network.wntr_bridge.controls import add_controls, setting_in_si
 from leakopt.network.wntr_bridge.limits import wntr_name
 

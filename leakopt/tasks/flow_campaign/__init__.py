@@ -10,7 +10,7 @@ from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
 def _steps() -> Any:
     """Imported late: reading a scenario should not wait for the planner's libraries."""
-    return import_module(f"{__name__}.run")
+    return import_module(f"{__name__}.task")
 
 
 def _starter(network: Network) -> str:
@@ -36,5 +36,5 @@ TASK = Task(
     run=lambda job: _steps().run(job),
     first_model=lambda job: _steps().first_model(job),
     starter=_starter,
-    field=lambda job, log: import_module(f"{__name__}.fieldwork.field").advise(job, log),
+    field=lambda job, log: import_module(f"{__name__}.field.advice").advise(job, log),
 )

@@ -6,8 +6,9 @@ from itertools import combinations, pairwise
 from typing import Literal
 
 from leakopt.errors import InputError, raise_all
-from leakopt.network import Link, Network, read_table
-from leakopt.tasks.flow_campaign.layout import Layout, Place, Spot, Station
+from leakopt.network import Link, Network
+from leakopt.tables import read_table
+from leakopt.tasks.flow_campaign.balance_graph import Layout, Place, Spot, Station
 from leakopt.tasks.flow_campaign.priors import read_prior
 from leakopt.tasks.flow_campaign.settings import LARGEST_COST, FlowCampaign
 

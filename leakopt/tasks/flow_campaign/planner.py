@@ -4,12 +4,12 @@ from collections.abc import Set
 from functools import cache, partial
 
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.exact import ExactCuts
-from leakopt.tasks.flow_campaign.graph import Sides
-from leakopt.tasks.flow_campaign.heuristics import spectral_cut, starting_cut
-from leakopt.tasks.flow_campaign.layout import Layout, Part, Situation
-from leakopt.tasks.flow_campaign.lookahead import LARGEST_PART, plan_ahead
-from leakopt.tasks.flow_campaign.options import Options, cut_options
+from leakopt.tasks.flow_campaign.balance_graph import Layout, Part, Situation
+from leakopt.tasks.flow_campaign.cut_options import Options, cut_options
+from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts
+from leakopt.tasks.flow_campaign.cuts.graph import Sides
+from leakopt.tasks.flow_campaign.cuts.heuristics import spectral_cut, starting_cut
+from leakopt.tasks.flow_campaign.lookahead.plan import LARGEST_PART, plan_ahead
 from leakopt.tasks.flow_campaign.settings import LARGEST_EXACT, FlowCampaign
 from leakopt.tasks.flow_campaign.steps import Step, make_step
 

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from leakopt.errors import InputError
-from leakopt.network import Network, read_table
+from leakopt.network import Network
 from leakopt.scenario.fields import TableFile
-from leakopt.tasks.flow_campaign.layout import Place
+from leakopt.tables import read_table
+from leakopt.tasks.flow_campaign.balance_graph import Place
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
 _LENGTH_FLOOR = 1e-6  # a node between two pumps has no pipe, but is still a suspect

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from leakopt.scenario.fields import Id, TableFile
 from leakopt.scenario.schema import Scenario
-from leakopt.tasks.flow_campaign.fieldwork.settings import FieldworkKeys
+from leakopt.tasks.flow_campaign.field.settings import FieldworkKeys
 
 LARGEST_COST = 1e9
 LARGEST_EXACT = 3000

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
-from leakopt.tasks.flow_campaign.layout import Layout, Situation
+from leakopt.tasks.flow_campaign.balance_graph import Layout, Situation
 
 
 class Step(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from leakopt.tasks.flow_campaign.layout import Layout
+from leakopt.tasks.flow_campaign.balance_graph import Layout
 from leakopt.tasks.flow_campaign.steps import Policy, walk
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from leakopt.hydraulics import Conditions, response_matrix
 from leakopt.tasks.leak_inverse import noise
+from leakopt.tasks.leak_inverse.context import Site
 from leakopt.tasks.leak_inverse.linear import support_of
+from leakopt.tasks.leak_inverse.nuisance import Shifts
 from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
-from leakopt.tasks.leak_inverse.shifts import Shifts
-from leakopt.tasks.leak_inverse.site import Site
 
 logger = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
+from leakopt.tasks.leak_inverse.context import Site
 from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
 from leakopt.tasks.leak_inverse.settings import Noise
-from leakopt.tasks.leak_inverse.site import Site
 
 FALSE_ALARMS = 0.01  # the chance that noise alone is taken for one more leak
 NOMINAL_PRESSURE = 0.01  # m; only sets pressures against flows when the noise is estimated

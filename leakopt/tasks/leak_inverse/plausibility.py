@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from leakopt.hydraulics import Conditions
-from leakopt.network import warn_if_implausible
+from leakopt.tables import warn_if_implausible
+from leakopt.tasks.leak_inverse.context import Site
 from leakopt.tasks.leak_inverse.observations import Observations
 from leakopt.tasks.leak_inverse.readings import DIMENSIONS
 from leakopt.tasks.leak_inverse.settings import Readings
-from leakopt.tasks.leak_inverse.site import Site
 
 logger = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import numpy as np
 from leakopt.errors import NoAnswerError
 from leakopt.problems.leak_inverse import LeakFit
 from leakopt.tasks.base import Job
+from leakopt.tasks.leak_inverse.berglund.presolve import Presolve
 from leakopt.tasks.leak_inverse.linear import Linear
-from leakopt.tasks.leak_inverse.presolve import Presolve
 
 _CHANGE_NORM = 100.0  # rows are scaled to this, well above the solvers' absolute tolerances
 _SAME_OBJECTIVE = 1e-5 * _CHANGE_NORM  # what a z within a solver's tolerance of 0 can change

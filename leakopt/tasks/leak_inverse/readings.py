@@ -12,10 +12,10 @@ import pandas as pd
 
 from leakopt.errors import InputError, raise_all
 from leakopt.hydraulics import Conditions, Simulator
-from leakopt.network import read_readings
+from leakopt.tables import read_readings
+from leakopt.tasks.leak_inverse.context import Site
 from leakopt.tasks.leak_inverse.observations import Observations, Sensors
 from leakopt.tasks.leak_inverse.settings import Readings, Window, parse_moment
-from leakopt.tasks.leak_inverse.site import Site
 from leakopt.units import to_si
 
 logger = logging.getLogger(__name__)

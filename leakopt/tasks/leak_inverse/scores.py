@@ -8,9 +8,9 @@ from scipy.optimize import linear_sum_assignment
 
 from leakopt.network.distances import Distances
 from leakopt.tasks.leak_inverse import noise
-from leakopt.tasks.leak_inverse.estimate import Estimate
+from leakopt.tasks.leak_inverse.context import Site
+from leakopt.tasks.leak_inverse.joint.estimate import Estimate
 from leakopt.tasks.leak_inverse.posterior import credible_set
-from leakopt.tasks.leak_inverse.site import Site
 from leakopt.tasks.leak_inverse.synthetic import Truth
 from leakopt.tasks.leak_inverse.tables import LITRES
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from leakopt.errors import InputError
 from leakopt.hydraulics import Conditions, Simulator, State, perturbed
-from leakopt.network import read_table
+from leakopt.tables import read_table
 from leakopt.tasks.leak_inverse import noise
+from leakopt.tasks.leak_inverse.context import Site
 from leakopt.tasks.leak_inverse.observations import Observations, Sensors
 from leakopt.tasks.leak_inverse.settings import GivenLeak, Trials
-from leakopt.tasks.leak_inverse.site import Site
 
 _SIZING_RUNS = 4
 

@@ -10,8 +10,8 @@ import pandas as pd
 from leakopt import hydraulics
 from leakopt.errors import LeakoptError
 from leakopt.hydraulics import State
+from leakopt.tasks.leak_inverse.context import Site
 from leakopt.tasks.leak_inverse.observations import Observations
-from leakopt.tasks.leak_inverse.site import Site
 
 logger = logging.getLogger(__name__)
 

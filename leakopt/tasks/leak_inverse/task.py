@@ -12,20 +12,20 @@ from leakopt.errors import InputError
 from leakopt.hydraulics import Simulator
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.leak_inverse import synthetic
-from leakopt.tasks.leak_inverse.berglund import Library, sub_periods
-from leakopt.tasks.leak_inverse.berglund_output import berglund_output
-from leakopt.tasks.leak_inverse.estimate import estimate, prepare
-from leakopt.tasks.leak_inverse.joint import DEFAULT_MAX_LEAKS, Search
-from leakopt.tasks.leak_inverse.joint_output import joint_output
+from leakopt.tasks.leak_inverse.berglund.iteration import Library, sub_periods
+from leakopt.tasks.leak_inverse.berglund.output import berglund_output
+from leakopt.tasks.leak_inverse.berglund.screening import solve_and_screen
+from leakopt.tasks.leak_inverse.context import Site
+from leakopt.tasks.leak_inverse.joint.estimate import estimate, prepare
+from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, Search
+from leakopt.tasks.leak_inverse.joint.output import joint_output
+from leakopt.tasks.leak_inverse.joint.spikes import estimate_without_spikes
+from leakopt.tasks.leak_inverse.link_statuses import with_operation
 from leakopt.tasks.leak_inverse.observations import Observations, Sensors
-from leakopt.tasks.leak_inverse.operation import with_operation
 from leakopt.tasks.leak_inverse.plausibility import check_plausible
 from leakopt.tasks.leak_inverse.programs import leak_fit
 from leakopt.tasks.leak_inverse.readings import observe
-from leakopt.tasks.leak_inverse.screening import solve_and_screen
 from leakopt.tasks.leak_inverse.settings import LeakInverse
-from leakopt.tasks.leak_inverse.site import Site
-from leakopt.tasks.leak_inverse.spikes import estimate_without_spikes
 from leakopt.tasks.leak_inverse.trials import run_trials
 
 logger = logging.getLogger(__name__)

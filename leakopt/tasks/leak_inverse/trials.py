@@ -11,14 +11,14 @@ import pandas as pd
 from leakopt.network.distances import Distances
 from leakopt.tasks.base import Output
 from leakopt.tasks.leak_inverse import scores, synthetic
-from leakopt.tasks.leak_inverse.berglund import Library
-from leakopt.tasks.leak_inverse.berglund_output import berglund_output, sub_period_table
-from leakopt.tasks.leak_inverse.estimate import estimate
-from leakopt.tasks.leak_inverse.joint_output import candidates_table, joint_output
+from leakopt.tasks.leak_inverse.berglund.iteration import Library
+from leakopt.tasks.leak_inverse.berglund.output import berglund_output, sub_period_table
+from leakopt.tasks.leak_inverse.berglund.screening import solve_and_screen
+from leakopt.tasks.leak_inverse.context import Site
+from leakopt.tasks.leak_inverse.joint.estimate import estimate
+from leakopt.tasks.leak_inverse.joint.output import candidates_table, joint_output
 from leakopt.tasks.leak_inverse.observations import Observations
-from leakopt.tasks.leak_inverse.screening import solve_and_screen
 from leakopt.tasks.leak_inverse.settings import Trials
-from leakopt.tasks.leak_inverse.site import Site
 from leakopt.tasks.leak_inverse.synthetic import Truth
 
 _LISTED_PROBABILITY = 1e-9

@@ -10,7 +10,7 @@ from leakopt.tasks.sensor_placement.settings import SensorPlacement
 
 def _steps() -> Any:
     """Imported late: reading a scenario should not wait for Pyomo."""
-    return import_module(f"{__name__}.run")
+    return import_module(f"{__name__}.task")
 
 
 def _starter(network: Network) -> str:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakopt.errors import InputError, raise_all
-from leakopt.network import Network, read_readings, read_table
+from leakopt.network import Network
 from leakopt.scenario.fields import TimeTableFile
+from leakopt.tables import read_readings, read_table
+from leakopt.tasks.sensor_placement.search.topology import girvan_newman, weighted_graph
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
 from leakopt.tasks.sensor_placement.siting_rules import NO_CLUSTER, Rules
-from leakopt.tasks.sensor_placement.topology import girvan_newman, weighted_graph
 
 MAX_JUNCTIONS = 20_000  # the distances between all pairs are kept
 

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 from leakopt.errors import InputError
 from leakopt.hydraulics import Simulator
-from leakopt.network import Network, require_ids
+from leakopt.network import Network
 from leakopt.network.valves import Valve, generate_valves, read_valves, valves_of_types
+from leakopt.tables import require_ids
 from leakopt.tasks.base import Job
+from leakopt.tasks.valve_campaign.closure_hydraulics import Night, window_times
 from leakopt.tasks.valve_campaign.district import District
-from leakopt.tasks.valve_campaign.night import Night, window_times
 from leakopt.tasks.valve_campaign.planner import Planner
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from leakopt.tasks.valve_campaign.choosing import Choice
+from leakopt.tasks.valve_campaign.cuts.best_cut import Choice
 from leakopt.tasks.valve_campaign.district import Cut, Position
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
 

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from functools import cached_property
 
 from leakopt.tasks.base import Job
-from leakopt.tasks.valve_campaign.balance import Ledger, Pipes, Subregion
-from leakopt.tasks.valve_campaign.choosing import (
+from leakopt.tasks.valve_campaign.closure_hydraulics import Night
+from leakopt.tasks.valve_campaign.cuts.best_cut import (
     Choice,
     best_by_model,
     best_in_pool,
     good_cut,
     start_search,
 )
+from leakopt.tasks.valve_campaign.cuts.candidates import CutPool, broad_pool, karger_pool
+from leakopt.tasks.valve_campaign.cuts.lookahead import Lookahead
 from leakopt.tasks.valve_campaign.district import Cut, Part, Position
-from leakopt.tasks.valve_campaign.lookahead import Lookahead
-from leakopt.tasks.valve_campaign.night import Night
-from leakopt.tasks.valve_campaign.pool import CutPool, broad_pool, karger_pool
+from leakopt.tasks.valve_campaign.field.balance import Ledger, Pipes, Subregion
 from leakopt.tasks.valve_campaign.safety import Safety
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from leakopt.errors import InputError, SimulationError, raise_all
 from leakopt.hydraulics import response_matrix
+from leakopt.tasks.valve_campaign.closure_hydraulics import Night, least_pressure
 from leakopt.tasks.valve_campaign.district import Cut, Part, Position
-from leakopt.tasks.valve_campaign.night import Night, least_pressure
 from leakopt.tasks.valve_campaign.settings import CriticalUser
 
 

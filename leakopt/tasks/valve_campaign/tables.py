@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leakopt.tasks.valve_campaign.choosing import Choice
+from leakopt.tasks.valve_campaign.closure_hydraulics import Night
+from leakopt.tasks.valve_campaign.cuts.best_cut import Choice
 from leakopt.tasks.valve_campaign.district import Cut, District, Position
-from leakopt.tasks.valve_campaign.night import Night
 from leakopt.tasks.valve_campaign.plan import Step
 from leakopt.tasks.valve_campaign.planner import Planner
 

@@ -10,13 +10,13 @@ import pandas as pd
 from leakopt.errors import InputError
 from leakopt.tasks.base import FieldAdvice, Job, Output
 from leakopt.tasks.valve_campaign import tables
-from leakopt.tasks.valve_campaign.choosing import build_model, start_search
-from leakopt.tasks.valve_campaign.field import advise
+from leakopt.tasks.valve_campaign.cuts.best_cut import build_model, start_search
+from leakopt.tasks.valve_campaign.field.advice import advise
+from leakopt.tasks.valve_campaign.field.simulation import simulate
 from leakopt.tasks.valve_campaign.inputs import open_planner
 from leakopt.tasks.valve_campaign.plan import Step, build_plan, plan_document
 from leakopt.tasks.valve_campaign.planner import why_it_stops
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
-from leakopt.tasks.valve_campaign.simulation import simulate
 
 logger = logging.getLogger(__name__)
 

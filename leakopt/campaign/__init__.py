@@ -1,0 +1,1 @@
+"""What the flow and valve campaigns share."""

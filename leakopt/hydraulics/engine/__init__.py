@@ -1,0 +1,1 @@
+"""One open EPANET project: its loads, controls and solves."""

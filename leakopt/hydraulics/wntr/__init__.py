@@ -1,0 +1,1 @@
+"""The reference simulator, which runs WNTR."""

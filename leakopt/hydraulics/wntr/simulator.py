@@ -1,0 +1,197 @@
+"""The reference simulator: the same conditions, solved by WNTR's EpanetSimulator."""
+
+import math
+import os
+import pickle
+import tempfile
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from wntr.epanet.exceptions import EpanetException
+from wntr.network import WaterNetworkModel
+from wntr.sim import EpanetSimulator, SimulationResults
+
+from leakopt.errors import InputError, SimulationError
+from leakopt.hydraulics.conditions import Conditions, Flags, Floats, State
+from leakopt.hydraulics.engine.loads import Loads
+from leakopt.hydraulics.engine.operation import Operation
+from leakopt.hydraulics.engine.supply import Supply
+from leakopt.hydraulics.simulator import AS_IN_FILE, Simulator, whole_seconds
+from leakopt.hydraulics.wntr.editor import WntrEditor
+from leakopt.network import Network
+
+_TIGHTEST = 1e-5  # the least ACCURACY that EPANET takes from a file
+_TRIALS = 500
+_TRICKLE = 1e-7  # m3/s
+
+
+class WntrSimulator:
+    """Slow, and in single precision, but independent of the inner loop's solutions.
+
+    A snapshot takes from the inner loop only what it starts from: tank levels, link commands and
+    which nodes are cut off.
+    """
+
+    def __init__(self, network: Network) -> None:
+        if network.wntr_gaps:
+            raise InputError(
+                f"WNTR cannot simulate {', '.join(network.wntr_gaps)}", file=network.file
+            )
+        self.network = network
+        self._inner = Simulator(network)
+        self._layout = self._inner.layout
+        self._supply = Supply(self._layout)
+        self._pickled = pickle.dumps(network.wntr_model())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._inner.close()
+
+    def snapshot(self, conditions: Conditions = AS_IN_FILE) -> State:
+        engine, loads = self._inner.solved(conditions), Loads.of(conditions, self._layout)
+        operation = engine.operation()
+        cut = ~engine.state().supplied[: self._layout.junction_count]
+        editor = WntrEditor(pickle.loads(self._pickled), self._layout)
+        editor.freeze(operation.time, conditions.interval)
+        editor.operate(operation)
+        editor.load(loads)
+        self._isolate(editor, cut, (), 0)
+        return self._state(editor, _run(editor.model, [0]), 0, operation, loads, cut)
+
+    def extended(
+        self,
+        times: Iterable[float],
+        conditions: Conditions = AS_IN_FILE,
+        *,
+        closed_from: float = 0.0,
+    ) -> list[State]:
+        wanted = [whole_seconds(time) for time in times]
+        if not wanted:
+            return []
+        loads, closures = Loads.of(conditions, self._layout), self._inner.closures(conditions)
+        before, closing = self._inner.initial_operation(conditions), whole_seconds(closed_from)
+        after = before.holding(closures)
+        injecting = loads.may_inject(self._layout)
+        cut_before, cut_after = (self._supply.stranded(one, injecting) for one in (before, after))
+        editor = WntrEditor(pickle.loads(self._pickled), self._layout)
+        editor.operate(before)
+        editor.load(loads)
+        self._isolate(editor, cut_before, (), 0)
+        self._isolate(editor, cut_after & ~cut_before, closures, closing)
+        results = _run(editor.model, wanted)
+        return [
+            self._state(editor, results, time, after, loads, cut_after)
+            if time >= closing
+            else self._state(editor, results, time, before, loads, cut_before)
+            for time in wanted
+        ]
+
+    def _isolate(self, editor: WntrEditor, cut: Flags, closures: Iterable[int], time: int) -> None:
+        layout, junctions = self._layout, np.flatnonzero(cut)
+        boundary = np.isin(layout.start, junctions) != np.isin(layout.end, junctions)
+        editor.shut(sorted({*closures, *np.flatnonzero(boundary).tolist()}), time)
+        editor.feed(junctions.tolist(), time)
+
+    def _state(
+        self,
+        editor: WntrEditor,
+        results: SimulationResults,
+        row: int,
+        operation: Operation,
+        loads: Loads,
+        cut: Flags,
+    ) -> State:
+        layout, time = self._layout, operation.time + row
+        junctions, drawn = slice(layout.junction_count), results.node["demand"].loc[row]
+        head = results.node["head"].loc[row, editor.nodes].to_numpy(float)
+        flow = results.link["flowrate"].loc[row, editor.links].to_numpy(float)
+        status = results.link["status"].loc[row, editor.links].to_numpy() > 0
+        status[operation.shut] = False
+
+        def at(branches: Mapping[int, str]) -> Floats:
+            values = np.zeros(len(head))
+            values[list(branches)] = drawn[list(branches.values())]
+            return values
+
+        emitted = np.maximum(at(editor.leak_nodes), 0)
+        total = drawn[editor.nodes].to_numpy(float) + at(editor.taps)
+        supplied = np.ones(len(head), dtype=bool)
+        supplied[junctions] = ~(cut | self._cut_off(status, total[junctions], cut, time))
+        head = np.where(supplied, head, np.nan)
+        pressure = head - layout.elevation
+        demand, leak, background, inflow = np.zeros((4, len(head)))
+        own = layout.own_emitters * layout.units.emitter * np.sign(pressure[junctions])
+        background[junctions] = own * np.abs(pressure[junctions]) ** self.network.emitter_exponent
+        demand[junctions] = total[junctions] - background[junctions] - loads.outflow
+        leak[junctions] = emitted[junctions] + loads.outflow
+        inflow[layout.junction_count :] = -total[layout.junction_count :]
+        demand, leak, background = np.where(supplied, [demand, leak, background], 0.0)
+        flow = np.where(status & supplied[layout.start] & supplied[layout.end], flow, 0.0)
+        indices = layout.node_index, layout.link_index
+        return State(
+            time, head, pressure, demand, leak, background, inflow, supplied, flow, status, *indices
+        )
+
+    def _cut_off(self, status: Flags, drawn: Floats, fed: Flags, time: int) -> Flags:
+        """Junctions that controls or empty tanks cut off. Those that draw nothing do no harm."""
+        cut = self._supply.unjoined(status)
+        if (phantom := cut & ~fed & (np.abs(drawn) > _TRICKLE)).any():
+            raise SimulationError(
+                f"junction '{self.network.junctions[phantom.argmax()]}' is cut off at hour "
+                f"{time / 3600:g}, and WNTR cannot stop its demand for part of a run"
+            )
+        return cut
+
+
+def _run(model: WaterNetworkModel, times: Sequence[int]) -> SimulationResults:
+    clock, options = model.options.time, model.options.hydraulic
+    clock.duration, clock.report_start, clock.statistic = max(times), min(times), "NONE"
+    clock.report_timestep = math.gcd(int(clock.report_timestep), *times)
+    model.options.quality.parameter = "NONE"
+    model.options.report.status = "NO"
+    attempts = [
+        (min(options.accuracy, _TIGHTEST), max(options.trials, _TRIALS)),
+        (options.accuracy, options.trials),
+        (options.accuracy, max(options.trials, _TRIALS)),
+    ]
+    for accuracy, trials in attempts:
+        options.accuracy, options.trials = accuracy, trials
+        outcome = _simulate(model)
+        if not isinstance(outcome, str):
+            return outcome
+    raise SimulationError(f"WNTR's simulation failed: {outcome}")
+
+
+def _simulate(model: WaterNetworkModel) -> SimulationResults | str:
+    """The results, or what went wrong. Only the report tells of an unbalanced step."""
+    with tempfile.TemporaryDirectory(prefix="leakopt-", dir=_ascii_folder()) as folder:
+        prefix = os.path.join(folder, "run")
+        # Otherwise EPANET keeps its hydraulics file in the working directory.
+        model.options.hydraulic.hydraulics = "SAVE"
+        model.options.hydraulic.hydraulics_filename = f'"{prefix}.hyd"'
+        simulator = EpanetSimulator(model)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                results = simulator.run_sim(file_prefix=prefix, convergence_error=True)
+        except (EpanetException, RuntimeError) as error:
+            if simulator.enData.isOpen():
+                simulator.enData.ENclose()
+            return str(error)
+        report = Path(f"{prefix}.rpt").read_text(encoding="latin-1").splitlines()
+    return next((line.strip() for line in report if "System unbalanced" in line), results)
+
+
+def _ascii_folder() -> str:
+    """WNTR garbles other paths on their way to EPANET."""
+    for folder in (tempfile.gettempdir(), "/tmp", os.environ.get("PUBLIC", "")):
+        if folder.isascii() and os.access(folder, os.W_OK):
+            return folder
+    raise SimulationError("WNTR needs a temporary folder with a plain ASCII path. Set TMPDIR.")

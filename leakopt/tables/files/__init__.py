@@ -1,0 +1,1 @@
+"""From a text file or workbook to rows of cells."""

@@ -1,0 +1,1 @@
+"""Timestamps, time zones and the time column of readings."""

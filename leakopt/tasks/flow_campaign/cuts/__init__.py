@@ -1,0 +1,1 @@
+"""One graph bisection: from the Pyomo model, an exact shortcut or a heuristic."""

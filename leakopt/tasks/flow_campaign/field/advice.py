@@ -1,0 +1,149 @@
+"""Field mode: replay the log's balances, which takes no solving, and plan one step more."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from leakopt.campaign.field_log import next_sheet, some_of
+from leakopt.hydraulics import Simulator
+from leakopt.tasks.base import FieldAdvice, Job
+from leakopt.tasks.flow_campaign.balance_graph import Layout, Part
+from leakopt.tasks.flow_campaign.field.balance_search import Balance, Measured, Search
+from leakopt.tasks.flow_campaign.field.boundary_flows import (
+    at_reading_time,
+    measured,
+    suspect_ids,
+    without_closures,
+)
+from leakopt.tasks.flow_campaign.field.logbook import Key, Logbook, key_of
+from leakopt.tasks.flow_campaign.inputs import read_layout
+from leakopt.tasks.flow_campaign.planner import Planner
+from leakopt.tasks.flow_campaign.settings import FlowCampaign
+from leakopt.units import in_lps
+
+
+def advise(job: Job[FlowCampaign], log: Path) -> FieldAdvice:
+    job = without_closures(job)
+    layout = read_layout(job.settings, job.network)
+    book = Logbook(log, job, layout)
+    layout = replace(layout, known=layout.known - book.unreachable())  # a meter may be broken
+    contradictions = [f"{log}: {conflict}. Read it again." for conflict in book.conflicts.values()]
+
+    def advice(lines: list[str], parts: Sequence[Part], asked: Sequence[Key]) -> FieldAdvice:
+        keys = list(dict.fromkeys([*book.conflicts, *asked]))
+        suspects = dict.fromkeys(name for part in parts for name in suspect_ids(layout, part))
+        sheet = next_sheet(book.stages, book.rows(keys))
+        return FieldAdvice(
+            [*book.corrections, *lines], list(suspects), sheet, not keys, contradictions
+        )
+
+    meters = [i for i in sorted(layout.known) if layout.spots[i].link in job.settings.meters]
+    first = [("inflow", name) for name in book.sources] + [key_of(layout.spots[i]) for i in meters]
+    if missing := [key for key in first if not book.flow(key)]:
+        line = (
+            f"First, read every source and fixed meter: {some_of([name for _, name in missing])}."
+        )
+        return advice([line], [layout.whole], missing)
+
+    search = _replayed(job, layout, book)
+    lines = _balances(job, layout, search)
+    doubted: list[Key] = []
+    for part, balance in search.gains:
+        keys = _readings_around(layout, part, book)
+        contradictions.append(f"{log}: {_gain(layout, part, balance, keys, book)}")
+        doubted += [key for key in keys if key not in book.confirmed]
+    if doubted or book.conflicts:
+        line = "Repeat the readings on the sheet before you dig further."
+        return advice([*lines, line], [layout.whole], doubted)
+    spots = search.next_spots(Planner(layout, job), book.unreachable())
+    lines += _next_step(layout, search, spots) if spots else _conclusion(job, layout, search)
+    return advice(lines, [x.part for x in search.leads], [key_of(layout.spots[i]) for i in spots])
+
+
+def _replayed(job: Job[FlowCampaign], layout: Layout, book: Logbook) -> Search:
+    shut = Measured(0.0, 0.0)
+    known = {i: book.flow(key_of(layout.spots[i])) or shut for i in layout.known}
+    search = Search(layout, job.settings, _supplies(job, layout, book), known)
+    for flows in book.flows_by_stage():
+        search.learn(flows)
+    return search
+
+
+def _supplies(job: Job[FlowCampaign], layout: Layout, book: Logbook) -> dict[int, Measured]:
+    """A junction's use is its meter's reading in the log, or else the model's."""
+    uses = {name: book.flow(("demand", name)) for name in job.network.junctions}
+    if unmetered := [name for name, use in uses.items() if use is None]:
+        with Simulator(job.network) as simulator:
+            state = simulator.snapshot(at_reading_time(simulator, job.settings))
+        modelled = state.demand + state.background
+        for name in unmetered:
+            uses[name] = measured(modelled[state.node_index[name]], job.settings.noise.demand)
+    given = {name: Measured(-use.flow, use.deviation) for name, use in uses.items() if use}
+    given |= {name: flow for name in book.sources if (flow := book.flow(("inflow", name)))}
+    return {i: given[place.id] for i, place in enumerate(layout.places) if place.half is None}
+
+
+def _readings_around(layout: Layout, part: Part, book: Logbook) -> list[Key]:
+    keys = [key_of(layout.spots[spot]) for spot, _ in layout.boundary(part)]
+    keys += [("inflow", layout.places[i].id) for i in part.places if not layout.places[i].half]
+    return [key for key in keys if book.flow(key)]
+
+
+def _gain(layout: Layout, part: Part, balance: Balance, keys: list[Key], book: Logbook) -> str:
+    lines = ", ".join(f"line {book.latest[key].line} ({key[1]})" for key in keys)
+    return (
+        f"{_named(layout, part)} would gain {in_lps(-balance.loss)}, which no leak explains. "
+        f"These readings contradict each other or the demands: {lines}. Check each one's "
+        "direction and unit, and that `time` and `noise` are right."
+    )
+
+
+def _balances(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[str]:
+    lines = [f"The network loses {_loss(search.whole)}."]
+    if not (job.settings.noise.meter or job.settings.noise.demand):
+        lines.append("Readings and demands count as exact. State their errors under `noise`.")
+    if len(search.last_balances) > 1:
+        suspected = {lead.part: lead.balance.loses for lead in search.leads}
+        verdicts = {True: "leaks", False: "too close to call", None: "cleared"}
+        lines += [
+            f"Last balance: a loss of {_loss(balance)} at {_named(layout, part)}: "
+            f"{'impossible' if balance.gains else verdicts[suspected.get(part)]}."
+            for part, balance in search.last_balances
+        ]
+    return lines
+
+
+def _next_step(layout: Layout, search: Search, spots: Sequence[int]) -> list[str]:
+    links = ", ".join(dict.fromkeys(layout.spots[spot].link for spot in spots))
+    suspected = [f"Still suspected: {_named(layout, lead.part)}." for lead in search.leads]
+    return [*suspected, f"Measure next, at the same time of day as before: {links}."]
+
+
+def _conclusion(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[str]:
+    if not search.leads:
+        if search.whole.loses:
+            return [
+                "Every suspect is cleared, yet the network loses water. The loss is spread thinly, "
+                "or lies at a node while `leaks_at` is pipes, or is an error beyond `noise`."
+            ]
+        if search.gains:
+            return ["No balance shows a loss, but a leak could hide behind the water gained."]
+        return ["No balance shows a loss beyond its margin: there is no leak to seek."]
+    lines = []
+    for lead in search.leads:
+        names = ", ".join(suspect_ids(layout, lead.part))
+        verb = "is" if lead.balance.loses else "may be"
+        lines.append(f"A leak of {_loss(lead.balance)} {verb} at: {names}.")
+        if layout.count(lead.part.suspects) > job.settings.resolution:
+            lines.append("No link that can be reached tells these apart.")
+    return lines
+
+
+def _named(layout: Layout, part: Part) -> str:
+    names = suspect_ids(layout, part)
+    kind = "pipe" if layout.places[part.suspects[0]].half else "node"
+    return f"{kind} {names[0]}" if len(names) == 1 else f"{len(names)} {kind}s ({some_of(names)})"
+
+
+def _loss(balance: Balance) -> str:
+    return f"{in_lps(balance.loss)} (margin {in_lps(balance.margin)})"

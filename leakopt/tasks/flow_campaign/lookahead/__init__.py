@@ -1,0 +1,1 @@
+"""Whole plans as hierarchical clusterings of low expected cost (Dasgupta 2016)."""

@@ -1,0 +1,1 @@
+"""The LP and MIP loops of Berglund's thesis."""

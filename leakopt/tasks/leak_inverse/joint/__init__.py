@@ -1,0 +1,1 @@
+"""One leak vector fitted to all readings together."""

@@ -1,0 +1,1 @@
+"""The valves to close at one stage: from the Pyomo model, enumeration or a search."""

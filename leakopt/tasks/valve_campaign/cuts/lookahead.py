@@ -1,0 +1,105 @@
+"""Choose a cut by playing the rest of the campaign out from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leakopt.tasks.valve_campaign.cuts.best_cut import Choice, Search
+from leakopt.tasks.valve_campaign.cuts.candidates import CutPool
+from leakopt.tasks.valve_campaign.district import Cut, Position
+from leakopt.tasks.valve_campaign.safety import Safety
+
+Flags = NDArray[np.bool_]
+_DEEP_SUSPECTS = 40  # up to here, the stages that are played out look ahead in their turn
+
+
+@dataclass(frozen=True)
+class _Move:
+    closed: Cut
+    closes: Flags  # per valve
+    side: Flags  # per segment
+
+
+class Lookahead:
+    """Minimises the operations summed over a leak in each suspect pipe.
+
+    Every valve that is closed is opened again, at a later stage or at the end. So a campaign's
+    operations are twice its closings, and only closings are counted here.
+    """
+
+    def __init__(self, pool: CutPool, safety: Safety, effort: int) -> None:
+        self._pool = pool
+        self._safety = safety
+        self._effort = effort
+        self._district = district = safety.district
+        self._pipes = np.array([len(district.pipes.get(s, ())) for s in district.graph])
+        self._sides = np.ascontiguousarray(pool.sides.T)
+        self._closes = np.ascontiguousarray(pool.closes.T)
+        self._size = pool.closes.sum(axis=1)
+        self._moves: dict[int, _Move | None] = {}
+        self._costs: dict[tuple[bytes, Cut, int], int] = {}
+
+    def improve(self, search: Search, greedy: Cut) -> Choice:
+        """The best of equation 1's safe cut, `greedy`, and the pool's most promising ones."""
+        position = search.position
+        suspects = np.array(sorted(position.suspects))
+        rows = self._pool.feasible(search.problem)
+        now = self._move_for(position.closed)
+        promising = (
+            move for move in self._ranked(rows, suspects, now) if search.accepts(move.closed)
+        )
+        moves = [self._move_for(greedy), *islice(promising, self._effort)]
+        depth = int(len(suspects) <= _DEEP_SUSPECTS)
+        best = min(moves, key=lambda move: self._cost_through(move, suspects, now, depth))
+        return search.choice(best.closed, "heuristic")
+
+    def _cost_through(self, move: _Move, suspects: NDArray[np.intp], now: _Move, depth: int) -> int:
+        """Closings, summed over the suspect pipes, from making `move` to the campaign's end."""
+        far = move.side[suspects]
+        closings = len(move.closed - now.closed) * int(self._pipes[suspects].sum())
+        return closings + sum(self._cost(suspects[half], move, depth) for half in (far, ~far))
+
+    def _cost(self, suspects: NDArray[np.intp], now: _Move, depth: int) -> int:
+        """The same when each stage takes the cut that looks best `depth` levels deep."""
+        if len(suspects) == 1:
+            return 0
+        key = suspects.tobytes(), now.closed, depth
+        if key not in self._costs:
+            sides = self._sides[suspects]
+            rows = np.flatnonzero(sides.any(axis=0) & ~sides.all(axis=0))
+            moves = list(islice(self._ranked(rows, suspects, now), self._effort if depth else 1))
+            if depth:
+                moves.sort(key=lambda move: self._cost_through(move, suspects, now, depth - 1))
+            self._costs[key] = self._cost_through(moves[0], suspects, now, depth) if moves else 0
+        return self._costs[key]
+
+    def _ranked(
+        self, rows: NDArray[np.intp], suspects: NDArray[np.intp], now: _Move
+    ) -> Iterator[_Move]:
+        """Cuts by closings per bit of information, fewest first."""
+        pipes = self._pipes[suspects]
+        share = pipes @ self._sides[np.ix_(suspects, rows)] / pipes.sum()
+        bits = -share * np.log2(share) - (1 - share) * np.log2(1 - share)
+        closings = self._size[rows] - self._closes[now.closes][:, rows].sum(axis=0)
+        order = rows[np.argsort((closings / bits).round(9), kind="stable")]
+        return filter(None, map(self._safe_move, order))
+
+    def _safe_move(self, row: int) -> _Move | None:
+        """Future stages are checked for pressure only, and without the leak."""
+        if row not in self._moves:
+            move = _Move(self._pool.cut(row), self._pool.closes[row], self._pool.sides[row])
+            unsafe = self._safety.limits_pressure and self._safety.faults(
+                move.closed, Position(frozenset())
+            )
+            self._moves[row] = None if unsafe else move
+        return self._moves[row]
+
+    def _move_for(self, closed: Cut) -> _Move:
+        side = np.zeros(len(self._pipes), bool)
+        if closed:
+            inside = self._district.ends[min(closed)][0]
+            side[list(next(p for p in self._district.parts(closed) if inside in p))] = True
+        return _Move(closed, self._pool.row_of(closed), side)

@@ -1,0 +1,1 @@
+"""Campaigns that decide by water balance: simulated on EPANET, or from a crew's log."""

@@ -1,0 +1,171 @@
+"""Field mode: the balance so far, and a sheet for the next stage."""
+
+from pathlib import Path
+
+from leakopt.campaign.field_log import SHEET_UNIT, Action, Row, next_sheet, read_log, some_of
+from leakopt.errors import NoAnswerError
+from leakopt.tasks.base import FieldAdvice
+from leakopt.tasks.valve_campaign.district import Cut, District, Part
+from leakopt.tasks.valve_campaign.field.balance import THIN_LOSS, Ledger
+from leakopt.tasks.valve_campaign.field.replay import FieldState
+from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
+from leakopt.units import in_lps
+
+_SHUT_OFF = (
+    "a valve that is stuck shut leaves pipes without water. Once it is open, start a new log."
+)
+
+
+def advise(planner: Planner, log: Path) -> FieldAdvice:
+    stages = read_log(log, _actions(planner.district))
+    state = FieldState(planner, log)
+    for stage in stages:
+        state.replay(stage)
+    lines = _so_far(state)
+    suspects, next_lines, rows = _next_step(state)
+    return FieldAdvice(
+        lines=lines + next_lines,
+        suspects=[pipe for pipe in planner.district.network.links if pipe in suspects],
+        sheet=next_sheet(stages, rows),
+        done=not rows,
+        contradictions=state.contradictions,
+    )
+
+
+def _actions(district: District) -> dict[str, Action]:
+    """Inoperable valves count too: one that stuck may have been added to them since."""
+    valve = Action("valve", [valve.id for valve in district.all_valves], ("done", "stuck"))
+    return {
+        "close": valve,
+        "open": valve,
+        "inflow": Action("reservoir or tank", district.source_nodes, reads_flow=True),
+        "demand": Action("node", district.network.nodes, reads_flow=True),
+        "repair": Action("pipe", district.pipes_in(district.pipes), ("done",)),
+    }
+
+
+def _is_partly_shut_off(state: FieldState) -> bool:
+    return bool(state.planner.night.effect(frozenset()).dry_segments)
+
+
+def _so_far(state: FieldState) -> list[str]:
+    lines = []
+    if state.ledger:
+        lines.append(f"With every valve open the district loses {in_lps(state.ledger.total)}.")
+    if len(state.shares) > 1:
+        lines += [
+            f"Last balance: {share.name} loses {in_lps(share.loss)}"
+            + ("." if share.measured else ", by difference.")
+            for share in state.shares
+        ]
+    if state.stuck:
+        lines.append(f"Stuck valves: {', '.join(state.stuck)}.")
+        if dry := state.planner.night.effect(frozenset()).dry_junctions:
+            lines.append(f"Without supply until these open ({len(dry)}): {some_of(dry)}.")
+    return lines + state.set_aside
+
+
+def _next_step(state: FieldState) -> tuple[frozenset[str], list[str], list[Row]]:
+    """The suspects, what to tell the crew, and the rows of their sheet."""
+    planner, ledger = state.planner, state.ledger
+    if ledger is None or state.needs_whole_balance:
+        if _is_partly_shut_off(state):
+            raise NoAnswerError(f"The district must be balanced as a whole, but {_SHUT_OFF}")
+        lines, rows = _stage(state, frozenset())
+        return state.every_pipe, ["Next, balance the district with every valve open.", *lines], rows
+    if ledger.total <= state.tolerance:
+        line = (
+            f"That is within the tolerance of {in_lps(state.tolerance)}: there is no leak to seek."
+        )
+        lines, rows = _operations(state, frozenset())
+        return frozenset(), [line, *lines], rows
+    if state.stalled:
+        return _located(state, ledger, THIN_LOSS)
+    position = ledger.position(planner.district, state.closed)
+    choice = planner.choose(position)
+    if choice.closed is None:
+        return _located(state, ledger, why_it_stops(position, choice))
+    lines, rows = _stage(state, choice.closed)
+    suspected = f"Still suspected: {_described(planner.district, ledger.suspects)}."
+    return ledger.suspects, [suspected, *_parked(planner.district, ledger), *lines], rows
+
+
+def _located(
+    state: FieldState, ledger: Ledger, reason: str
+) -> tuple[frozenset[str], list[str], list[Row]]:
+    district = state.planner.district
+    lines, rows = _operations(state, frozenset())
+    region = _described(district, ledger.suspects, shown=None)
+    lines[:0] = [
+        f"A leak of {in_lps(ledger.suspect_flow)} is in {region}.",
+        f"The search stops here: {reason}.",
+        *_parked(district, ledger),
+    ]
+    if ledger.parked and _is_partly_shut_off(state):
+        lines.append(f"The parked leak cannot be sought yet: {_SHUT_OFF}")
+    elif ledger.parked and not rows:
+        lines.append("Repair it, then balance the district again to seek the next leak.")
+        first = district.pipes_in(district.segments_of(ledger.suspects))[0]
+        rows = [("repair", first, "", "any pipe of the region that was repaired; write done")]
+        rows += _readings(state, frozenset(), state.every_pipe)
+    return ledger.suspects, lines, rows
+
+
+def _parked(district: District, ledger: Ledger) -> list[str]:
+    if not ledger.parked:
+        return []
+    return [f"Parked, losing {in_lps(ledger.parked_flow)}: {_described(district, ledger.parked)}."]
+
+
+def _stage(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
+    lines, rows = _operations(state, closed)
+    if dry := state.planner.night.effect(closed).dry_junctions:
+        lines.append(f"Junctions that lose supply ({len(dry)}): {some_of(dry)}.")
+    if drained := state.planner.night.falling_below(closed, 0.0):
+        lines.append(
+            f"Junctions that fall below zero pressure, where a leak would not show "
+            f"({len(drained)}): {some_of(drained)}. `min_pressure: 0 m` rules this stage out."
+        )
+    lines.append("When the flows have settled, take all the readings over the same minutes.")
+    return lines, rows + _readings(state, closed, state.watched)
+
+
+def _operations(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
+    """Opening comes first, so that no more is ever shut than one of the two stages shuts."""
+    district = state.planner.district
+    lines: list[str] = []
+    rows: list[Row] = []
+    for action, valves in (("open", state.closed - closed), ("close", closed - state.closed)):
+        if valves:
+            lines.append(f"{action.capitalize()}: {', '.join(district.in_order(valves))}.")
+        for valve in map(district.valves.__getitem__, district.in_order(valves)):
+            place = f"on link {valve.link} beside node {valve.node}; " if valve.node else ""
+            rows.append((action, valve.id, "", f"{place}write done or stuck"))
+    return lines, rows
+
+
+def _readings(state: FieldState, closed: Cut, watched: frozenset[str]) -> list[Row]:
+    district = state.planner.district
+    rows: list[Row] = []
+    for part in state.planner.readable_parts(closed, watched):
+        sources = district.sources_in(part)
+        note = "flow into the network; negative if water leaves"
+        rows += [("inflow", source, SHEET_UNIT, note) for source in sources]
+        rows.append(("demand", sources[0], SHEET_UNIT, _meters_of(district, part)))
+    return rows
+
+
+def _meters_of(district: District, part: Part) -> str:
+    of_node, junctions = district.segments.of_node, district.network.junctions
+    inside = [node for node in junctions if of_node[node] in part]
+    outside = [node for node in junctions if of_node[node] not in part]
+    if not outside:
+        return "metered use at all junctions"
+    if len(outside) < len(inside):
+        return f"metered use at all junctions except: {' '.join(outside)}"
+    return f"metered use at: {' '.join(inside)}" if inside else "no junction is here; write 0"
+
+
+def _described(district: District, pipes: frozenset[str], shown: int | None = 12) -> str:
+    names = [pipe for pipe in district.network.links if pipe in pipes]
+    return f"{district.length_of(names):,.0f} m of pipe ({len(names)}): {some_of(names, shown)}"

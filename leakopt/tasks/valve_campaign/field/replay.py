@@ -1,0 +1,165 @@
+"""Replay a log. Its valves and readings alone decide what is suspected: nothing is solved."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from leakopt.campaign.field_log import LoggedStage
+from leakopt.errors import InputError
+from leakopt.tasks.valve_campaign.district import Cut, Part
+from leakopt.tasks.valve_campaign.field.balance import (
+    Ledger,
+    Share,
+    contradictions,
+    share_out,
+    update,
+)
+from leakopt.tasks.valve_campaign.planner import Planner
+from leakopt.units import in_lps
+
+READINGS = ("inflow", "demand")
+
+
+class FieldState:
+    def __init__(self, planner: Planner, log: Path) -> None:
+        self.planner = planner
+        self.log = log
+        self.tolerance = planner.settings.tolerance
+        self.every_pipe = planner.every_pipe
+        self.closed: Cut = frozenset()
+        self.ledger: Ledger | None = None  # None until the whole district has been balanced
+        self.repaired: set[str] = set()  # since that balance
+        self.stalled = False  # the last stage found no subregion above the tolerance
+        self.shares: list[Share] = []  # of the last stage that counted
+        self.set_aside: list[str] = []  # why later stages did not count
+        self.contradictions: list[str] = []
+        self.contradicting_stages = 0  # in a row
+        self.stuck: list[str] = []
+
+    @property
+    def needs_whole_balance(self) -> bool:
+        return self.ledger is None or bool(self.repaired) or self.contradicting_stages > 1
+
+    @property
+    def watched(self) -> frozenset[str]:
+        """The pipes whose leaks the next readings must be able to see."""
+        if self.ledger is None or self.needs_whole_balance:
+            return self.every_pipe
+        return self.ledger.suspects | self.ledger.parked
+
+    def replay(self, stage: LoggedStage) -> None:
+        as_asked = self._operate(stage)
+        self.repaired |= {entry.id for entry in stage.filled("repair")}
+        if stage.conflicts:
+            self._contradict(stage, list(stage.conflicts.values()))
+        elif not stage.filled(*READINGS):
+            return
+        elif blank := stage.blank("close", "open", "repair"):
+            raise InputError(
+                f"stage {stage.number} has readings, but no outcome of `{blank[0].action}`",
+                file=self.log,
+                line=blank[0].line,
+                remedy="Write done or stuck, or remove the row if it was not tried.",
+            )
+        elif not as_asked:
+            self._skip(stage, "a valve stuck, so its subregions were not those on the sheet")
+        elif self.closed and self.needs_whole_balance:
+            self._skip(stage, "the district must first be balanced with every valve open")
+        elif missing := self._missing_readings(stage):
+            self._skip(stage, f"it lacks {', '.join(missing)}")
+        elif self.closed or not self._sees_everything():
+            self._balance_subregions(stage)
+        else:
+            self._balance_district(stage)
+
+    def _operate(self, stage: LoggedStage) -> bool:
+        """Apply the stage's valve rows, and say whether they all went as asked."""
+        as_asked = True
+        for entry in stage.filled("close", "open"):
+            district, shut = self.planner.district, entry.id in self.closed
+            if entry.id not in district.valves:
+                if entry.value == "done":
+                    raise InputError(
+                        f"valve '{entry.id}' is operated, but is inoperable or was logged as stuck",
+                        file=self.log,
+                        line=entry.line,
+                        remedy="If it turns, take it out of the inoperable valves, or remove the "
+                        "row that says stuck.",
+                    )
+                as_asked = False
+            elif entry.value == "stuck":
+                night = self.planner.night.on(district.with_stuck(entry.id, shut))
+                self.planner = Planner(self.planner.job, night)
+                self.stuck.append(f"{entry.id} ({'shut' if shut else 'open'})")
+                as_asked = False
+            self.closed -= {entry.id}
+            if (entry.action, entry.value) == ("close", "done"):
+                self.closed |= {entry.id}
+        return as_asked
+
+    def _missing_readings(self, stage: LoggedStage) -> list[str]:
+        district = self.planner.district
+        inflows = {entry.id for entry in stage.filled("inflow")}
+        used, unread = (
+            {district.segments.of_node[entry.id] for entry in entries}
+            for entries in (stage.filled("demand"), stage.blank("demand"))
+        )
+        missing = []
+        for part in self.planner.readable_parts(self.closed, self.watched):
+            missing += [f"the inflow of {s}" for s in district.sources_in(part) if s not in inflows]
+            if not part & used or part & unread:
+                missing.append(f"the demand of {self.planner.name_of(part)}")
+        return missing
+
+    def _sees_everything(self) -> bool:
+        """False once a valve that stuck shut has left pipes without water."""
+        return not self.planner.night.effect(self.closed).dry_segments
+
+    def _loss(self, stage: LoggedStage, part: Part) -> float:
+        of_node = self.planner.district.segments.of_node
+        readings = (entry for entry in stage.filled(*READINGS) if of_node[entry.id] in part)
+        return sum(float(e.value or 0) * (1 if e.action == "inflow" else -1) for e in readings)
+
+    def _balance_district(self, stage: LoggedStage) -> None:
+        total = sum(self._loss(stage, part) for part in self.planner.district.parts())
+        if total < -self.tolerance:
+            self._contradict(stage, [f"the district uses {in_lps(-total)} more than flows in"])
+            return
+        before, ledger = self.ledger, Ledger(total, self.every_pipe, total)
+        changed = []
+        if before and self.repaired:
+            if self.repaired <= before.suspects:
+                ledger = before.after_repair(total, self.every_pipe, self.tolerance)
+        elif before and abs(total - before.total) > self.tolerance:
+            changed.append(
+                f"{stage.name}: the district loses {in_lps(total)}, against {in_lps(before.total)} "
+                "before, with no repair logged. Every pipe is suspected again"
+            )
+        elif before and self.contradicting_stages < 2:
+            ledger = replace(before, total=total)
+        self.stalled &= before is not None and ledger.suspects == before.suspects
+        self.ledger, self.repaired, self.contradicting_stages = ledger, set(), 0
+        self._balance_subregions(stage)  # tells unconnected networks apart
+        self.contradictions += changed
+
+    def _balance_subregions(self, stage: LoggedStage) -> None:
+        if self.ledger is None or self.needs_whole_balance:
+            self._skip(stage, "a valve that is stuck shut hides part of the district")
+            return
+        regions = self.planner.subregions(self.closed, self.ledger, lambda p: self._loss(stage, p))
+        shares = share_out(self.ledger, regions)
+        if found := contradictions(self.ledger, shares, self.tolerance):
+            self._contradict(stage, found)
+            return
+        after = update(self.ledger, shares, self.tolerance)
+        if sum(bool(share.suspects) for share in shares) > 1:
+            self.stalled = after.suspects == self.ledger.suspects
+        self.ledger, self.shares = after, shares
+        self.set_aside, self.contradictions, self.contradicting_stages = [], [], 0
+
+    def _skip(self, stage: LoggedStage, reason: str) -> None:
+        self.set_aside.append(f"The readings of {stage.name} are not used: {reason}.")
+
+    def _contradict(self, stage: LoggedStage, found: list[str]) -> None:
+        self.contradictions += [f"{stage.name}: {text}" for text in found]
+        self.contradicting_stages += 1
+        self._skip(stage, "they cannot all be true. Check the meters, or raise `tolerance`")

@@ -1,0 +1,184 @@
+"""The paper's steps 1 to 8, with EPANET playing a district that has leaks."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leakopt.hydraulics import Conditions, Simulator, Split, split_pipes, unused_ids
+from leakopt.tasks.valve_campaign.closure_hydraulics import Night
+from leakopt.tasks.valve_campaign.district import Cut, Part
+from leakopt.tasks.valve_campaign.field.balance import (
+    LPS,
+    THIN_LOSS,
+    Ledger,
+    Pipes,
+    Share,
+    contradictions,
+    share_out,
+    update,
+)
+from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
+from leakopt.tasks.valve_campaign.settings import Leak
+from leakopt.tasks.valve_campaign.tables import STAGE_COLUMNS, impact, stage_row
+from leakopt.units import in_lps
+
+logger = logging.getLogger(__name__)
+
+_BALANCE_COLUMNS = [
+    "region",
+    "stage",
+    "subregion",
+    "measured",
+    "district_loss_lps",
+    "loss_lps",
+    "suspect_loss_lps",
+    "verdict",
+]
+
+
+class LeakyDistrict:
+    """Knows where the leaks are, and gives out only what meters would show."""
+
+    def __init__(self, night: Night, leaks: Sequence[Leak]) -> None:
+        self._night = night
+        self._flows: dict[str, float] = defaultdict(float)
+        for leak in leaks:
+            self._flows[leak.pipe] += leak.flow
+        network = night.district.network
+        names = zip(self._flows, unused_ids(network, "leak", len(self._flows)), strict=True)
+        self._splits = {pipe: Split(pipe, 0.5, name, name) for pipe, name in names}
+        self.simulator = Simulator(split_pipes(network, self._splits.values()))
+
+    def losses(self, closed: Cut) -> Callable[[Part], float]:
+        """Each subregion's inflow less its use, averaged over the window."""
+        district, times = self._night.district, self._night.times
+        links = set()
+        for valve in district.shut_valves(closed):
+            split = self._splits.get(valve.link)
+            at_start = valve.node == district.network.links[valve.link].start
+            links.add(split.link if split and at_start else valve.link)
+        outflows = {self._splits[pipe].node: flow for pipe, flow in self._flows.items()}
+        conditions = Conditions(closed=links, outflows=outflows)
+        states = self.simulator.extended(times, conditions, closed_from=times[0])
+        balance = np.mean([s.inflow - s.demand - s.background for s in states], axis=0)
+        segment_of = dict(district.segments.of_node)
+        segment_of |= {s.node: district.segments.of_link[s.pipe] for s in self._splits.values()}
+        segments = [segment_of[node] for node in self.simulator.node_index]
+        return lambda part: float(balance[np.isin(segments, list(part))].sum())
+
+    def repair(self, region: Pipes) -> bool:
+        """Mend every leak in the region, and say whether there was one."""
+        return bool([self._flows.pop(pipe) for pipe in region if pipe in self._flows])
+
+
+class SimulatedCampaign:
+    """Rounds of stages. Between rounds every valve is opened and the region found is repaired."""
+
+    def __init__(self, planner: Planner, field: LeakyDistrict) -> None:
+        self._planner = planner
+        self._field = field
+        self._tolerance = planner.settings.tolerance
+        self._stages: list[dict[str, Any]] = []
+        self._balances: list[dict[str, Any]] = []
+        self._cuts: list[Cut] = []
+        self._operations = 0
+        self._regions: list[tuple[Ledger, str]] = []
+        self._unfound = 0.0
+
+    def run(self) -> None:
+        every_pipe = self._planner.every_pipe
+        total = self._district_loss()
+        ledger = Ledger(total, every_pipe, total)
+        while ledger.total > self._tolerance:
+            ledger, stop = self._round(ledger)
+            self._regions.append((ledger, stop))
+            if not self._field.repair(ledger.suspects):
+                break
+            ledger = ledger.after_repair(self._district_loss(), every_pipe, self._tolerance)
+        self._unfound = ledger.total
+
+    def _district_loss(self) -> float:
+        return self._field.losses(frozenset())(frozenset(self._planner.district.graph))
+
+    def _round(self, ledger: Ledger) -> tuple[Ledger, str]:
+        planner, closed, stop = self._planner, Cut(), ""
+        while not stop:
+            position = ledger.position(planner.district, closed)
+            choice = planner.choose(position)
+            if choice.closed is None:
+                stop = why_it_stops(position, choice)
+                break
+            self._operations += len(closed ^ choice.closed)
+            closed = choice.closed
+            self._cuts.append(closed)
+            place = {"region": len(self._regions) + 1, "stage": len(self._cuts)}
+            self._stages.append(place | stage_row(planner, position, choice))
+            shares = share_out(
+                ledger, planner.subregions(closed, ledger, self._field.losses(closed))
+            )
+            for text in contradictions(ledger, shares, self._tolerance):
+                logger.warning("In the simulated campaign's stage %d, %s.", place["stage"], text)
+            before, ledger = ledger, update(ledger, shares, self._tolerance)
+            self._balances += [place | _balance_row(share, ledger) for share in shares]
+            if ledger.suspects == before.suspects:
+                stop = THIN_LOSS
+        self._operations += len(closed)
+        return ledger, stop
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        links = self._planner.district.network.links
+        regions = [
+            (number, pipe, ledger.suspect_flow / LPS, stop)
+            for number, (ledger, stop) in enumerate(self._regions, start=1)
+            for pipe in links
+            if pipe in ledger.suspects
+        ]
+        return {
+            "campaign": pd.DataFrame(self._stages, columns=["region", "stage", *STAGE_COLUMNS]),
+            "balances": pd.DataFrame(self._balances, columns=_BALANCE_COLUMNS),
+            "regions": pd.DataFrame(regions, columns=["region", "pipe", "loss_lps", "stop"]),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        planner, regions = self._planner, [ledger.suspects for ledger, _ in self._regions]
+        found = [any(leak.pipe in region for region in regions) for leak in planner.settings.leaks]
+        if not all(found):
+            logger.warning(
+                "The simulated campaign missed %d of %d leaks. It ended with a loss of %s, against "
+                "a tolerance of %s.",
+                *(found.count(False), len(found), in_lps(self._unfound), in_lps(self._tolerance)),
+            )
+        return {
+            "leaks": len(found),
+            "leaks_found": sum(found),
+            "campaign_stages": len(self._cuts),
+            "campaign_operations": self._operations,
+            "campaign_region_lengths_m": [planner.district.length_of(r) for r in regions],
+            **{f"campaign_{key}": x for key, x in impact(planner.night, self._cuts).items()},
+        }
+
+
+def _balance_row(share: Share, after: Ledger) -> dict[str, Any]:
+    verdict = "cleared"
+    if share.suspects & (after.suspects | after.parked):
+        verdict = "suspected" if share.suspects & after.suspects else "parked"
+    return {
+        "subregion": share.name,
+        "measured": share.measured,
+        "district_loss_lps": after.total / LPS,
+        "loss_lps": share.loss / LPS,
+        "suspect_loss_lps": share.suspect_flow / LPS,
+        "verdict": verdict,
+    }
+
+
+def simulate(planner: Planner) -> SimulatedCampaign:
+    field = LeakyDistrict(planner.night, planner.settings.leaks)
+    with field.simulator:
+        campaign = SimulatedCampaign(planner, field)
+        campaign.run()
+    return campaign
