@@ -14,7 +14,7 @@ from rich.progress import Progress as ProgressBars
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from leakopt.tasks.base import Progress
+    from leakopt.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 10
 

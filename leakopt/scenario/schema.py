@@ -130,6 +130,26 @@ class Scenario(StudyKeys):
         description='Write IDs that a spreadsheet would turn into numbers or dates as `="010"`.',
     )
 
+    def idle_keys(self) -> dict[str, str | bool]:
+        """Dotted keys, each with why this run would not use it, or False if it would."""
+        return {}
+
+    def idle_key_warnings(self) -> list[str]:
+        return [
+            f"`{key}` has no effect {reason}."
+            for key, reason in self.idle_keys().items()
+            if reason and _is_set(self, key)
+        ]
+
+
+def _is_set(settings: BaseModel | None, dotted_key: str) -> bool:
+    """Whether the key differs from its default."""
+    if settings is None:
+        return False
+    key, _, rest = dotted_key.partition(".")
+    value, field = getattr(settings, key), type(settings).model_fields[key]
+    return _is_set(value, rest) if rest else value != field.get_default(call_default_factory=True)
+
 
 def input_files(settings: BaseModel) -> list[Path]:
     """Every file that `settings` names, once each."""

@@ -3,5 +3,6 @@
 from leakopt.solvers.choice import SolverChoice
 from leakopt.solvers.outcome import Outcome, Status
 from leakopt.solvers.solver import Solver
+from leakopt.solvers.warm_start import set_start
 
-__all__ = ["Outcome", "Solver", "SolverChoice", "Status"]
+__all__ = ["Outcome", "Solver", "SolverChoice", "Status", "set_start"]

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from leakopt.errors import InputError, NoAnswerError, SolverUnavailableError
+from leakopt.progress import Progress
 from leakopt.scenario.study_keys import CompareSettings
 from leakopt.solvers import Outcome, Solver, SolverChoice, Status
 from leakopt.solvers.backends import load_backends
 from leakopt.study.compare_tables import COLUMNS, flag_disagreements
-from leakopt.tasks.base import Progress
 from leakopt.tasks.formulations import Formulation, Formulations
 
 _log = logging.getLogger(__name__)

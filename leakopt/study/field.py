@@ -4,18 +4,16 @@ import os
 from pathlib import Path
 
 from leakopt.errors import InputError
+from leakopt.progress import Progress, no_progress
 from leakopt.results.csv_files import csv_bytes
 from leakopt.scenario.draft import Draft
 from leakopt.study.jobs import faults_located, new_job, settings_of
-from leakopt.tasks.base import FieldAdvice, Progress, no_progress
+from leakopt.tasks.base import FieldAdvice
 
 
 def advise(draft: Draft, log: Path, progress: Progress = no_progress) -> FieldAdvice:
     task, settings = settings_of(draft)
     with faults_located(draft):
-        if task.field is None:
-            remedy = "Field mode follows a flow_campaign or a valve_campaign."
-            raise InputError(f"{task.name} has no field mode", key="task", remedy=remedy)
         if settings.sweep:
             remedy = "Remove the sweep, or add --set sweep=null."
             raise InputError("a crew follows one plan, not a sweep", key="sweep", remedy=remedy)

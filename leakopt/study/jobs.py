@@ -1,5 +1,6 @@
 """Turn a draft into the job that a task runs."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,14 +8,17 @@ from typing import Any
 
 from leakopt.errors import InputError
 from leakopt.network import load_network
+from leakopt.progress import Progress, no_progress
 from leakopt.scenario.draft import Draft
 from leakopt.scenario.schema import Scenario
 from leakopt.scenario.validation import validate
 from leakopt.solvers import Solver, SolverChoice
 from leakopt.study.compare import ComparingSolver, TimedFormulations
 from leakopt.tasks import get_task
-from leakopt.tasks.base import Job, Progress, Task, no_progress
+from leakopt.tasks.base import Job, Task
 from leakopt.tasks.formulations import Formulations
+
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -43,6 +47,8 @@ def new_job(
     progress: Progress = no_progress,
     log_dir: Path | None = None,
 ) -> Job[Any]:
+    for warning in settings.idle_key_warnings():
+        _log.warning("%s", warning)
     choice, compare = solver_choice(settings), settings.compare
     formulations = TimedFormulations if compare else Formulations
     return Job(

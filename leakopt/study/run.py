@@ -4,12 +4,12 @@ import logging
 from pathlib import Path
 
 from leakopt.errors import InputError
+from leakopt.progress import Progress, no_progress
 from leakopt.results import Result
 from leakopt.scenario.draft import Draft
 from leakopt.study.single import check_one, run_one
 from leakopt.study.sweep.points import has_sweep
 from leakopt.study.sweep.run import check_sweep, run_sweep
-from leakopt.tasks.base import Progress, no_progress
 
 _log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from leakopt.network import Network
+from leakopt.progress import Progress, no_progress
 from leakopt.results import Result, check_writable, save
 from leakopt.results.folder import json_ready
 from leakopt.scenario.draft import Draft
@@ -20,7 +21,7 @@ from leakopt.study.compare_tables import comparison_summary, comparison_tables
 from leakopt.study.jobs import faults_located, new_job, settings_of
 from leakopt.study.provenance import collected_warnings, file_hashes, provenance
 from leakopt.tasks import get_task
-from leakopt.tasks.base import Output, Progress, no_progress
+from leakopt.tasks.base import Output
 
 _log = logging.getLogger(__name__)
 

@@ -3,16 +3,21 @@
 import json
 import os
 from contextlib import suppress
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment
 
 from leakopt.errors import InputError
-from leakopt.network import load_network
+from leakopt.network import Network, load_network
 from leakopt.tasks import get_task
+from leakopt.tasks.base import Task
 
 
 def write_starter(task_name: str, network: str, file: Path) -> None:
     task = get_task(task_name.replace("-", "_"))
-    body = task.starter(load_network(network))
+    body = _filled_in(task, load_network(network))
     if os.path.isfile(network):
         network = os.path.realpath(network)
         with suppress(ValueError):  # no relative path leads to another drive
@@ -25,3 +30,17 @@ def write_starter(task_name: str, network: str, file: Path) -> None:
     except OSError as error:
         remedy = "Choose another name with --out."
         raise InputError(f"cannot write it: {error.strerror}", file=file, remedy=remedy) from None
+
+
+def _filled_in(task: Task[Any], network: Network) -> str:
+    """The task's `starter.yaml.jinja`, if it has one: every key but `task` and `network`."""
+    template = files(task.package) / "starter.yaml.jinja"
+    if not template.is_file():
+        return ""
+    jinja = Environment(trim_blocks=True, keep_trailing_newline=True)
+    jinja.filters["quoted"] = lambda name: "'" + str(name).replace("'", "''") + "'"
+    return jinja.from_string(template.read_text(encoding="utf-8")).render(
+        junctions=network.junctions,
+        links=list(network.links.values()),
+        sensor_count=max(1, min(5, len(network.junctions) // 3)),
+    )

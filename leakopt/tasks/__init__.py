@@ -1,18 +1,13 @@
-"""The tasks. Each is a folder here that exposes `TASK`, and one name in `TASK_NAMES`."""
+"""The tasks. Each is a folder here that exposes `TASK`."""
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import Any
 
 from leakopt.errors import InputError, did_you_mean
 from leakopt.tasks.base import Task
 
-TASK_NAMES = (
-    "flow_campaign",
-    "valve_campaign",
-    "sensor_placement",
-    "leak_inverse",
-    "guided_campaign",
-)
+TASK_NAMES = tuple(module.name for module in iter_modules(__path__) if module.ispkg)
 
 
 def get_task(name: object) -> Task[Any]:

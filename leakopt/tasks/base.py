@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from leakopt.errors import InputError
+from leakopt.progress import Progress, no_progress
 from leakopt.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -18,16 +22,6 @@ if TYPE_CHECKING:
     from leakopt.tasks.formulations import Formulation, Formulations
 
 S = TypeVar("S", bound=Scenario)
-Progress = Callable[[str, float, float | None], None]  # label, done, total if known
-
-
-def no_progress(label: str, done: float, total: float | None) -> None:
-    """The Progress that shows nothing."""
-
-
-def quoted(name: str) -> str:
-    """An ID as a starter writes it in YAML."""
-    return "'" + name.replace("'", "''") + "'"
 
 
 @dataclass(frozen=True)
@@ -82,11 +76,40 @@ class FieldAdvice:
 
 @dataclass(frozen=True)
 class Task(Generic[S]):
-    name: str
+    """A folder in `leakopt/tasks`. Its `task.py` holds these functions of a `Job`:
+
+    - `check` reads and validates every input, and solves nothing;
+    - `run` returns the `Output`;
+    - `first_model`, if the task has a model, builds it unsolved;
+    - `field`, if crews follow the task, also takes a log's path and returns `FieldAdvice`.
+    """
+
+    package: str  # the folder's `__name__`
     settings: type[S]
-    models_file: str | None  # in models/
-    check: Callable[[Job[S]], object]  # reads and validates every input, and solves nothing
-    run: Callable[[Job[S]], Output]
-    first_model: Callable[[Job[S]], ConcreteModel]  # unsolved, for `leakopt export`
-    starter: Callable[[Network], str]  # commented YAML that runs, less `task` and `network`
-    field: Callable[[Job[S], Path], FieldAdvice] | None = None  # the log may not exist yet
+    models_file: str | None = None  # in models/
+
+    @property
+    def name(self) -> str:
+        return self.package.rpartition(".")[2]
+
+    @property
+    def _steps(self) -> ModuleType:
+        """Imported late: reading a scenario should not wait for Pyomo."""
+        return import_module(f"{self.package}.task")
+
+    def check(self, job: Job[S]) -> object:
+        return self._steps.check(job)
+
+    def run(self, job: Job[S]) -> Output:
+        return self._steps.run(job)
+
+    def first_model(self, job: Job[S]) -> ConcreteModel:
+        if not hasattr(self._steps, "first_model"):
+            raise InputError(f"{self.name} solves no Pyomo model", key="task")
+        return self._steps.first_model(job)
+
+    def field(self, job: Job[S], log: Path) -> FieldAdvice:
+        if not hasattr(self._steps, "field"):
+            remedy = "Field mode follows a flow_campaign or a valve_campaign."
+            raise InputError(f"{self.name} has no field mode", key="task", remedy=remedy)
+        return self._steps.field(job, log)

@@ -14,7 +14,7 @@ from leakopt.network import load_network
 from leakopt.scenario.draft import read_scenario
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
 # A block may name the file that it stands for: ```yaml title="flow.yaml"
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 

@@ -10,7 +10,7 @@ from flow_campaign.towns import line, plan, random_pipes, replay, write_table, w
 from leakopt.tasks.flow_campaign import planner
 from leakopt.tasks.flow_campaign.cuts.graph import Graph
 from leakopt.tasks.flow_campaign.lookahead.hierarchy import Hierarchies
-from leakopt.tasks.flow_campaign.lookahead.hierarchy_search import Search
+from leakopt.tasks.flow_campaign.lookahead.hierarchy_search import HierarchySearch
 
 
 def best_campaign(pipes, costs, prior, resolution):
@@ -78,7 +78,7 @@ def test_a_tree_deeper_than_the_recursion_limit_is_mended():
     )
     one_by_one = trees.from_order(range(size - 1))
     assert one_by_one.cost == pytest.approx(size / 2, abs=1)
-    assert Search(trees, random.Random(0)).improve(one_by_one, round_=1).cost < 10.3
+    assert HierarchySearch(trees, random.Random(0)).improve(one_by_one, round_=1).cost < 10.3
 
 
 def test_parts_too_large_to_search_are_cut_as_the_goal_plan_cuts_them(tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ from sensor_placement.small import LINE, place, town
 import leakopt
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import network_from_text
-from leakopt.tasks.base import no_progress
+from leakopt.progress import no_progress
 from leakopt.tasks.sensor_placement.evaluation import f1_and_kappa
 from leakopt.tasks.sensor_placement.locators import Correlation
 from leakopt.tasks.sensor_placement.samples import LeakSampler, Samples, Stream

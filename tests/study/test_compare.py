@@ -7,12 +7,12 @@ import pytest
 from solvers.support import REQUIRED, best_worth, knapsack, need
 
 import leakopt
+from leakopt.progress import no_progress
 from leakopt.scenario.study_keys import CompareSettings
 from leakopt.solvers import SolverChoice
 from leakopt.solvers.probes import trial_model
 from leakopt.study.compare import ComparingSolver
 from leakopt.study.compare_tables import COLUMNS, comparison_tables, flag_disagreements
-from leakopt.tasks.base import no_progress
 
 
 def test_backends_agree_on_a_runs_models_and_an_absent_one_is_a_row(town, tmp_path):

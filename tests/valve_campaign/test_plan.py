@@ -7,7 +7,7 @@ import leakopt
 from leakopt.errors import InputError
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import load_network
-from leakopt.tasks.valve_campaign.cuts import candidates as pool
+from leakopt.tasks.valve_campaign.cuts import candidates
 from leakopt.tasks.valve_campaign.plan import build_plan
 
 
@@ -54,7 +54,7 @@ def weak_ring(tmp_path):
 def test_shortcuts_and_the_plain_model_agree_at_every_stage(
     weak_ring, monkeypatch, most_enumerated
 ):
-    monkeypatch.setattr(pool, "_MOST_ENUMERATED", most_enumerated)  # 2 brings in the annealing
+    monkeypatch.setattr(candidates, "_MOST_ENUMERATED", most_enumerated)  # 2 brings in annealing
     scenario, limit = weak_ring
     with planner_for(scenario) as quick, planner_for(scenario | {"shortcuts": False}) as plain:
         steps = build_plan(quick)
@@ -162,7 +162,7 @@ def test_lookahead_reaches_the_fewest_operations_that_any_plan_can(tmp_path):
     scenario = cells(tmp_path / "n.inp", [*grid(2, 3), (2, 6), (6, 7)], seed=2)
     with planner_for(scenario) as planner:
         district = planner.district
-        cuts = [planner.pool.cut(row) for row in range(len(planner.pool))]
+        cuts = [planner.candidate_cuts.cut(row) for row in range(len(planner.candidate_cuts))]
     sides = {cut: district.parts(cut)[0] for cut in cuts}
 
     @cache

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from leakopt.errors import InputError
+from leakopt.progress import Progress
 from leakopt.results import Result, check_writable, reserve, save
 from leakopt.results.folder import json_ready
 from leakopt.scenario.draft import Draft
@@ -23,7 +24,6 @@ from leakopt.study.sweep.points import Point, expand, raise_distinct
 from leakopt.study.sweep.resume import Fingerprints, saved_result
 from leakopt.study.sweep.table import Entry, joined_comparisons, sweep_table, swept_columns
 from leakopt.study.sweep.worker import Failed, Reply
-from leakopt.tasks.base import Progress
 
 _log = logging.getLogger(__name__)
 

@@ -51,7 +51,7 @@ class Situation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class BalanceGraph:
     places: Sequence[Place]
     spots: Sequence[Spot]  # a link's spots are consecutive, from its start to its end
     suspects: tuple[int, ...]

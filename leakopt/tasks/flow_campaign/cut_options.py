@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Situation
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Situation
 from leakopt.tasks.flow_campaign.cuts.graph import Graph, Sides, components, whole_units
 
 # Where a pipe that may leak is first measured. `either_end` is the look-ahead's way.
@@ -13,7 +13,7 @@ _Option = tuple[int, int, tuple[int, ...]]  # two places, and the spots that par
 
 
 @dataclass(frozen=True)
-class Options:
+class CutOptions:
     """Places that no allowed measurement parts are one vertex of `graph`."""
 
     graph: Graph
@@ -32,7 +32,9 @@ class Options:
         return totals
 
 
-def cut_options(layout: Layout, situation: Situation, strategy: Strategy) -> Options | None:
+def cut_options(
+    layout: BalanceGraph, situation: Situation, strategy: Strategy
+) -> CutOptions | None:
     """None when no measurement within reach tells any two suspects apart."""
     spots, part = layout.spots, situation.part
     joined = [(spots[index].tail, spots[index].head) for index in situation.unreachable]
@@ -59,15 +61,15 @@ def cut_options(layout: Layout, situation: Situation, strategy: Strategy) -> Opt
         if u != v:
             bundles.setdefault((u, v, min(spots[i].bundle for i in reading)), []).extend(reading)
     edges = [(u, v, layout.charge(measure)[1]) for (u, v, _), measure in bundles.items()]
-    return Options(Graph(weights, edges), vertex_of, list(bundles.values()))
+    return CutOptions(Graph(weights, edges), vertex_of, list(bundles.values()))
 
 
-def middle_beside(layout: Layout, index: int) -> int | None:
+def middle_beside(layout: BalanceGraph, index: int) -> int | None:
     return {"start": index + 1, "end": index - 1}.get(layout.spots[index].at)
 
 
 def _whole_pipes(
-    layout: Layout, situation: Situation, joined: Sequence[tuple[int, int]]
+    layout: BalanceGraph, situation: Situation, joined: Sequence[tuple[int, int]]
 ) -> Iterator[int]:
     """The middle spots of the pipes that may be measured at all three, between separable nodes."""
     spots = layout.spots
@@ -82,7 +84,7 @@ def _whole_pipes(
             yield start + 1
 
 
-def _twins(layout: Layout, situation: Situation) -> Iterator[tuple[int, int]]:
+def _twins(layout: BalanceGraph, situation: Situation) -> Iterator[tuple[int, int]]:
     """Halves of merged parallel pipes, which are measured together."""
     stuck = {layout.spots[index].link for index in situation.unreachable}
     first: dict[int, int] = {}
@@ -93,7 +95,7 @@ def _twins(layout: Layout, situation: Situation) -> Iterator[tuple[int, int]]:
 
 
 def _weights(
-    layout: Layout, suspects: Sequence[int], vertex_of: dict[int, int]
+    layout: BalanceGraph, suspects: Sequence[int], vertex_of: dict[int, int]
 ) -> list[int] | None:
     shares = [layout.hedged_prior[place] for place in suspects]
     weights = [0] * (max(vertex_of.values()) + 1)

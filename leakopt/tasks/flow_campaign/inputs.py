@@ -8,7 +8,7 @@ from typing import Literal
 from leakopt.errors import InputError, raise_all
 from leakopt.network import Link, Network
 from leakopt.tables import read_table
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Place, Spot, Station
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Place, Spot, Station
 from leakopt.tasks.flow_campaign.priors import read_prior
 from leakopt.tasks.flow_campaign.settings import LARGEST_COST, FlowCampaign
 
@@ -18,7 +18,7 @@ _HALVES: tuple[Literal["start", "end"], ...] = ("start", "end")
 _LINK_LISTS = ("meters", "closable_valves", "unmeasurable")
 
 
-def read_layout(settings: FlowCampaign, network: Network) -> Layout:
+def read_balance_graph(settings: FlowCampaign, network: Network) -> BalanceGraph:
     _check_link_lists(settings, network)
     closed = _closed_for_good(network) if settings.closed_links == "skip" else set()
     known, unmeasurable = {*settings.meters, *closed}, set(settings.unmeasurable)
@@ -34,7 +34,7 @@ def read_layout(settings: FlowCampaign, network: Network) -> Layout:
         i for i, spot in enumerate(spots) if spot.link in known and spot.at == "middle"
     )
     stuck = frozenset(i for i, spot in enumerate(spots) if spot.link in unmeasurable) - free
-    return Layout(places, spots, suspects, prior, hedged_prior, free, stuck)
+    return BalanceGraph(places, spots, suspects, prior, hedged_prior, free, stuck)
 
 
 def _check_link_lists(settings: FlowCampaign, network: Network) -> None:

@@ -4,34 +4,36 @@ from collections.abc import Set
 from functools import cache, partial
 
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Part, Situation
-from leakopt.tasks.flow_campaign.cut_options import Options, cut_options
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part, Situation
+from leakopt.tasks.flow_campaign.cut_options import CutOptions, cut_options
 from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts
 from leakopt.tasks.flow_campaign.cuts.graph import Sides
 from leakopt.tasks.flow_campaign.cuts.heuristics import spectral_cut, starting_cut
 from leakopt.tasks.flow_campaign.lookahead.plan import LARGEST_PART, plan_ahead
 from leakopt.tasks.flow_campaign.settings import LARGEST_EXACT, FlowCampaign
-from leakopt.tasks.flow_campaign.steps import Step, make_step
+from leakopt.tasks.flow_campaign.steps import Measurement, make_step
 
 
 class Planner:
     """Solves a step only when asked, and remembers it."""
 
-    def __init__(self, layout: Layout, job: Job[FlowCampaign], confirm_first: bool = False) -> None:
+    def __init__(
+        self, layout: BalanceGraph, job: Job[FlowCampaign], confirm_first: bool = False
+    ) -> None:
         self.layout = layout
         self._job = job
         self._exact = ExactCuts(layout, job, confirm_first and job.settings.method != "lookahead")
-        self._ahead: dict[Situation, Step | None] = {}
+        self._ahead: dict[Situation, Measurement | None] = {}
         # The paper's way, one cut at a time. For `lookahead` it is the goal plan, which it beats.
         self.bisect = cache(self._bisect)
 
     def next_step(
         self, part: Part, measured: Set[int], unreachable: Set[int] = frozenset()
-    ) -> Step | None:
+    ) -> Measurement | None:
         """What to measure next. None when the leak is located, or nothing tells more."""
         return self.step(self.layout.situation(part, measured, unreachable))
 
-    def step(self, situation: Situation) -> Step | None:
+    def step(self, situation: Situation) -> Measurement | None:
         if self._job.settings.method != "lookahead" or self._is_located(situation):
             return self.bisect(situation)
         if situation not in self._ahead:
@@ -49,11 +51,11 @@ class Planner:
     def _is_located(self, situation: Situation) -> bool:
         return self.layout.count(situation.part.suspects) <= self._job.settings.resolution
 
-    def _free_step(self, situation: Situation) -> Step | None:
+    def _free_step(self, situation: Situation) -> Measurement | None:
         step = make_step(self.layout, situation, ())
         return step if len(step.children) > 1 else None
 
-    def _bisect(self, situation: Situation) -> Step | None:
+    def _bisect(self, situation: Situation) -> Measurement | None:
         if self._is_located(situation):
             return None
         if step := self._free_step(situation):
@@ -64,7 +66,7 @@ class Planner:
         sides, proven = self._cut(options)
         return make_step(self.layout, situation, options.spots_between(sides), proven)
 
-    def _cut(self, options: Options) -> tuple[Sides, bool]:
+    def _cut(self, options: CutOptions) -> tuple[Sides, bool]:
         graph, settings = options.graph, self._job.settings
         least = self._exact.least_weight(graph)
         if settings.method == "spectral":

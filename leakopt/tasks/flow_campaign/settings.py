@@ -97,10 +97,9 @@ class FlowCampaign(FieldworkKeys, Scenario):
         """The formulation behind the method: the other two follow equation 5's size goal."""
         return "lexicographic" if self.method == "lexicographic" else "goal"
 
-    def idle_keys(self) -> dict[str, str]:
-        """The keys that are set but have no effect, each with the reason."""
+    def idle_keys(self) -> dict[str, str | bool]:
         method = f"with `method: {self.method}`"
-        reasons = {
+        return {
             "gamma": self.method == "lexicographic" and method,
             "effort": self.method != "lookahead" and method,
             "spectral_above": self.method == "spectral" and method,
@@ -108,10 +107,4 @@ class FlowCampaign(FieldworkKeys, Scenario):
             "pipe_strategy": self.leaks_at == "nodes" and "with `leaks_at: nodes`",
             "prior_floor": self.prior is None and "without a `prior`",
             "valve_cost": not self.closable_valves and "without `closable_valves`",
-        }
-        fields = type(self).model_fields
-        return {
-            key: reason
-            for key, reason in reasons.items()
-            if reason and getattr(self, key) != fields[key].default
         }

@@ -2,16 +2,18 @@
 
 import logging
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from leakopt.errors import NoAnswerError
-from leakopt.tasks.base import Job, Output
-from leakopt.tasks.flow_campaign.balance_graph import Layout
+from leakopt.tasks.base import FieldAdvice, Job, Output
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
 from leakopt.tasks.flow_campaign.cut_options import cut_options
 from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts
 from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE
+from leakopt.tasks.flow_campaign.field.advice import advise
 from leakopt.tasks.flow_campaign.field.simulation import leak_sites, simulate
-from leakopt.tasks.flow_campaign.inputs import read_layout
+from leakopt.tasks.flow_campaign.inputs import read_balance_graph
 from leakopt.tasks.flow_campaign.lookahead.lower_bound import lower_bound
 from leakopt.tasks.flow_campaign.planner import Planner
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
@@ -21,12 +23,10 @@ from leakopt.tasks.flow_campaign.tree import Tree, build_tree
 logger = logging.getLogger(__name__)
 
 
-def check(job: Job[FlowCampaign]) -> Layout:
-    for key, reason in job.settings.idle_keys().items():
-        logger.warning("`%s` has no effect %s.", key, reason)
+def check(job: Job[FlowCampaign]) -> BalanceGraph:
     if job.settings.trials:
         leak_sites(job, job.settings.trials)
-    return read_layout(job.settings, job.network)
+    return read_balance_graph(job.settings, job.network)
 
 
 def run(job: Job[FlowCampaign]) -> Output:
@@ -57,7 +57,11 @@ def first_model(job: Job[FlowCampaign]) -> Any:
     raise NoAnswerError("This campaign makes no cut, so it has no model.")
 
 
-def _statistics(tree: Tree, layout: Layout) -> dict[str, Any]:
+def field(job: Job[FlowCampaign], log: Path) -> FieldAdvice:
+    return advise(job, log)
+
+
+def _statistics(tree: Tree, layout: BalanceGraph) -> dict[str, Any]:
     counts = tree.cases["measurements"]
     links = len({spot.bundle for spot in layout.spots if spot.at == "middle"})
     on_pipes = len(counts) < len(tree.places)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from leakopt.tasks.flow_campaign.balance_graph import Layout
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
 from leakopt.tasks.flow_campaign.steps import Policy, walk
 
 
@@ -32,7 +32,9 @@ class Tree:
         return float(self.places[column] @ self.places["probability"])
 
 
-def build_tree(layout: Layout, policy: Policy, progress: Callable[[float, float], None]) -> Tree:
+def build_tree(
+    layout: BalanceGraph, policy: Policy, progress: Callable[[float, float], None]
+) -> Tree:
     names = [place.name for place in layout.places]
     on_pipes = layout.places[layout.suspects[0]].half is not None
     steps: list[dict[str, Any]] = []

@@ -71,3 +71,13 @@ class GuidedCampaign(Scenario):
         if self.model is not None:
             raise ValueError("move `model` into the step whose formulation it replaces")
         return self
+
+    def idle_key_warnings(self) -> list[str]:
+        guided = self.campaign.model_copy(update={"prior": "the inverse's posterior"})
+        steps = {"placement": self.placement, "inverse": self.inverse, "campaign": guided}
+        return [
+            f"In `{name}`, {warning}"
+            for name, step in steps.items()
+            if step is not None
+            for warning in step.idle_key_warnings()
+        ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from leakopt.errors import NoAnswerError
 from leakopt.problems.leak_inverse import LeakFit
+from leakopt.solvers import set_start
 from leakopt.tasks.base import Job
 from leakopt.tasks.leak_inverse.berglund.presolve import Presolve
 from leakopt.tasks.leak_inverse.linear import Linear
@@ -75,7 +76,7 @@ def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
         (fit, start_x), profile = _presolved(fit, start_x), "prove_dense"
     for _ in range(_WIDENINGS):
         model = job.formulation("mip")(fit)
-        _set_start(model, fit, start_x)
+        set_start(model, **_start_values(fit, start_x))
         _solve(job, model, profile)
         # A z within the solver's tolerance of 0 lets a trickle of x through.
         x = np.where(_read(model.z, fit) > 0.5, _read(model.x, fit), 0.0)
@@ -137,18 +138,12 @@ def _solution(fit: LeakFit, x: np.ndarray) -> Solution:
     )
 
 
-def _set_start(model: Any, fit: LeakFit, x: np.ndarray) -> None:
+def _start_values(fit: LeakFit, x: np.ndarray) -> dict[str, dict[Any, float]]:
     errors = _errors(fit, x * fit.unit)
-    rows = range(len(errors))
-    values = {
-        "x": (fit.nodes, x),
-        "z": (fit.nodes, (x != 0).astype(int)),
-        "under": (rows, np.maximum(errors, 0)),
-        "over": (rows, np.maximum(-errors, 0)),
-        "price": (rows, _prices(fit, errors)),
+    return {
+        "x": dict(zip(fit.nodes, x.tolist(), strict=True)),
+        "z": dict(zip(fit.nodes, (x != 0).astype(int).tolist(), strict=True)),
+        "under": dict(enumerate(np.maximum(errors, 0).tolist())),
+        "over": dict(enumerate(np.maximum(-errors, 0).tolist())),
+        "price": dict(enumerate(_prices(fit, errors).tolist())),
     }
-    for name, (keys, numbers) in values.items():
-        variable = getattr(model, name, {})  # a user's model need only have x and z
-        for key, number in zip(keys, numbers.tolist(), strict=True):
-            if key in variable and not variable[key].fixed:
-                variable[key].set_value(number, skip_validation=True)

@@ -236,3 +236,10 @@ class LeakInverse(Scenario):
         if self.max_leaks and self.leak_count:
             raise ValueError("give `max_leaks` or `leak_count`, not both")
         return self
+
+    def idle_keys(self) -> dict[str, str | bool]:
+        method = f"with `method: {self.method}`"
+        if self.method == "joint":
+            return {"berglund": method}
+        tables = [f"readings.{name}" for name in ("flows", "levels", "statuses", "demands")]
+        return {**dict.fromkeys(tables, method), "noise": self.readings is not None and method}

@@ -1,6 +1,5 @@
 """Check a leak_inverse scenario, and run it."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +16,7 @@ from leakopt.tasks.leak_inverse.berglund.output import berglund_output
 from leakopt.tasks.leak_inverse.berglund.screening import solve_and_screen
 from leakopt.tasks.leak_inverse.context import Site
 from leakopt.tasks.leak_inverse.joint.estimate import estimate, prepare
-from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, Search
+from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, GaussNewton
 from leakopt.tasks.leak_inverse.joint.output import joint_output
 from leakopt.tasks.leak_inverse.joint.spikes import estimate_without_spikes
 from leakopt.tasks.leak_inverse.link_statuses import with_operation
@@ -27,8 +26,6 @@ from leakopt.tasks.leak_inverse.programs import leak_fit
 from leakopt.tasks.leak_inverse.readings import observe
 from leakopt.tasks.leak_inverse.settings import LeakInverse
 from leakopt.tasks.leak_inverse.trials import run_trials
-
-logger = logging.getLogger(__name__)
 
 
 def check(job: Job[LeakInverse]) -> None:
@@ -64,7 +61,7 @@ def first_model(job: Job[LeakInverse]) -> ConcreteModel:
     with _site(job) as site:
         observations = _observations(site)
         if settings.method == "joint":
-            linear = Search(prepare(site, observations)[0]).without_leaks().linear.compressed()
+            linear = GaussNewton(prepare(site, observations)[0]).without_leaks().linear.compressed()
         else:
             library = Library(site, observations.sensors, observations.times)
             length = next(iter(settings.berglund.sub_periods), 0.0)
@@ -108,10 +105,8 @@ def _observations(site: Site) -> Observations:
 
 
 def _check_method(settings: LeakInverse) -> None:
-    """Refuse what the chosen method cannot honour, and warn of what it does not use."""
+    """Refuse what the chosen method cannot honour."""
     if settings.method == "joint":
-        if settings.berglund != LeakInverse.model_fields["berglund"].default:
-            logger.warning("`berglund` has no effect with `method: joint`.")
         return
     readings, trials = settings.readings, settings.trials
     refused = {
@@ -127,12 +122,3 @@ def _check_method(settings: LeakInverse) -> None:
             key=key,
             remedy="Remove this key, or use `method: joint`.",
         )
-    tables = ("flows", "levels", "statuses", "demands")
-    unused = [f"readings.{name}" for name in tables if getattr(readings, name, None)]
-    unused += (
-        ["noise"]
-        if readings and settings.noise != LeakInverse.model_fields["noise"].default
-        else []
-    )
-    if unused:
-        logger.warning("`method: berglund` does not use %s.", ", ".join(f"`{k}`" for k in unused))

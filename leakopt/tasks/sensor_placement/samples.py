@@ -10,7 +10,7 @@ import numpy as np
 
 from leakopt.errors import InputError, SimulationError
 from leakopt.hydraulics import Conditions, Simulator
-from leakopt.tasks.base import Progress
+from leakopt.progress import Progress
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
 
 logger = logging.getLogger(__name__)

@@ -141,8 +141,7 @@ class SensorPlacement(Scenario):
     def searches_on_samples(self) -> bool:
         return self.method in ("mip", "genetic")
 
-    def without_effect(self) -> list[str]:
-        """The keys, set away from their defaults, that this run does not use."""
+    def idle_keys(self) -> dict[str, str | bool]:
         searches, simulates = self.method != "given", self.searches_on_samples or self.test_leaks
         used = {
             ("sensors", "budget", "costs", "allowed", "installed", "one_per_cluster"): searches,
@@ -155,6 +154,5 @@ class SensorPlacement(Scenario):
             ("effort",): self.method in (*MODEL_METHODS, "genetic"),
             ("layout",): self.test_leaks or not searches,
         }
-        fields = type(self).model_fields
-        unused = [key for keys, is_used in used.items() if not is_used for key in keys]
-        return [key for key in unused if getattr(self, key) != fields[key].default]
+        reason = "with the other settings of this run"
+        return {key: not is_used and reason for keys, is_used in used.items() for key in keys}

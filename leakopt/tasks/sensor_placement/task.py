@@ -74,8 +74,6 @@ class _Study(ExitStack):
         self.job, self.settings, self.network = job, job.settings, job.network
         self.inputs = read_inputs(self.settings, self.network)
         self.distances = JunctionDistances(self.network)
-        for key in self.settings.without_effect():
-            logger.warning("`%s` has no effect with the other settings of this run.", key)
 
     @cached_property
     def sampler(self) -> LeakSampler:

@@ -38,7 +38,7 @@ def window_times(simulator: Simulator, window: Window | None) -> list[float]:
     return times
 
 
-class Night:
+class ClosureHydraulics:
     """Simulates stages. Each starts from the tank levels of an undisturbed run."""
 
     def __init__(self, district: District, simulator: Simulator, times: Sequence[float]) -> None:
@@ -62,11 +62,11 @@ class Night:
         """The pipes that water reaches with every valve open. No other can be losing any."""
         return [pipe.id for pipe, fed in zip(self.pipes, self._usually_fed, strict=True) if fed]
 
-    def on(self, district: District) -> "Night":
-        """The same night after some valves have stuck, still compared with the usual one."""
-        night = copy(self)
-        night.district, night._effects = district, {}
-        return night
+    def on(self, district: District) -> "ClosureHydraulics":
+        """The same window after some valves have stuck, still compared with the usual one."""
+        hydraulics = copy(self)
+        hydraulics.district, hydraulics._effects = district, {}
+        return hydraulics
 
     def conditions(self, closed: Cut, outflows: Mapping[str, float] | None = None) -> Conditions:
         links = frozenset(valve.link for valve in self.district.shut_valves(closed))

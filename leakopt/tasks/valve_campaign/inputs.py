@@ -11,7 +11,7 @@ from leakopt.network import Network
 from leakopt.network.valves import Valve, generate_valves, read_valves, valves_of_types
 from leakopt.tables import require_ids
 from leakopt.tasks.base import Job
-from leakopt.tasks.valve_campaign.closure_hydraulics import Night, window_times
+from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics, window_times
 from leakopt.tasks.valve_campaign.district import District
 from leakopt.tasks.valve_campaign.planner import Planner
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
@@ -30,10 +30,11 @@ def open_planner(job: Job[ValveCampaignSettings]) -> Iterator[Planner]:
     for number, leak in enumerate(settings.leaks):
         require_ids([leak.pipe], pipes, "pipe", key=f"leaks.{number}.pipe")
     valves = _valves(network, settings)
-    _warn_of_idle_settings(job)
     with Simulator(network) as simulator:
         district = _district(network, valves, simulator.switched_links)
-        planner = Planner(job, Night(district, simulator, window_times(simulator, settings.window)))
+        planner = Planner(
+            job, ClosureHydraulics(district, simulator, window_times(simulator, settings.window))
+        )
         planner.safety.require_pressure_with_valves_open()
         _check_suspects(planner, pipes)
         yield planner
@@ -94,18 +95,3 @@ def _check_suspects(planner: Planner, pipes: list[str]) -> None:
         logger.warning(
             "With `leak_flow` at its worst place and every valve open, %s.", fault.reason
         )
-
-
-def _warn_of_idle_settings(job: Job[ValveCampaignSettings]) -> None:
-    settings = job.settings
-    idle = {
-        "effort": settings.method != "lookahead",
-        "samples": settings.method == "mip",
-        "max_rejections": settings.method == "karger",
-        "leak_flow": not settings.critical_users,
-    }
-    for key in idle:
-        if idle[key] and getattr(settings, key) != type(settings).model_fields[key].default:
-            logger.warning("`%s` has no effect with these settings.", key)
-    if not settings.valves.file and (settings.valves.sheet or settings.valves.encoding):
-        logger.warning("`valves.sheet` and `valves.encoding` have no effect without `valves.file`.")

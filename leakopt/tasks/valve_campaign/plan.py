@@ -9,9 +9,9 @@ from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class Stage:
     id: int
-    parent: "Step | None"
+    parent: "Stage | None"
     position: Position
     choice: Choice
     fed_by: tuple[str, ...]  # the sources on the suspects' side of the parent's cut
@@ -30,7 +30,7 @@ class Step:
         return len(self.closed ^ self.position.closed)
 
     @property
-    def path(self) -> list["Step"]:
+    def path(self) -> list["Stage"]:
         """The steps from the root to this one."""
         path = [self]
         while path[-1].parent:
@@ -38,16 +38,16 @@ class Step:
         return path[::-1]
 
 
-def build_plan(planner: Planner) -> list[Step]:
+def build_plan(planner: Planner) -> list[Stage]:
     """Every step, each after its parent."""
     district, root = planner.district, planner.first_position()
-    steps: list[Step] = []
-    waiting: list[tuple[Step | None, Position, list[str]]] = [(None, root, district.source_nodes)]
+    steps: list[Stage] = []
+    waiting: list[tuple[Stage | None, Position, list[str]]] = [(None, root, district.source_nodes)]
     located = 0
     while waiting:
         planner.job.progress("Planning", located, len(root.suspects))
         parent, position, fed_by = waiting.pop()
-        step = Step(len(steps), parent, position, planner.choose(position), tuple(fed_by))
+        step = Stage(len(steps), parent, position, planner.choose(position), tuple(fed_by))
         steps.append(step)
         if step.is_leaf:
             located += len(position.suspects)
@@ -60,7 +60,7 @@ def build_plan(planner: Planner) -> list[Step]:
     return steps
 
 
-def plan_document(planner: Planner, steps: list[Step]) -> dict[str, Any]:
+def plan_document(planner: Planner, steps: list[Stage]) -> dict[str, Any]:
     district = planner.district
     return {
         "steps": [
@@ -72,8 +72,8 @@ def plan_document(planner: Planner, steps: list[Step]) -> dict[str, Any]:
                 "closed": district.in_order(step.closed),
                 "close": district.in_order(step.closed - step.position.closed),
                 "open": district.in_order(step.position.closed - step.closed),
-                "loses_supply": list(planner.night.effect(step.closed).dry_junctions),
-                "loses_pressure": planner.night.falling_below(step.closed, 0.0),
+                "loses_supply": list(planner.hydraulics.effect(step.closed).dry_junctions),
+                "loses_pressure": planner.hydraulics.falling_below(step.closed, 0.0),
                 "stop": why_it_stops(step.position, step.choice) if step.is_leaf else None,
             }
             for step in steps

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 from leakopt.tasks.base import Job
-from leakopt.tasks.valve_campaign.closure_hydraulics import Night
+from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics
 from leakopt.tasks.valve_campaign.cuts.best_cut import (
     Choice,
     best_by_model,
@@ -12,7 +12,7 @@ from leakopt.tasks.valve_campaign.cuts.best_cut import (
     good_cut,
     start_search,
 )
-from leakopt.tasks.valve_campaign.cuts.candidates import CutPool, broad_pool, karger_pool
+from leakopt.tasks.valve_campaign.cuts.candidates import CandidateCuts, broad_pool, karger_pool
 from leakopt.tasks.valve_campaign.cuts.lookahead import Lookahead
 from leakopt.tasks.valve_campaign.district import Cut, Part, Position
 from leakopt.tasks.valve_campaign.field.balance import Ledger, Pipes, Subregion
@@ -21,20 +21,22 @@ from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 
 
 class Planner:
-    def __init__(self, job: Job[ValveCampaignSettings], night: Night) -> None:
+    def __init__(self, job: Job[ValveCampaignSettings], hydraulics: ClosureHydraulics) -> None:
         self.job = job
         self.settings = job.settings
-        self.night = night
-        self.district = night.district
-        self.safety = Safety(night, job.settings.critical_users, job.settings.min_pressure)
+        self.hydraulics = hydraulics
+        self.district = hydraulics.district
+        self.safety = Safety(hydraulics, job.settings.critical_users, job.settings.min_pressure)
 
     @cached_property
     def every_pipe(self) -> Pipes:
         """Step 1: the first suspects are the segments that water reaches."""
-        return frozenset(self.district.pipes_in(self.district.segments_of(self.night.fed_pipes)))
+        return frozenset(
+            self.district.pipes_in(self.district.segments_of(self.hydraulics.fed_pipes))
+        )
 
     @cached_property
-    def pool(self) -> CutPool:
+    def candidate_cuts(self) -> CandidateCuts:
         method, samples, seed = self.settings.method, self.settings.samples, self.settings.seed
         if method == "karger":
             return karger_pool(self.district, samples, seed)
@@ -42,7 +44,7 @@ class Planner:
 
     @cached_property
     def _lookahead(self) -> Lookahead:
-        return Lookahead(self.pool, self.safety, self.settings.effort)
+        return Lookahead(self.candidate_cuts, self.safety, self.settings.effort)
 
     def first_position(self) -> Position:
         suspects = self.district.segments_of(self.every_pipe)
@@ -55,12 +57,12 @@ class Planner:
             return Choice(frozenset(), "optimal")  # unconnected networks need no valve shut
         search = start_search(self.settings, self.safety, position)
         if self.settings.method == "karger":
-            return best_in_pool(search, self.pool)
+            return best_in_pool(search, self.candidate_cuts)
         looks_ahead = self.settings.method == "lookahead"
         start = None
         if self.job.shortcuts:
-            start = good_cut(search, self.pool, self.settings)
-            if start is None and not self.pool.large_blocks:
+            start = good_cut(search, self.candidate_cuts, self.settings)
+            if start is None and not self.candidate_cuts.large_blocks:
                 return search.choice(None, "optimal")  # every cut has been tried
         if looks_ahead and start:
             return self._lookahead.improve(search, start)
@@ -73,7 +75,7 @@ class Planner:
 
     def readable_parts(self, closed: Cut, watched: Pipes) -> list[Part]:
         """The subregions whose meters would see a leak on any of their `watched` pipes."""
-        dry = self.night.effect(closed).dry_segments & self.district.segments_of(watched)
+        dry = self.hydraulics.effect(closed).dry_segments & self.district.segments_of(watched)
         parts = self.district.parts(closed)
         return [part for part in parts if part & self.district.sources and not part & dry]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from leakopt.errors import InputError, SimulationError, raise_all
 from leakopt.hydraulics import response_matrix
-from leakopt.tasks.valve_campaign.closure_hydraulics import Night, least_pressure
+from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics, least_pressure
 from leakopt.tasks.valve_campaign.district import Cut, Part, Position
 from leakopt.tasks.valve_campaign.settings import CriticalUser
 
@@ -24,13 +24,15 @@ _UNSOLVED = Fault("EPANET cannot solve the network with the valves shut")
 
 
 class Safety:
-    def __init__(self, night: Night, users: Sequence[CriticalUser], floor: float | None) -> None:
-        self.night = night
-        self.district = night.district
+    def __init__(
+        self, hydraulics: ClosureHydraulics, users: Sequence[CriticalUser], floor: float | None
+    ) -> None:
+        self.hydraulics = hydraulics
+        self.district = hydraulics.district
         self.users = users
         self.floor = floor
         self.critical = frozenset(self.district.segments.of_node[user.node] for user in users)
-        self._index = night.simulator.node_index
+        self._index = hydraulics.simulator.node_index
         self._unsolved: set[Cut] = set()
 
     @property
@@ -38,7 +40,7 @@ class Safety:
         return bool(self.users) or self.floor is not None
 
     def require_pressure_with_valves_open(self) -> None:
-        pressure = self.night.effect(frozenset()).least_pressure
+        pressure = self.hydraulics.effect(frozenset()).least_pressure
         raise_all(
             InputError(
                 f"with every valve open, user '{user.node}' already "
@@ -56,13 +58,15 @@ class Safety:
         if closed in self._unsolved:
             return [_UNSOLVED]
         try:
-            dry = self.night.effect(closed).dry_segments & (position.suspects | position.parked)
+            dry = self.hydraulics.effect(closed).dry_segments & (
+                position.suspects | position.parked
+            )
         except SimulationError:
             self._unsolved.add(closed)
             return [_UNSOLVED]
         if dry and sum(bool(part & dry) for part in self.district.parts(closed)) > 1:
             return [_UNREADABLE]
-        if self.floor is not None and self.night.falling_below(closed, self.floor):
+        if self.floor is not None and self.hydraulics.falling_below(closed, self.floor):
             return [Fault(f"junctions would fall below `min_pressure`, {self.floor:.2f} m")]
         try:
             return [
@@ -76,17 +80,19 @@ class Safety:
     def least_pressure(self, user: CriticalUser, closed: Cut, position: Position) -> float:
         """The user's lowest pressure, with each known leak where it hurts them most."""
         index = self._index[user.node]
-        least = float(self.night.effect(closed).least_pressure[index])
+        least = float(self.hydraulics.effect(closed).least_pressure[index])
         if least < user.min_pressure or not position.leak_flow:
             return least
-        conditions = replace(self.night.conditions(closed), time=self.night.times[0])
-        rise = response_matrix(self.night.simulator, conditions, pressures=[user.node]).pressure[0]
+        conditions = replace(self.hydraulics.conditions(closed), time=self.hydraulics.times[0])
+        rise = response_matrix(
+            self.hydraulics.simulator, conditions, pressures=[user.node]
+        ).pressure[0]
         outflows: dict[str, float] = defaultdict(float)
         leaks = (position.suspects, position.leak_flow), (position.parked, position.parked_flow)
         for segments, flow in leaks:
             if sites := self._leak_sites(segments, closed):
                 outflows[min(sites, key=lambda node: rise[self._index[node]])] += flow
-        return min(least, float(least_pressure(self.night.run(closed, outflows))[index]))
+        return min(least, float(least_pressure(self.hydraulics.run(closed, outflows))[index]))
 
     def _leak_sites(self, segments: Part, closed: Cut) -> list[str]:
         """The junctions through which a leak on these segments' pipes could draw its water."""

@@ -108,3 +108,14 @@ class ValveCampaignSettings(Scenario):
         if self.model is not None and self.method != "mip":
             raise ValueError(f"`method: {self.method}` would not obey `model`. Use `method: mip`")
         return self
+
+    def idle_keys(self) -> dict[str, str | bool]:
+        method, no_file = f"with `method: {self.method}`", "without `valves.file`"
+        return {
+            "effort": self.method != "lookahead" and method,
+            "samples": self.method == "mip" and method,
+            "max_rejections": self.method == "karger" and method,
+            "leak_flow": not self.critical_users and "without `critical_users`",
+            "valves.sheet": not self.valves.file and no_file,
+            "valves.encoding": not self.valves.file and no_file,
+        }

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leakopt.tasks.valve_campaign.closure_hydraulics import Night
+from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics
 from leakopt.tasks.valve_campaign.cuts.best_cut import Choice
 from leakopt.tasks.valve_campaign.district import Cut, District, Position
-from leakopt.tasks.valve_campaign.plan import Step
+from leakopt.tasks.valve_campaign.plan import Stage
 from leakopt.tasks.valve_campaign.planner import Planner
 
 _IMPACT = ["mean_pressure_change_m", "max_pressure_change_m", "reversed_flow_percent"]
@@ -26,13 +26,13 @@ def listed(ids: Iterable[str]) -> str:
     return "; ".join(ids)
 
 
-def impact(night: Night, cuts: Sequence[Cut]) -> dict[str, float]:
+def impact(hydraulics: ClosureHydraulics, cuts: Sequence[Cut]) -> dict[str, float]:
     """The paper's Table 3, for a campaign that shuts each of `cuts` in turn."""
-    effects = [night.effect(cut) for cut in cuts or [frozenset()]]
+    effects = [hydraulics.effect(cut) for cut in cuts or [frozenset()]]
     figures = (
         float(np.mean([effect.mean_pressure_change for effect in effects])),
         max(effect.max_pressure_change for effect in effects),
-        100 * night.reversed_share(effects),
+        100 * hydraulics.reversed_share(effects),
     )
     return dict(zip(_IMPACT, figures, strict=True))
 
@@ -46,10 +46,10 @@ def stage_row(planner: Planner, position: Position, choice: Choice) -> dict[str,
         "open": listed(district.in_order(position.closed - closed)),
         "closed": listed(district.in_order(closed)),
         "operations": len(closed ^ position.closed),
-        "junctions_without_supply": len(planner.night.effect(closed).dry_junctions),
-        "junctions_below_zero": len(planner.night.falling_below(closed, 0.0)),
+        "junctions_without_supply": len(planner.hydraulics.effect(closed).dry_junctions),
+        "junctions_below_zero": len(planner.hydraulics.falling_below(closed, 0.0)),
         "pressure_margin_m": min(margins, default=np.nan),
-        **impact(planner.night, [closed]),
+        **impact(planner.hydraulics, [closed]),
         "status": choice.status,
         "objective": choice.objective,
         "bound": choice.bound,
@@ -58,7 +58,7 @@ def stage_row(planner: Planner, position: Position, choice: Choice) -> dict[str,
     }
 
 
-def stages_table(planner: Planner, steps: Sequence[Step]) -> pd.DataFrame:
+def stages_table(planner: Planner, steps: Sequence[Stage]) -> pd.DataFrame:
     rows = [
         {"step": step.id, "stage": len(step.path), **stage_row(planner, step.position, step.choice)}
         for step in steps
@@ -67,7 +67,7 @@ def stages_table(planner: Planner, steps: Sequence[Step]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["step", "stage", *STAGE_COLUMNS])
 
 
-def cases_table(planner: Planner, steps: Sequence[Step]) -> pd.DataFrame:
+def cases_table(planner: Planner, steps: Sequence[Stage]) -> pd.DataFrame:
     """A leak in every pipe in turn. Its operations include opening the last valves again."""
     cases: dict[str, dict[str, Any]] = {}
     for leaf in (step for step in steps if step.is_leaf):
@@ -78,14 +78,14 @@ def cases_table(planner: Planner, steps: Sequence[Step]) -> pd.DataFrame:
             "operations": sum(step.operations for step in path),
             "region_length_m": planner.district.length_of(pipes),
             "step": leaf.id,
-            **impact(planner.night, [step.closed for step in stages]),
+            **impact(planner.hydraulics, [step.closed for step in stages]),
         }
         cases |= dict.fromkeys(pipes, case)
     links = planner.district.network.links
     return pd.DataFrame({"leak": pipe, **cases[pipe]} for pipe in links if pipe in cases)
 
 
-def plan_summary(district: District, steps: Sequence[Step], cases: pd.DataFrame) -> dict[str, Any]:
+def plan_summary(district: District, steps: Sequence[Stage], cases: pd.DataFrame) -> dict[str, Any]:
     leaves = [step for step in steps if step.is_leaf]
     unproven = [step.choice for step in steps if step.choice.status == "feasible"]
     gaps = [choice.gap for choice in unproven if choice.gap is not None]

@@ -14,7 +14,7 @@ from leakopt.tasks.valve_campaign.cuts.best_cut import build_model, start_search
 from leakopt.tasks.valve_campaign.field.advice import advise
 from leakopt.tasks.valve_campaign.field.simulation import simulate
 from leakopt.tasks.valve_campaign.inputs import open_planner
-from leakopt.tasks.valve_campaign.plan import Step, build_plan, plan_document
+from leakopt.tasks.valve_campaign.plan import Stage, build_plan, plan_document
 from leakopt.tasks.valve_campaign.planner import why_it_stops
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 
@@ -67,7 +67,7 @@ def field(job: Job[ValveCampaignSettings], log: Path) -> FieldAdvice:
         return advise(planner, log)
 
 
-def _warn_of_early_stops(steps: list[Step]) -> None:
+def _warn_of_early_stops(steps: list[Stage]) -> None:
     early = [step for step in steps if step.is_leaf and len(step.position.suspects) > 1]
     if early:
         logger.warning(

@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from leakopt.errors import NoAnswerError
 from leakopt.problems.bisection import Bisection
-from leakopt.solvers import Outcome, Status
+from leakopt.solvers import Outcome, Status, set_start
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import Layout
-from leakopt.tasks.flow_campaign.cut_options import Options
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
+from leakopt.tasks.flow_campaign.cut_options import CutOptions
 from leakopt.tasks.flow_campaign.cuts.bridges import bridge_cut
 from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE, Graph, Sides
 from leakopt.tasks.flow_campaign.cuts.heuristics import starting_cut
@@ -27,13 +27,15 @@ _Solve = Callable[[Bisection, Sides | None], tuple[Sides, bool]]
 class ExactCuts:
     """With `confirm_first`, the solver proves the first cut's cost even if a shortcut has."""
 
-    def __init__(self, layout: Layout, job: Job[FlowCampaign], confirm_first: bool = False) -> None:
+    def __init__(
+        self, layout: BalanceGraph, job: Job[FlowCampaign], confirm_first: bool = False
+    ) -> None:
         self._layout = layout
         self._job = job
         self._equation = job.settings.equation
         self._confirm = confirm_first
 
-    def cut(self, options: Options, quick: bool = False) -> tuple[Sides, bool]:
+    def cut(self, options: CutOptions, quick: bool = False) -> tuple[Sides, bool]:
         """The sides of the best cut found, and whether it is proven the best.
 
         A `quick` one forgoes the solver: where no shortcut applies, it is the starting cut.
@@ -57,7 +59,7 @@ class ExactCuts:
     def least_weight(self, graph: Graph) -> int:
         return graph.least_weight(self._job.settings.gamma if self._equation == "goal" else 0.0)
 
-    def problem(self, options: Options) -> Bisection:
+    def problem(self, options: CutOptions) -> Bisection:
         graph, layout = options.graph, self._layout
         names: dict[int, str] = {}
         for place, vertex in sorted(options.vertex_of.items()):
@@ -73,7 +75,7 @@ class ExactCuts:
         epsilon = _cost_step(list(costs.values())) if has_ties else 0.0
         return Bisection(weights, links, costs, least, graph.most_even, epsilon)
 
-    def _confirm_cost(self, options: Options, sides: Sides) -> None:
+    def _confirm_cost(self, options: CutOptions, sides: Sides) -> None:
         graph = options.graph
         problem = replace(self.problem(options), epsilon=0.0)
         found, _ = self._solve_anchored(_anchor(problem, graph), sides)
@@ -83,7 +85,9 @@ class ExactCuts:
                 "is a fault in leakopt. Please report it, and meanwhile set `shortcuts: false`."
             )
 
-    def _by_model(self, solve: _Solve, options: Options, start: Sides | None) -> tuple[Sides, bool]:
+    def _by_model(
+        self, solve: _Solve, options: CutOptions, start: Sides | None
+    ) -> tuple[Sides, bool]:
         graph, problem = options.graph, self.problem(options)
         if start is not None:
             problem = _anchor(problem, graph)
@@ -110,7 +114,7 @@ class ExactCuts:
         model = self._job.formulation("anchored", main=False)(problem)
         if start is None:
             return _read(model, problem, self._job.solver.solve(model))
-        _set_start(model, problem, start)
+        set_start(model, **_start_values(problem, start))
         step = _cost_step(list(problem.costs.values()))
         outcome = self._job.solver.solve(
             model,
@@ -150,15 +154,16 @@ def _anchor(problem: Bisection, graph: Graph) -> Bisection:
     return replace(problem, anchor=list(problem.weights)[anchor])
 
 
-def _set_start(model: Any, problem: Bisection, sides: Sides) -> None:
+def _start_values(problem: Bisection, sides: Sides) -> dict[str, Any]:
     side_of = dict(zip(problem.weights, sides, strict=True))
-    for node, side in side_of.items():
-        model.x[node].value = int(side != side_of[str(problem.anchor)])
-    for link, (i, j) in problem.links.items():
-        difference = model.x[i].value - model.x[j].value
-        model.t1[link].value, model.t2[link].value = max(difference, 0), max(-difference, 0)
-    weight = model.side_weight()
-    model.smaller.value = min(weight, problem.total_weight - weight)
+    x = {node: int(side != side_of[str(problem.anchor)]) for node, side in side_of.items()}
+    weight = sum(problem.weights[node] * x[node] for node in x)
+    return {
+        "x": x,
+        "t1": {link: max(x[i] - x[j], 0) for link, (i, j) in problem.links.items()},
+        "t2": {link: max(x[j] - x[i], 0) for link, (i, j) in problem.links.items()},
+        "smaller": min(weight, problem.total_weight - weight),
+    }
 
 
 def _read(model: Any, problem: Bisection, outcome: Outcome) -> tuple[Sides, bool]:

@@ -7,8 +7,8 @@ from pathlib import Path
 from leakopt.campaign.field_log import next_sheet, some_of
 from leakopt.hydraulics import Simulator
 from leakopt.tasks.base import FieldAdvice, Job
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Part
-from leakopt.tasks.flow_campaign.field.balance_search import Balance, Measured, Search
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part
+from leakopt.tasks.flow_campaign.field.balance_search import Balance, BalanceSearch, Measured
 from leakopt.tasks.flow_campaign.field.boundary_flows import (
     at_reading_time,
     measured,
@@ -16,7 +16,7 @@ from leakopt.tasks.flow_campaign.field.boundary_flows import (
     without_closures,
 )
 from leakopt.tasks.flow_campaign.field.logbook import Key, Logbook, key_of
-from leakopt.tasks.flow_campaign.inputs import read_layout
+from leakopt.tasks.flow_campaign.inputs import read_balance_graph
 from leakopt.tasks.flow_campaign.planner import Planner
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 from leakopt.units import in_lps
@@ -24,7 +24,7 @@ from leakopt.units import in_lps
 
 def advise(job: Job[FlowCampaign], log: Path) -> FieldAdvice:
     job = without_closures(job)
-    layout = read_layout(job.settings, job.network)
+    layout = read_balance_graph(job.settings, job.network)
     book = Logbook(log, job, layout)
     layout = replace(layout, known=layout.known - book.unreachable())  # a meter may be broken
     contradictions = [f"{log}: {conflict}. Read it again." for conflict in book.conflicts.values()]
@@ -60,16 +60,16 @@ def advise(job: Job[FlowCampaign], log: Path) -> FieldAdvice:
     return advice(lines, [x.part for x in search.leads], [key_of(layout.spots[i]) for i in spots])
 
 
-def _replayed(job: Job[FlowCampaign], layout: Layout, book: Logbook) -> Search:
+def _replayed(job: Job[FlowCampaign], layout: BalanceGraph, book: Logbook) -> BalanceSearch:
     shut = Measured(0.0, 0.0)
     known = {i: book.flow(key_of(layout.spots[i])) or shut for i in layout.known}
-    search = Search(layout, job.settings, _supplies(job, layout, book), known)
+    search = BalanceSearch(layout, job.settings, _supplies(job, layout, book), known)
     for flows in book.flows_by_stage():
         search.learn(flows)
     return search
 
 
-def _supplies(job: Job[FlowCampaign], layout: Layout, book: Logbook) -> dict[int, Measured]:
+def _supplies(job: Job[FlowCampaign], layout: BalanceGraph, book: Logbook) -> dict[int, Measured]:
     """A junction's use is its meter's reading in the log, or else the model's."""
     uses = {name: book.flow(("demand", name)) for name in job.network.junctions}
     if unmetered := [name for name, use in uses.items() if use is None]:
@@ -83,13 +83,15 @@ def _supplies(job: Job[FlowCampaign], layout: Layout, book: Logbook) -> dict[int
     return {i: given[place.id] for i, place in enumerate(layout.places) if place.half is None}
 
 
-def _readings_around(layout: Layout, part: Part, book: Logbook) -> list[Key]:
+def _readings_around(layout: BalanceGraph, part: Part, book: Logbook) -> list[Key]:
     keys = [key_of(layout.spots[spot]) for spot, _ in layout.boundary(part)]
     keys += [("inflow", layout.places[i].id) for i in part.places if not layout.places[i].half]
     return [key for key in keys if book.flow(key)]
 
 
-def _gain(layout: Layout, part: Part, balance: Balance, keys: list[Key], book: Logbook) -> str:
+def _gain(
+    layout: BalanceGraph, part: Part, balance: Balance, keys: list[Key], book: Logbook
+) -> str:
     lines = ", ".join(f"line {book.latest[key].line} ({key[1]})" for key in keys)
     return (
         f"{_named(layout, part)} would gain {in_lps(-balance.loss)}, which no leak explains. "
@@ -98,7 +100,7 @@ def _gain(layout: Layout, part: Part, balance: Balance, keys: list[Key], book: L
     )
 
 
-def _balances(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[str]:
+def _balances(job: Job[FlowCampaign], layout: BalanceGraph, search: BalanceSearch) -> list[str]:
     lines = [f"The network loses {_loss(search.whole)}."]
     if not (job.settings.noise.meter or job.settings.noise.demand):
         lines.append("Readings and demands count as exact. State their errors under `noise`.")
@@ -113,13 +115,13 @@ def _balances(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[st
     return lines
 
 
-def _next_step(layout: Layout, search: Search, spots: Sequence[int]) -> list[str]:
+def _next_step(layout: BalanceGraph, search: BalanceSearch, spots: Sequence[int]) -> list[str]:
     links = ", ".join(dict.fromkeys(layout.spots[spot].link for spot in spots))
     suspected = [f"Still suspected: {_named(layout, lead.part)}." for lead in search.leads]
     return [*suspected, f"Measure next, at the same time of day as before: {links}."]
 
 
-def _conclusion(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[str]:
+def _conclusion(job: Job[FlowCampaign], layout: BalanceGraph, search: BalanceSearch) -> list[str]:
     if not search.leads:
         if search.whole.loses:
             return [
@@ -139,7 +141,7 @@ def _conclusion(job: Job[FlowCampaign], layout: Layout, search: Search) -> list[
     return lines
 
 
-def _named(layout: Layout, part: Part) -> str:
+def _named(layout: BalanceGraph, part: Part) -> str:
     names = suspect_ids(layout, part)
     kind = "pipe" if layout.places[part.suspects[0]].half else "node"
     return f"{kind} {names[0]}" if len(names) == 1 else f"{len(names)} {kind}s ({some_of(names)})"

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Part
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part
 from leakopt.tasks.flow_campaign.field.settings import FieldworkKeys
 from leakopt.tasks.flow_campaign.planner import Planner
 
@@ -39,10 +39,10 @@ class Lead:
     within: Part  # the smallest part around it, or itself, that shows a loss
 
 
-class Search:
+class BalanceSearch:
     def __init__(
         self,
-        layout: Layout,
+        layout: BalanceGraph,
         keys: FieldworkKeys,
         supplies: Mapping[int, Measured],
         known_flows: Mapping[int, Measured],

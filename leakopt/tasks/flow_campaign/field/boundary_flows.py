@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Part
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part
 from leakopt.tasks.flow_campaign.field.balance_search import Measured
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
@@ -29,5 +29,5 @@ def measured(flow: float, relative_deviation: float) -> Measured:
     return Measured(flow, abs(flow) * relative_deviation)
 
 
-def suspect_ids(layout: Layout, part: Part) -> list[str]:
+def suspect_ids(layout: BalanceGraph, part: Part) -> list[str]:
     return list(dict.fromkeys(layout.places[place].id for place in part.suspects))

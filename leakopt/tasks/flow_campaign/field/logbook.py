@@ -6,7 +6,7 @@ from pathlib import Path
 
 from leakopt.campaign.field_log import SHEET_UNIT, Action, Entry, Row, read_log
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Spot
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Spot
 from leakopt.tasks.flow_campaign.field.balance_search import Measured
 from leakopt.tasks.flow_campaign.field.boundary_flows import measured
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
@@ -23,7 +23,7 @@ def key_of(spot: Spot) -> Key:
 class Logbook:
     """A later stage corrects an earlier one. Two values within a stage settle nothing."""
 
-    def __init__(self, path: Path, job: Job[FlowCampaign], layout: Layout) -> None:
+    def __init__(self, path: Path, job: Job[FlowCampaign], layout: BalanceGraph) -> None:
         self._job = job
         self.spot_of = {key_of(spot): index for index, spot in enumerate(layout.spots)}
         self.sources = [node.id for node in job.network.nodes.values() if node.kind != "junction"]

@@ -11,8 +11,8 @@ from leakopt.errors import InputError
 from leakopt.hydraulics import Simulator, Split, State, split_pipes, unused_ids
 from leakopt.tables import require_ids
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Spot
-from leakopt.tasks.flow_campaign.field.balance_search import Measured, Search
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Spot
+from leakopt.tasks.flow_campaign.field.balance_search import BalanceSearch, Measured
 from leakopt.tasks.flow_campaign.field.boundary_flows import (
     at_reading_time,
     measured,
@@ -20,7 +20,7 @@ from leakopt.tasks.flow_campaign.field.boundary_flows import (
     without_closures,
 )
 from leakopt.tasks.flow_campaign.field.settings import CampaignTrials
-from leakopt.tasks.flow_campaign.inputs import read_layout
+from leakopt.tasks.flow_campaign.inputs import read_balance_graph
 from leakopt.tasks.flow_campaign.planner import Planner
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
@@ -64,7 +64,7 @@ def simulate(
     """The summary figures and the tables of the trials."""
     if job.settings.closable_valves:
         job = without_closures(job)
-        planner = Planner(read_layout(job.settings, job.network), job)
+        planner = Planner(read_balance_graph(job.settings, job.network), job)
     layout, sites = planner.layout, leak_sites(job, trials)
     campaigns, leak_rows, region_rows = [], [], []
     for trial in range(1, trials.count + 1):
@@ -137,7 +137,7 @@ def _hydraulics(job: Job[FlowCampaign], leaks: list[_Leak]) -> _Truth:
 
 def _campaign(
     job: Job[FlowCampaign], planner: Planner, truth: _Truth, rng: np.random.Generator
-) -> tuple[Search, dict[str, Any]]:
+) -> tuple[BalanceSearch, dict[str, Any]]:
     layout, noise = planner.layout, job.settings.noise
     # Drawn for every spot at once, so that two methods meet the same meter errors.
     errors = 1 + noise.meter * rng.standard_normal(len(layout.spots))
@@ -145,7 +145,7 @@ def _campaign(
     def read(spots: Iterable[int]) -> dict[int, Measured]:
         return {i: measured(truth.flow_at(layout.spots[i]) * errors[i], noise.meter) for i in spots}
 
-    search = Search(
+    search = BalanceSearch(
         layout, job.settings, _supplies(job, layout, truth.state, rng), read(layout.known)
     )
     spent = {"detected": bool(search.leads), "stages": 0, "measurements": 0, "cost": 0.0}
@@ -159,7 +159,7 @@ def _campaign(
 
 
 def _supplies(
-    job: Job[FlowCampaign], layout: Layout, state: State, rng: np.random.Generator
+    job: Job[FlowCampaign], layout: BalanceGraph, state: State, rng: np.random.Generator
 ) -> dict[int, Measured]:
     supplies, noise = {}, job.settings.noise
     given = state.inflow - state.demand - state.background

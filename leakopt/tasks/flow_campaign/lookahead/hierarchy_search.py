@@ -27,7 +27,7 @@ _TRIAL_CUTS = 4
 T = TypeVar("T")
 
 
-class Search:
+class HierarchySearch:
     def __init__(self, hierarchies: Hierarchies, random: Random) -> None:
         self._trees = hierarchies
         self._random = random

@@ -15,18 +15,18 @@ from statistics import median_low
 
 import networkx as nx
 
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Situation
-from leakopt.tasks.flow_campaign.cut_options import Options, cut_options, middle_beside
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Situation
+from leakopt.tasks.flow_campaign.cut_options import CutOptions, cut_options, middle_beside
 from leakopt.tasks.flow_campaign.cuts.graph import Edge, components
 
 _MOST_VISITS = 500  # in the search for one loop; stopping early only weakens the bound
 
 
-def lower_bound(layout: Layout, situation: Situation, resolution: int) -> float:
+def lower_bound(layout: BalanceGraph, situation: Situation, resolution: int) -> float:
     return sum(_bound_of_part(layout, part, resolution) for part in layout.split(situation, ()))
 
 
-def _bound_of_part(layout: Layout, situation: Situation, resolution: int) -> float:
+def _bound_of_part(layout: BalanceGraph, situation: Situation, resolution: int) -> float:
     suspects = situation.part.suspects
     options = cut_options(layout, situation, "either_end")
     if options is None or layout.count(suspects) <= resolution:
@@ -56,7 +56,7 @@ def _bound_of_part(layout: Layout, situation: Situation, resolution: int) -> flo
     return max(bounds, default=0.0)
 
 
-def _at_least_price(layout: Layout, options: Options) -> list[Edge]:
+def _at_least_price(layout: BalanceGraph, options: CutOptions) -> list[Edge]:
     """A pipe's ends stand for its middle too, where a closable valve may cost less."""
     edges = []
     for (u, v, cost), spots in zip(options.graph.edges, options.spots, strict=True):

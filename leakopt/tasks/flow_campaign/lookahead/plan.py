@@ -4,24 +4,24 @@ from collections.abc import Callable, Mapping
 from itertools import groupby
 from random import Random
 
-from leakopt.tasks.flow_campaign.balance_graph import Layout, Situation
-from leakopt.tasks.flow_campaign.cut_options import Options, cut_options
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Situation
+from leakopt.tasks.flow_campaign.cut_options import CutOptions, cut_options
 from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE, Graph
 from leakopt.tasks.flow_campaign.lookahead.hierarchy import Cluster, Hierarchies, members
-from leakopt.tasks.flow_campaign.lookahead.hierarchy_search import Search
+from leakopt.tasks.flow_campaign.lookahead.hierarchy_search import HierarchySearch
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
-from leakopt.tasks.flow_campaign.steps import Policy, Step, expected_cost, make_step, walk
+from leakopt.tasks.flow_campaign.steps import Measurement, Policy, expected_cost, make_step, walk
 
 LARGEST_PART = 20_000  # suspects; the memory of a hierarchy's edge sets grows with the square
 
 
 def plan_ahead(
-    layout: Layout,
+    layout: BalanceGraph,
     first: Situation,
     goal: Policy,
     settings: FlowCampaign,
     progress: Callable[[float, float], None],
-) -> dict[Situation, Step | None]:
+) -> dict[Situation, Measurement | None]:
     """Every step from `first` on. The plan's expected cost is at most that of `goal`."""
     progress(0, settings.effort + 1)
     goal_steps = {situation: step for _, situation, step in walk(goal, first)}
@@ -30,7 +30,7 @@ def plan_ahead(
         return goal_steps
     hierarchies = _hierarchies(layout, first, options, settings.resolution)
     best = hierarchies.from_order(_edge_order(layout, options, goal_steps))
-    search = Search(hierarchies, Random(settings.seed))
+    search = HierarchySearch(hierarchies, Random(settings.seed))
     for round_ in range(settings.effort):
         progress(round_ + 1, settings.effort + 1)
         best = search.improve(best, round_)
@@ -43,7 +43,7 @@ def plan_ahead(
 
 
 def _hierarchies(
-    layout: Layout, first: Situation, options: Options, resolution: int
+    layout: BalanceGraph, first: Situation, options: CutOptions, resolution: int
 ) -> Hierarchies:
     suspects: list[list[int]] = [[] for _ in options.graph.weights]
     for place in first.part.suspects:
@@ -55,7 +55,7 @@ def _hierarchies(
 
 
 def _edge_order(
-    layout: Layout, options: Options, steps: Mapping[Situation, Step | None]
+    layout: BalanceGraph, options: CutOptions, steps: Mapping[Situation, Measurement | None]
 ) -> list[int]:
     """All edges, as `steps` come to them. The middle of a pipe stands for the start."""
     edge_of = {spot: edge for edge, spots in enumerate(options.spots) for spot in spots}
@@ -65,7 +65,7 @@ def _edge_order(
     return list(dict.fromkeys([*known, *range(len(options.spots))]))
 
 
-def _ranks(best: Cluster, options: Options) -> dict[int, int]:
+def _ranks(best: Cluster, options: CutOptions) -> dict[int, int]:
     """A number for each spot, such that a step measures those of the least number in its part."""
     ranks = {}
     clusters = [best]
@@ -75,8 +75,8 @@ def _ranks(best: Cluster, options: Options) -> dict[int, int]:
     return ranks
 
 
-def _policy(layout: Layout, ranks: Mapping[int, int], resolution: int) -> Policy:
-    def follow(situation: Situation) -> Step | None:
+def _policy(layout: BalanceGraph, ranks: Mapping[int, int], resolution: int) -> Policy:
+    def follow(situation: Situation) -> Measurement | None:
         if layout.count(situation.part.suspects) <= resolution:
             return None
         measure: list[int] = []

@@ -8,7 +8,7 @@ from leakopt.errors import InputError
 from leakopt.tasks.leak_inverse import posterior
 from leakopt.tasks.leak_inverse.context import Site
 from leakopt.tasks.leak_inverse.forward import Forward
-from leakopt.tasks.leak_inverse.joint.gauss_newton import Search
+from leakopt.tasks.leak_inverse.joint.gauss_newton import GaussNewton
 from leakopt.tasks.leak_inverse.linear import Linear
 from leakopt.tasks.leak_inverse.linearisation import Tangent
 from leakopt.tasks.leak_inverse.noise import Scatter
@@ -20,7 +20,7 @@ _RIVAL_BUDGET = 150_000  # nodes solved for them, over all rows
 
 @dataclass(frozen=True)
 class Estimate:
-    search: Search
+    search: GaussNewton
     tangent: Tangent  # at the answer
     scatter: Scatter
     linear: Linear  # exact for each leak moved to its rivals
@@ -54,9 +54,9 @@ def estimate(site: Site, observations: Observations) -> Estimate:
     return Estimate(search, tangent, scatter, linear, places, probabilities, offsets)
 
 
-def _search(site: Site, observations: Observations) -> tuple[Search, Tangent, np.ndarray]:
+def _search(site: Site, observations: Observations) -> tuple[GaussNewton, Tangent, np.ndarray]:
     forward, offsets = prepare(site, observations)
-    search = Search(forward)
+    search = GaussNewton(forward)
     return search, search.best(search.without_leaks()), offsets
 
 
@@ -89,7 +89,7 @@ def prepare(site: Site, observations: Observations) -> tuple[Forward, np.ndarray
 
     # The demands are scaled to the baseline's flows first, so that responses have the right size.
     before = Forward(site, baseline, averaged=True)
-    fit = Search(before).without_leaks().fit
+    fit = GaussNewton(before).without_leaks().fit
     offsets = mean_over_rows(before.values - fit.fitted)
     factor = before.shifts.applied(fit.shifts)[0].demand_factor
     counts = np.sum(~np.isnan(before.values), axis=0)

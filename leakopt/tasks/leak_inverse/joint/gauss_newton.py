@@ -22,7 +22,7 @@ _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one 
 
 
 @dataclass(frozen=True)
-class Step:
+class Iterate:
     """A line of the iteration history."""
 
     model: str  # none, lp or mip
@@ -31,11 +31,11 @@ class Step:
     accepted: bool = False
 
 
-class Search:
+class GaussNewton:
     def __init__(self, forward: Forward) -> None:
         self.forward, self.site = forward, forward.site
         self.stated = noise.is_stated(self.site.settings.noise, forward.observations)
-        self.steps: list[Step] = []
+        self.steps: list[Iterate] = []
         self.converged = True
 
     def without_leaks(self) -> Tangent:
@@ -137,7 +137,7 @@ class Search:
         return tangent
 
     def _note(self, model: str, fit: Fit) -> None:
-        self.steps.append(Step(model, fit.support, fit.misfit))
+        self.steps.append(Iterate(model, fit.support, fit.misfit))
 
     def _mark_accepted(self, kept: int) -> None:
         lowest = np.inf

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from leakopt.network import Network
-from leakopt.tasks.base import Progress
+from leakopt.progress import Progress
 from leakopt.tasks.sensor_placement.inputs import Clusters
 from leakopt.tasks.sensor_placement.locators import Locator
 from leakopt.tasks.sensor_placement.search.topology import centrality, first_highest, weighted_graph

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from leakopt.tasks.base import Progress, no_progress
+from leakopt.progress import Progress, no_progress
 from leakopt.tasks.sensor_placement.locators import Correlation, Locator
 from leakopt.tasks.sensor_placement.siting_rules import Layout, Rules, as_layout
 

@@ -1,4 +1,4 @@
-"""Step 3: the best safe cut, from the model or from a pool of cuts."""
+"""Step 3: the best safe cut, from the model or from ready-made candidates."""
 
 import heapq
 from collections.abc import Iterable
@@ -11,10 +11,10 @@ import networkx as nx
 
 from leakopt.errors import InputError, NoAnswerError
 from leakopt.problems.valve_bisection import ValveBisection
-from leakopt.solvers import Outcome, Status
+from leakopt.solvers import Outcome, Status, set_start
 from leakopt.tasks.base import Job
 from leakopt.tasks.valve_campaign.cuts.annealing import annealed_cuts
-from leakopt.tasks.valve_campaign.cuts.candidates import CutPool
+from leakopt.tasks.valve_campaign.cuts.candidates import CandidateCuts
 from leakopt.tasks.valve_campaign.cuts.reduction import within_block, without_idle_blocks
 from leakopt.tasks.valve_campaign.district import Cut, Position
 from leakopt.tasks.valve_campaign.safety import Fault, Safety
@@ -46,7 +46,7 @@ class Choice:
 
 
 @dataclass
-class Search:
+class CutSearch:
     """One stage's problem, and the cuts that have failed so far."""
 
     safety: Safety
@@ -87,7 +87,7 @@ class Search:
         return tuple(dict.fromkeys(faults))
 
 
-def start_search(settings: ValveCampaignSettings, safety: Safety, position: Position) -> Search:
+def start_search(settings: ValveCampaignSettings, safety: Safety, position: Position) -> CutSearch:
     """State the problem on the connected part of the network that holds the suspects."""
     district = safety.district
     part = frozenset(nx.node_connected_component(district.graph, min(position.suspects)))
@@ -106,34 +106,36 @@ def start_search(settings: ValveCampaignSettings, safety: Safety, position: Posi
         valve_count=len(district.valves),
         length_scale=district.total_length if by_district else sum(lengths.values()),
     )
-    return Search(safety, position, problem)
+    return CutSearch(safety, position, problem)
 
 
-def best_in_pool(search: Search, pool: CutPool) -> Choice:
-    """The paper's own method, when the pool is Karger's sample."""
-    cuts = (cut for _, cut in pool.ranked(search.problem))
+def best_in_pool(search: CutSearch, candidate_cuts: CandidateCuts) -> Choice:
+    """The paper's own method, when the candidates are Karger's sample."""
+    cuts = (cut for _, cut in candidate_cuts.ranked(search.problem))
     return search.choice(search.first_safe(cuts), "heuristic")
 
 
-def good_cut(search: Search, pool: CutPool, settings: ValveCampaignSettings) -> Cut | None:
-    """A safe cut, found without a solver. The best there is, if the pool has no large blocks."""
+def good_cut(
+    search: CutSearch, candidate_cuts: CandidateCuts, settings: ValveCampaignSettings
+) -> Cut | None:
+    """A safe cut, found without a solver. The best there is, if no block is too large to list."""
     annealed: dict[Cut, float] = {}
-    for block in pool.large_blocks:
+    for block in candidate_cuts.large_blocks:
         if block[0] in search.problem.segments:
             problem = within_block(search.problem, block)
             annealed |= (
                 annealed_cuts(problem, settings.seed) if len(problem.suspect_length) > 1 else {}
             )
     ranked = heapq.merge(
-        pool.ranked(search.problem),
+        candidate_cuts.ranked(search.problem),
         sorted(((score, cut) for cut, score in annealed.items()), key=itemgetter(0)),
         key=itemgetter(0),
     )
-    limit = settings.max_rejections if pool.large_blocks else None
+    limit = settings.max_rejections if candidate_cuts.large_blocks else None
     return search.first_safe(cut for _, cut in islice(ranked, limit))
 
 
-def best_by_model(search: Search, job: Job[ValveCampaignSettings], start: Cut | None) -> Choice:
+def best_by_model(search: CutSearch, job: Job[ValveCampaignSettings], start: Cut | None) -> Choice:
     """Solve, simulate, and exclude the cut if it fails, until one passes. `start` is safe."""
     seconds_left = job.solver.choice.time_limit or _SECONDS_PER_SOLVE
     while True:
@@ -163,14 +165,14 @@ def build_model(job: Job[ValveCampaignSettings], problem: ValveBisection) -> Any
 
 
 def _solve(
-    search: Search, job: Job[ValveCampaignSettings], start: Cut | None
+    search: CutSearch, job: Job[ValveCampaignSettings], start: Cut | None
 ) -> tuple[Cut | None, Outcome]:
     problem = replace(search.problem, rejected=tuple(search.rejected))
     if job.shortcuts:
         problem = without_idle_blocks(problem)
     model = build_model(job, problem)
     if start:
-        _set_start(model, problem, start)
+        set_start(model, **_start_values(problem, start))
     outcome = job.solver.solve(
         model,
         warm_start=bool(start),
@@ -194,11 +196,13 @@ def _seconds_with_a_start(problem: ValveBisection) -> float:
     return max(share * _SECONDS_PER_SOLVE, _LEAST_SECONDS)
 
 
-def _set_start(model: Any, problem: ValveBisection, closed: Cut) -> None:
+def _start_values(problem: ValveBisection, closed: Cut) -> dict[str, dict[Any, int]]:
     graph = nx.Graph(ends for valve, ends in problem.valves.items() if valve not in closed)
     graph.add_node(problem.anchor)
     side_0 = nx.node_connected_component(graph, problem.anchor)
     root = min(problem.suspect_length.keys() - side_0)
-    model.side.set_values({s: int(s not in side_0) for s in problem.segments})
-    model.closed.set_values({valve: int(valve in closed) for valve in problem.valves})
-    model.root.set_values({s: int(s == root) for s in problem.suspect_length})
+    return {
+        "side": {s: int(s not in side_0) for s in problem.segments},
+        "closed": {valve: int(valve in closed) for valve in problem.valves},
+        "root": {s: int(s == root) for s in problem.suspect_length},
+    }

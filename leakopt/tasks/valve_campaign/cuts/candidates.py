@@ -16,7 +16,7 @@ from leakopt.tasks.valve_campaign.district import Cut, District
 _MOST_ENUMERATED = 3000
 
 
-class CutPool:
+class CandidateCuts:
     """`sides` has a row per cut and a column per segment; `closes` has a column per valve."""
 
     def __init__(
@@ -65,14 +65,14 @@ class CutPool:
         return np.asarray(sides.any(axis=1) & ~sides.all(axis=1))
 
 
-def karger_pool(district: District, samples: int, seed: int) -> CutPool:
+def karger_pool(district: District, samples: int, seed: int) -> CandidateCuts:
     """The paper's Phase 1."""
     rng = np.random.default_rng(seed)
     masks = [mask for graph in _graphs(district) for mask in karger_cuts(graph, samples, rng)]
-    return CutPool(district, masks, [])
+    return CandidateCuts(district, masks, [])
 
 
-def broad_pool(district: District, samples: int, seed: int) -> CutPool:
+def broad_pool(district: District, samples: int, seed: int) -> CandidateCuts:
     """Every cut of each block that has few. Of the others, Karger's and those round one segment."""
     rng = np.random.default_rng(seed)
     masks: list[int] = []
@@ -96,7 +96,7 @@ def broad_pool(district: District, samples: int, seed: int) -> CutPool:
                 reduce(xor, (below[b] for a, b in inside if (mask >> a ^ mask >> b) & 1))
                 for mask in dict.fromkeys(found)
             ]
-    return CutPool(district, masks, large_blocks)
+    return CandidateCuts(district, masks, large_blocks)
 
 
 def _graphs(district: District) -> list[nx.MultiGraph]:

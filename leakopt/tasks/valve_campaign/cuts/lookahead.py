@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from leakopt.tasks.valve_campaign.cuts.best_cut import Choice, Search
-from leakopt.tasks.valve_campaign.cuts.candidates import CutPool
+from leakopt.tasks.valve_campaign.cuts.best_cut import Choice, CutSearch
+from leakopt.tasks.valve_campaign.cuts.candidates import CandidateCuts
 from leakopt.tasks.valve_campaign.district import Cut, Position
 from leakopt.tasks.valve_campaign.safety import Safety
 
@@ -30,23 +30,23 @@ class Lookahead:
     operations are twice its closings, and only closings are counted here.
     """
 
-    def __init__(self, pool: CutPool, safety: Safety, effort: int) -> None:
-        self._pool = pool
+    def __init__(self, candidate_cuts: CandidateCuts, safety: Safety, effort: int) -> None:
+        self._candidate_cuts = candidate_cuts
         self._safety = safety
         self._effort = effort
         self._district = district = safety.district
         self._pipes = np.array([len(district.pipes.get(s, ())) for s in district.graph])
-        self._sides = np.ascontiguousarray(pool.sides.T)
-        self._closes = np.ascontiguousarray(pool.closes.T)
-        self._size = pool.closes.sum(axis=1)
+        self._sides = np.ascontiguousarray(candidate_cuts.sides.T)
+        self._closes = np.ascontiguousarray(candidate_cuts.closes.T)
+        self._size = candidate_cuts.closes.sum(axis=1)
         self._moves: dict[int, _Move | None] = {}
         self._costs: dict[tuple[bytes, Cut, int], int] = {}
 
-    def improve(self, search: Search, greedy: Cut) -> Choice:
-        """The best of equation 1's safe cut, `greedy`, and the pool's most promising ones."""
+    def improve(self, search: CutSearch, greedy: Cut) -> Choice:
+        """The best of equation 1's safe cut, `greedy`, and the most promising candidates."""
         position = search.position
         suspects = np.array(sorted(position.suspects))
-        rows = self._pool.feasible(search.problem)
+        rows = self._candidate_cuts.feasible(search.problem)
         now = self._move_for(position.closed)
         promising = (
             move for move in self._ranked(rows, suspects, now) if search.accepts(move.closed)
@@ -90,7 +90,11 @@ class Lookahead:
     def _safe_move(self, row: int) -> _Move | None:
         """Future stages are checked for pressure only, and without the leak."""
         if row not in self._moves:
-            move = _Move(self._pool.cut(row), self._pool.closes[row], self._pool.sides[row])
+            move = _Move(
+                self._candidate_cuts.cut(row),
+                self._candidate_cuts.closes[row],
+                self._candidate_cuts.sides[row],
+            )
             unsafe = self._safety.limits_pressure and self._safety.faults(
                 move.closed, Position(frozenset())
             )
@@ -102,4 +106,4 @@ class Lookahead:
         if closed:
             inside = self._district.ends[min(closed)][0]
             side[list(next(p for p in self._district.parts(closed) if inside in p))] = True
-        return _Move(closed, self._pool.row_of(closed), side)
+        return _Move(closed, self._candidate_cuts.row_of(closed), side)

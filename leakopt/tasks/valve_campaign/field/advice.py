@@ -45,7 +45,7 @@ def _actions(district: District) -> dict[str, Action]:
 
 
 def _is_partly_shut_off(state: FieldState) -> bool:
-    return bool(state.planner.night.effect(frozenset()).dry_segments)
+    return bool(state.planner.hydraulics.effect(frozenset()).dry_segments)
 
 
 def _so_far(state: FieldState) -> list[str]:
@@ -60,7 +60,7 @@ def _so_far(state: FieldState) -> list[str]:
         ]
     if state.stuck:
         lines.append(f"Stuck valves: {', '.join(state.stuck)}.")
-        if dry := state.planner.night.effect(frozenset()).dry_junctions:
+        if dry := state.planner.hydraulics.effect(frozenset()).dry_junctions:
             lines.append(f"Without supply until these open ({len(dry)}): {some_of(dry)}.")
     return lines + state.set_aside
 
@@ -119,9 +119,9 @@ def _parked(district: District, ledger: Ledger) -> list[str]:
 
 def _stage(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
     lines, rows = _operations(state, closed)
-    if dry := state.planner.night.effect(closed).dry_junctions:
+    if dry := state.planner.hydraulics.effect(closed).dry_junctions:
         lines.append(f"Junctions that lose supply ({len(dry)}): {some_of(dry)}.")
-    if drained := state.planner.night.falling_below(closed, 0.0):
+    if drained := state.planner.hydraulics.falling_below(closed, 0.0):
         lines.append(
             f"Junctions that fall below zero pressure, where a leak would not show "
             f"({len(drained)}): {some_of(drained)}. `min_pressure: 0 m` rules this stage out."

@@ -87,8 +87,8 @@ class FieldState:
                     )
                 as_asked = False
             elif entry.value == "stuck":
-                night = self.planner.night.on(district.with_stuck(entry.id, shut))
-                self.planner = Planner(self.planner.job, night)
+                hydraulics = self.planner.hydraulics.on(district.with_stuck(entry.id, shut))
+                self.planner = Planner(self.planner.job, hydraulics)
                 self.stuck.append(f"{entry.id} ({'shut' if shut else 'open'})")
                 as_asked = False
             self.closed -= {entry.id}
@@ -112,7 +112,7 @@ class FieldState:
 
     def _sees_everything(self) -> bool:
         """False once a valve that stuck shut has left pipes without water."""
-        return not self.planner.night.effect(self.closed).dry_segments
+        return not self.planner.hydraulics.effect(self.closed).dry_segments
 
     def _loss(self, stage: LoggedStage, part: Part) -> float:
         of_node = self.planner.district.segments.of_node

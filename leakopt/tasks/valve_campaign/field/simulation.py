@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from leakopt.hydraulics import Conditions, Simulator, Split, split_pipes, unused_ids
-from leakopt.tasks.valve_campaign.closure_hydraulics import Night
+from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics
 from leakopt.tasks.valve_campaign.district import Cut, Part
 from leakopt.tasks.valve_campaign.field.balance import (
     LPS,
@@ -43,19 +43,19 @@ _BALANCE_COLUMNS = [
 class LeakyDistrict:
     """Knows where the leaks are, and gives out only what meters would show."""
 
-    def __init__(self, night: Night, leaks: Sequence[Leak]) -> None:
-        self._night = night
+    def __init__(self, hydraulics: ClosureHydraulics, leaks: Sequence[Leak]) -> None:
+        self._hydraulics = hydraulics
         self._flows: dict[str, float] = defaultdict(float)
         for leak in leaks:
             self._flows[leak.pipe] += leak.flow
-        network = night.district.network
+        network = hydraulics.district.network
         names = zip(self._flows, unused_ids(network, "leak", len(self._flows)), strict=True)
         self._splits = {pipe: Split(pipe, 0.5, name, name) for pipe, name in names}
         self.simulator = Simulator(split_pipes(network, self._splits.values()))
 
     def losses(self, closed: Cut) -> Callable[[Part], float]:
         """Each subregion's inflow less its use, averaged over the window."""
-        district, times = self._night.district, self._night.times
+        district, times = self._hydraulics.district, self._hydraulics.times
         links = set()
         for valve in district.shut_valves(closed):
             split = self._splits.get(valve.link)
@@ -158,7 +158,7 @@ class SimulatedCampaign:
             "campaign_stages": len(self._cuts),
             "campaign_operations": self._operations,
             "campaign_region_lengths_m": [planner.district.length_of(r) for r in regions],
-            **{f"campaign_{key}": x for key, x in impact(planner.night, self._cuts).items()},
+            **{f"campaign_{key}": x for key, x in impact(planner.hydraulics, self._cuts).items()},
         }
 
 
@@ -177,7 +177,7 @@ def _balance_row(share: Share, after: Ledger) -> dict[str, Any]:
 
 
 def simulate(planner: Planner) -> SimulatedCampaign:
-    field = LeakyDistrict(planner.night, planner.settings.leaks)
+    field = LeakyDistrict(planner.hydraulics, planner.settings.leaks)
     with field.simulator:
         campaign = SimulatedCampaign(planner, field)
         campaign.run()

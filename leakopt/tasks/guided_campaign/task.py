@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 from leakopt.errors import InputError
+from leakopt.progress import no_progress
 from leakopt.results.csv_files import csv_bytes
 from leakopt.scenario.fields import TableFile
 from leakopt.tasks import get_task
-from leakopt.tasks.base import Job, Output, no_progress
+from leakopt.tasks.base import Job, Output
 from leakopt.tasks.guided_campaign.settings import STEP_TASKS, GuidedCampaign
 
 
@@ -81,9 +82,6 @@ def _call(job: Job[GuidedCampaign], step: str, action: str, **changes: Any) -> A
     """Have a step's task check, run or build, with `changes` to its settings."""
     task = get_task(STEP_TASKS[step])
     settings = getattr(job.settings, step).model_copy(update=changes)
-    if step == "campaign" and settings.prior is None:  # or it warns that the floor has no effect
-        floor = type(settings).model_fields["prior_floor"].default
-        settings = settings.model_copy(update={"prior_floor": floor})
     act: Callable[[Job[Any]], Any] = getattr(task, action)
     try:
         formulations = type(job.formulations)(task.models_file, settings.model)
