@@ -1,4 +1,8 @@
-"""Balanced minimum cuts: Rajeswaran, Narasimhan and Narasimhan, equations 4 and 5."""
+"""Balanced minimum cuts. Rajeswaran, Narasimhan and Narasimhan, "A graph partitioning algorithm
+for leak detection in water distribution networks", section 4. Equation numbers are the paper's.
+
+x_i is node i's side, q_i its weight (1 in the paper), n = sum q_i, and w_k the cost of link k.
+"""
 
 import pyomo.environ as pyo
 
@@ -6,7 +10,7 @@ from leakopt.problems.bisection import Bisection
 
 
 def lexicographic(problem: Bisection) -> pyo.ConcreteModel:
-    """Equation 4: the cheapest of the most even cuts."""
+    """The cheapest of the most even cuts: min w (t1 + t2), with q x = floor(n / 2) (eq. 4)."""
     m = _cut("lexicographic", problem)
     m.even_split = pyo.Constraint(expr=m.side_weight == problem.most)
     m.objective = pyo.Objective(expr=m.cut_cost)
@@ -14,7 +18,10 @@ def lexicographic(problem: Bisection) -> pyo.ConcreteModel:
 
 
 def goal(problem: Bisection) -> pyo.ConcreteModel:
-    """Equation 5: the cheapest cut that is even enough, and of those the most even."""
+    """The cheapest cut that is even enough, and of those the most even (eq. 5).
+
+    min w (t1 + t2) - (epsilon / n) q x, with ceil((1/2 - gamma) n) <= q x <= floor(n / 2).
+    """
     m = _cut("goal", problem)
     m.at_most_half = pyo.Constraint(expr=m.side_weight <= problem.most)
     m.size_goal = pyo.Constraint(expr=m.side_weight >= problem.least)
@@ -25,6 +32,7 @@ def goal(problem: Bisection) -> pyo.ConcreteModel:
 def anchored(problem: Bisection) -> pyo.ConcreteModel:
     """Either equation, with a central node's side fixed and either side free to be the lighter.
 
+    x_anchor = 0, and the lighter side's weight s obeys s <= q x, s <= n - q x and the size goal.
     The optimum is the same. The relaxation is tighter, because x can no longer be one constant.
     """
     m = _cut("anchored", problem)
@@ -50,11 +58,13 @@ def _cut(name: str, problem: Bisection) -> pyo.ConcreteModel:
 
     @m.Constraint(m.links)
     def incidence(m: pyo.ConcreteModel, k: str) -> object:
+        """t1_k - t2_k = x_i - x_j, for link k from i to j (Rajeswaran et al., eq. 3)."""
         i, j = problem.links[k]
         return m.t1[k] - m.t2[k] == m.x[i] - m.x[j]
 
     @m.Constraint(m.links)
     def one_direction(m: pyo.ConcreteModel, k: str) -> object:
+        """t1_k + t2_k <= 1 (Rajeswaran et al., eq. 3)."""
         return m.t1[k] + m.t2[k] <= 1
 
     m.side_weight = pyo.Expression(expr=sum(m.weight[i] * m.x[i] for i in m.nodes))

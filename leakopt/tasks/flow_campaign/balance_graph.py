@@ -2,7 +2,7 @@
 
 With leaks at nodes, the places are the nodes and each link has one spot. With leaks on pipes,
 each pipe is two more places, its halves, and has three spots: start, middle and end.
-Places and spots are referred to by their position in the layout.
+Places and spots are referred to by their index.
 """
 
 from collections.abc import Collection, Iterable, Sequence, Set

@@ -1,12 +1,12 @@
-"""From a scenario and its tables to the layout."""
+"""From a scenario and its tables to the balance graph."""
 
 import logging
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping
 from itertools import combinations, pairwise
 from typing import Literal
 
 from leakopt.errors import InputError, raise_all
-from leakopt.network import Link, Network
+from leakopt.network import Network
 from leakopt.tables import read_table
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Place, Spot, Station
 from leakopt.tasks.flow_campaign.priors import read_prior
@@ -97,22 +97,17 @@ def _places_and_spots(
         merged = settings.parallel_links == "merge" and link.id not in never_merged
         group = frozenset((link.start, link.end)) if merged else link.id
         chain = [position[link.start], position[link.end]]
+        stations: list[tuple[Station, str | None]] = [("middle", None)]  # and the node beside
         if settings.leaks_at == "pipes" and link.kind == "pipe":
+            stations = [("start", link.start), *stations, ("end", link.end)]
             chain[1:1] = len(places), len(places) + 1
             unit = firsts.setdefault(("unit", group), len(places))
             for half, end in zip(_HALVES, (link.start, link.end), strict=True):
                 twin = firsts.setdefault(("half", group, end), len(places))
                 places.append(Place(link.id, half, twin, unit))
-        for (at, node), (tail, head) in zip(_stations(link, chain), pairwise(chain), strict=True):
+        for (at, node), (tail, head) in zip(stations, pairwise(chain), strict=True):
             shut = at == "middle" and link.id in valves
             cost = settings.valve_cost if shut else costs.get(link.id, 1.0)
             bundle = firsts.setdefault(("spot", group, node), len(spots))
             spots.append(Spot(link.id, at, tail, head, cost, bundle))
     return places, spots
-
-
-def _stations(link: Link, chain: Sequence[int]) -> list[tuple[Station, str | None]]:
-    """Where a link can be measured, each with the node that it is beside."""
-    if len(chain) == 2:
-        return [("middle", None)]
-    return [("start", link.start), ("middle", None), ("end", link.end)]

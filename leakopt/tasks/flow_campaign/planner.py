@@ -1,4 +1,4 @@
-"""The next step of a flow campaign. A whole plan is the recursion of this one operation."""
+"""Recursive bisection (Rajeswaran et al., protocol 1), one step at a time."""
 
 from collections.abc import Set
 from functools import cache, partial

@@ -1,4 +1,4 @@
-"""The shortcut for tree-like parts: one link that parts them evenly enough."""
+"""Bisection at a bridge, found by depth-first search (Tarjan 1974): for tree-like parts."""
 
 import heapq
 

@@ -1,4 +1,4 @@
-"""Quick cuts without proof: the paper's spectral bisection, and METIS."""
+"""Spectral bisection (Rajeswaran et al., section 5) and METIS (Karypis and Kumar 1998)."""
 
 from collections.abc import Iterator, Sequence
 from random import Random

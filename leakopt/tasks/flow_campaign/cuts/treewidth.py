@@ -1,8 +1,8 @@
-"""The cheapest cut of every size, exactly, for a graph that is nearly a tree.
+"""Minimum bisection by dynamic programming on a tree decomposition (Jansen et al. 2005).
 
-Vertices are eliminated one by one. Each leaves a table over the sides of its remaining
-neighbours (its scope) and the weight put on side 1 so far, holding the least cost. A table has
-2^scope rows, so the work is known in advance, and small where the treewidth is.
+Vertices are eliminated in min-fill order. Each leaves a table of the least cost, by the sides of
+its remaining neighbours (its separator) and the weight on side 1 so far. A table has
+2^separator rows, so the work is known in advance, and small where the treewidth is.
 """
 
 import heapq
@@ -15,28 +15,28 @@ from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE, Graph
 _MOST_CELLS = 1e8  # of all tables together, which are kept to trace a cut back: some seconds
 _QUICK_CELLS = 3e3  # per vertex
 _WORK_PER_CELL = 100  # additions allowed
-_WIDEST_SCOPE = 18
+_MOST_WIDTH = 18
 
 
 class CutProfile:
     """`costs[k]` is the least cost of a cut with weight k on side 1, up to half the total."""
 
-    def __init__(self, graph: Graph, scopes: dict[int, list[int]]) -> None:
+    def __init__(self, graph: Graph, separators: dict[int, list[int]]) -> None:
         self._weights = graph.weights
-        self._scopes = scopes
+        self._separators = separators
         self._length = graph.total_weight // 2 + 1
-        self._children = _children(scopes)
+        self._children = _children(separators)
         self._edge_costs: list[dict[int, float]] = [{} for _ in graph.weights]
         for u, v, cost in graph.edges:
-            first, second = (u, v) if v in scopes[u] else (v, u)
+            first, second = (u, v) if v in separators[u] else (v, u)
             self._edge_costs[first][second] = self._edge_costs[first].get(second, 0.0) + cost
         costs = [cost for _, _, cost in graph.edges]
         exact_in_single = sum(costs) < 2**24 and all(cost % 1 == 0 for cost in costs)
         self._nothing = np.zeros(1, np.float32 if exact_in_single else np.float64)
         self._tables: dict[int, np.ndarray] = {}
-        for vertex in scopes:
+        for vertex in separators:
             self._tables[vertex] = self._eliminate(vertex)
-        self._root = next(reversed(scopes))
+        self._root = next(reversed(separators))
         self.costs = self._tables[self._root].astype(float)
 
     def best(self, least: int) -> list[int]:
@@ -51,19 +51,19 @@ class CutProfile:
         pending = [(self._root, weight)]
         while pending:
             vertex, weight = pending.pop()
-            if weight or any(sides[other] for other in self._scopes[vertex]):
+            if weight or any(sides[other] for other in self._separators[vertex]):
                 shares = self._trace(vertex, weight, sides)
                 pending.extend(zip(self._children[vertex], shares, strict=True))
         return sides
 
     def _eliminate(self, vertex: int) -> np.ndarray:
-        axes = [vertex, *self._scopes[vertex]]
+        axes = [vertex, *self._separators[vertex]]
         table = np.zeros((2,) + (1,) * len(axes), self._nothing.dtype)
         for other, cost in self._edge_costs[vertex].items():
             differ = np.array([0, cost, cost, 0], table.dtype)
             table = table + differ.reshape([1 + (a in (vertex, other)) for a in axes] + [1])
         for child in sorted(self._children[vertex], key=lambda c: self._tables[c].shape[-1]):
-            shape = [1 + (axis in self._scopes[child]) for axis in axes] + [-1]
+            shape = [1 + (axis in self._separators[child]) for axis in axes] + [-1]
             table = _min_plus(table, self._tables[child].reshape(shape), self._length)
         own, length = self._weights[vertex], table.shape[-1]
         result = np.full((*table.shape[1:-1], min(length + own, self._length)), np.inf, table.dtype)
@@ -81,7 +81,7 @@ class CutProfile:
             if rest < 0:
                 continue
             rows = [
-                self._tables[child][tuple(sides[other] for other in self._scopes[child])]
+                self._tables[child][tuple(sides[other] for other in self._separators[child])]
                 for child in self._children[vertex]
             ]
             sums = [self._nothing]
@@ -105,8 +105,12 @@ def cut_profile(graph: Graph, quick: bool = False) -> CutProfile | None:
     A `quick` one takes no more than a fixed time per vertex.
     """
     most_cells = min(_MOST_CELLS, _QUICK_CELLS * len(graph.weights)) if quick else _MOST_CELLS
-    scopes = _elimination_scopes(graph)
-    return CutProfile(graph, scopes) if scopes and _affordable(graph, scopes, most_cells) else None
+    separators = _min_fill_separators(graph)
+    return (
+        CutProfile(graph, separators)
+        if separators and _affordable(graph, separators, most_cells)
+        else None
+    )
 
 
 def _min_plus(a: np.ndarray, b: np.ndarray, limit: int) -> np.ndarray:
@@ -125,8 +129,8 @@ def _min_plus(a: np.ndarray, b: np.ndarray, limit: int) -> np.ndarray:
     return result
 
 
-def _elimination_scopes(graph: Graph) -> dict[int, list[int]] | None:
-    """Each vertex's scope, all in order of elimination: fewest new edges first."""
+def _min_fill_separators(graph: Graph) -> dict[int, list[int]] | None:
+    """Each vertex's separator, all in order of elimination: fewest new edges first."""
     neighbours: list[set[int]] = [set() for _ in graph.weights]
     for u, v, _ in graph.edges:
         neighbours[u].add(v)
@@ -137,7 +141,7 @@ def _elimination_scopes(graph: Graph) -> dict[int, list[int]] | None:
         around = neighbours[vertex]
         if len(around) <= 2:
             return len(around) - 3, gathered[vertex], vertex
-        if len(around) > _WIDEST_SCOPE:
+        if len(around) > _MOST_WIDTH:
             return len(around) ** 2, 0, vertex
         fill = sum(b not in neighbours[a] for a, b in combinations(around, 2))
         return fill, gathered[vertex], vertex
@@ -152,7 +156,7 @@ def _elimination_scopes(graph: Graph) -> dict[int, list[int]] | None:
             continue
         position[vertex] = len(position)
         around = neighbours[vertex]
-        if len(around) > _WIDEST_SCOPE:
+        if len(around) > _MOST_WIDTH:
             return None
         for other in around:
             neighbours[other] |= around
@@ -164,24 +168,24 @@ def _elimination_scopes(graph: Graph) -> dict[int, list[int]] | None:
     return {vertex: sorted(neighbours[vertex], key=position.__getitem__) for vertex in position}
 
 
-def _children(scopes: dict[int, list[int]]) -> dict[int, list[int]]:
+def _children(separators: dict[int, list[int]]) -> dict[int, list[int]]:
     """The tables that each vertex takes in: those of which it is the first to be eliminated."""
-    children: dict[int, list[int]] = {vertex: [] for vertex in scopes}
-    for vertex, scope in scopes.items():
-        if scope:
-            children[scope[0]].append(vertex)
+    children: dict[int, list[int]] = {vertex: [] for vertex in separators}
+    for vertex, separator in separators.items():
+        if separator:
+            children[separator[0]].append(vertex)
     return children
 
 
-def _affordable(graph: Graph, scopes: dict[int, list[int]], most_cells: float) -> bool:
+def _affordable(graph: Graph, separators: dict[int, list[int]], most_cells: float) -> bool:
     half = graph.total_weight // 2
     below = [0] * len(graph.weights)
     work = cells = 0
-    for vertex, scope in scopes.items():
+    for vertex, separator in separators.items():
         weight = min(half, below[vertex] + graph.weights[vertex])
-        cells += (weight + 1) << len(scope)
-        if scope:
-            parent = scope[0]
-            work += (min(half, below[parent]) + 1) * (weight + 1) << len(scopes[parent]) + 1
+        cells += (weight + 1) << len(separator)
+        if separator:
+            parent = separator[0]
+            work += (min(half, below[parent]) + 1) * (weight + 1) << len(separators[parent]) + 1
             below[parent] += weight
     return cells <= most_cells and work <= _WORK_PER_CELL * most_cells

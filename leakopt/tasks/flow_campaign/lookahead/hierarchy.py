@@ -1,4 +1,4 @@
-"""A whole campaign as a binary tree of clusters, and two ways to rearrange one.
+"""A campaign as a hierarchical clustering under Dasgupta's (2016) cost, and two moves on one.
 
 Its expected cost is the sum over clusters of (probability) x (cost of the cut between the two
 children). Clusters never change, so a trial shares all that it leaves alone with the original.
@@ -11,6 +11,7 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE, Graph
 
@@ -85,21 +86,12 @@ class Hierarchies:
 
     def from_order(self, edges: Sequence[int]) -> Cluster:
         """The campaign that measures all of the graph's `edges` in this order."""
-        clusters = list(self._leaves)
-        leaders = list(range(len(clusters)))
-
-        def leader(vertex: int) -> int:
-            while leaders[vertex] != vertex:
-                leaders[vertex] = leaders[leaders[vertex]]
-                vertex = leaders[vertex]
-            return vertex
-
+        clusters, sets = list(self._leaves), DisjointSet(range(len(self._leaves)))
         for edge in reversed(edges):
-            u, v = map(leader, self.graph.edges[edge][:2])
-            if u != v:
-                leaders[v] = u
-                clusters[u] = self.join(clusters[u], clusters[v])
-        return clusters[leader(0)]
+            u, v = (sets[end] for end in self.graph.edges[edge][:2])
+            if sets.merge(u, v):
+                clusters[sets[u]] = self.join(clusters[u], clusters[v])
+        return clusters[sets[0]]
 
     def promote(self, cluster: Cluster, cut: int) -> Cluster:
         """The same campaign with the edges `cut` measured first."""
@@ -109,13 +101,13 @@ class Hierarchies:
         pieces: dict[Cluster, list[Cluster]] = {}
         for each in reversed(touched):
             below = [piece for child in each.children for piece in pieces.pop(child, [child])]
-            pieces[each] = self._gather(below, ~cut)
-        whole, *unlinked = self._gather(pieces[cluster], -1)
+            pieces[each] = self._agglomerate(below, ~cut)
+        whole, *unlinked = self._agglomerate(pieces[cluster], -1)
         for piece in unlinked:
             whole = self.join(whole, piece)
         return whole
 
-    def _gather(self, pieces: list[Cluster], allowed: int) -> list[Cluster]:
+    def _agglomerate(self, pieces: list[Cluster], allowed: int) -> list[Cluster]:
         """Join the pieces that `allowed` edges link, the least likely and best linked first."""
         while True:
             linked = [

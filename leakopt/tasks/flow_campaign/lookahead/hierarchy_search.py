@@ -1,7 +1,7 @@
-"""The search for a hierarchy of low expected cost.
+"""Memetic search for a hierarchical clustering of low cost (Dasgupta 2016).
 
-A round builds a rival from the top down by cost per bit gained, improves it, and breeds it with
-the best so far. Small windows of a tree are rearranged exactly throughout.
+A round builds a rival from the top down by cost per bit gained, improves it by local search, and
+crosses it with the incumbent. The local search rearranges small windows of the tree exactly.
 """
 
 from collections.abc import Callable, Container, Sequence
@@ -34,11 +34,11 @@ class HierarchySearch:
 
     def improve(self, best: Cluster, round_: int) -> Cluster:
         """A hierarchy that costs no more than `best`."""
-        best = self._descend(self._polish(best), self._try_cuts)
-        rival = self._rebuild(best, by_profile=round_ % 2 == 0)
-        rival = self._descend(self._polish(self._polish(rival)), self._try_cuts)
-        bred = (best, self._breed(best, rival), self._breed(rival, best))
-        return min(bred, key=lambda cluster: cluster.cost)
+        best = self._descend(self._local_search(best), self._try_cuts)
+        rival = self._greedy_top_down(best, by_profile=round_ % 2 == 0)
+        rival = self._descend(self._local_search(self._local_search(rival)), self._try_cuts)
+        offspring = (best, self._crossover(best, rival), self._crossover(rival, best))
+        return min(offspring, key=lambda cluster: cluster.cost)
 
     def _assemble(self, first: T, visit: Callable[[T], Cluster | Sequence[T]]) -> Cluster:
         """Recursion without a depth limit: `visit` gives a finished cluster, or two halves."""
@@ -55,16 +55,16 @@ class HierarchySearch:
         return built[-1]
 
     def _descend(self, top: Cluster, change: Callable[[Cluster], Cluster]) -> Cluster:
-        """Apply `change` to each large cluster, parents first, and polish the small ones."""
+        """Apply `change` to each large cluster, parents first, and local search to the rest."""
 
         def visit(cluster: Cluster) -> Cluster | Sequence[Cluster]:
             if cluster.suspects < _SMALLEST_CUT or not cluster.children:
-                return self._polish(cluster)
+                return self._local_search(cluster)
             return change(cluster).children
 
         return self._assemble(top, visit)
 
-    def _polish(
+    def _local_search(
         self, top: Cluster, size: int = _WINDOW, floor: float = 0.0, done: Container[int] = ()
     ) -> Cluster:
         """Rearrange a window below each cluster, but for unlikely ones and those `done`."""
@@ -97,11 +97,11 @@ class HierarchySearch:
         rearranged = self._trees.rearrange(pieces)
         return cluster if cluster.cheaper_than(rearranged) else rearranged
 
-    def _rebuild(self, top: Cluster, by_profile: bool) -> Cluster:
+    def _greedy_top_down(self, top: Cluster, by_profile: bool) -> Cluster:
         evenness = self._random.uniform(0.7, 1.3)  # rivals differ in how much they value it
 
         def cut_greedily(cluster: Cluster) -> Cluster:
-            cuts = self._promising_cuts(cluster, evenness, by_profile)
+            cuts = self._ranked_cuts(cluster, evenness, by_profile)
             return self._trees.promote(cluster, cuts[0]) if cuts else cluster
 
         return self._descend(top, cut_greedily)
@@ -110,12 +110,12 @@ class HierarchySearch:
         """Put other cuts first, repair what that disturbs, and keep what lowers the cost."""
         cluster = self._rearrange_window(cluster, _WINDOW)
         floor = cluster.probability * _REPAIR_SHARE
-        cuts = [cut for cut in self._promising_cuts(cluster, 1.0, False) if cut != cluster.cut]
+        cuts = [cut for cut in self._ranked_cuts(cluster, 1.0, False) if cut != cluster.cut]
         for cut in cuts[:_TRIAL_CUTS]:
             done = {each.inside for each in cluster.descendants(floor)}
             trial = self._trees.promote(cluster, cut)
             for _ in range(4):
-                before, trial = trial.cost, self._polish(trial, _REPAIR_WINDOW, floor, done)
+                before, trial = trial.cost, self._local_search(trial, _REPAIR_WINDOW, floor, done)
                 gain = before - trial.cost
                 if gain <= 0 or trial.cost - 2 * gain > cluster.cost:
                     break
@@ -123,7 +123,7 @@ class HierarchySearch:
                 cluster = trial
         return cluster
 
-    def _breed(self, leader: Cluster, other: Cluster) -> Cluster:
+    def _crossover(self, leader: Cluster, other: Cluster) -> Cluster:
         """Make `leader`'s first cut; in each half, the cheaper parent leads in the same way."""
         done = {each.inside for parent in (leader, other) for each in parent.descendants()}
 
@@ -135,14 +135,14 @@ class HierarchySearch:
             if any(half.edges not in halves for half in leader.children):
                 return leader  # a half is not connected, so the cut alone does not define it
             pairs = [
-                (half, self._polish(halves[half.edges], _REPAIR_WINDOW, 0.0, done))
+                (half, self._local_search(halves[half.edges], _REPAIR_WINDOW, 0.0, done))
                 for half in leader.children
             ]
             return [sorted(pair, key=lambda cluster: cluster.cost) for pair in pairs]
 
         return self._assemble([leader, other], visit)
 
-    def _promising_cuts(self, cluster: Cluster, evenness: float, by_profile: bool) -> list[int]:
+    def _ranked_cuts(self, cluster: Cluster, evenness: float, by_profile: bool) -> list[int]:
         """Sets of edges, the least cost per bit gained first."""
         leaves = [each for each in cluster.descendants() if not each.children]
         index = {leaf.vertex: position for position, leaf in enumerate(leaves)}
@@ -152,16 +152,16 @@ class HierarchySearch:
             return []
         shares = np.array([leaf.probability for leaf in leaves]) / cluster.probability
         scores = {}
-        for sides in self._draw_cuts(shares.tolist(), edges, evenness, by_profile):
+        for sides in self._candidate_cuts(shares.tolist(), edges, evenness, by_profile):
             cut = sum(
                 1 << i for i, (u, v, _) in zip(ids, edges, strict=True) if sides[u] != sides[v]
             )
             share = shares @ sides
             if 1e-9 < share < 1 - 1e-9:
-                scores[cut] = self._trees.price(cut) / _information(share) ** evenness
+                scores[cut] = self._trees.price(cut) / _binary_entropy(share) ** evenness
         return sorted(scores, key=scores.__getitem__)
 
-    def _draw_cuts(
+    def _candidate_cuts(
         self, shares: list[float], edges: list[Edge], evenness: float, by_profile: bool
     ) -> list[Sides]:
         if by_profile:
@@ -169,7 +169,7 @@ class HierarchySearch:
             units = len(shares) if equal else _PROFILE_UNITS
             weights = rounded_shares(shares, units, self._random.uniform(0.01, 0.99))
             if profile := cut_profile(Graph(weights, edges), quick=True):
-                information = _information(np.arange(1, len(profile.costs)) / units)
+                information = _binary_entropy(np.arange(1, len(profile.costs)) / units)
                 scores = profile.costs[1:] / information**evenness
                 return [profile.sides(1 + int(scores.argmin()))] if scores.min() < np.inf else []
         graph = Graph(rounded_shares(shares, 16 * len(shares)), edges)
@@ -177,5 +177,5 @@ class HierarchySearch:
         return list(metis_cuts(graph, targets, 0.1, self._random))
 
 
-def _information(share: np.ndarray) -> np.ndarray:
+def _binary_entropy(share: np.ndarray) -> np.ndarray:
     return entr(share) + entr(1 - share)

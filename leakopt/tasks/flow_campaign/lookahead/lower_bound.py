@@ -1,4 +1,4 @@
-"""A lower bound on the expected cost of any campaign.
+"""A lower bound on any campaign's expected cost, from Huffman's (1952) code and shortest cycles.
 
 Any plan can be refined, at no greater cost, into steps that each split a connected part into
 two connected parts. Mark one edge of each step. The marked edges form a spanning tree, and as
@@ -46,8 +46,8 @@ def _bound_of_part(layout: BalanceGraph, situation: Situation, resolution: int) 
         zones: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
         for vertex, answer in answer_of.items():
             zones[zone_of[vertex]][answer] += probabilities[vertex]
-        questions = sum(_questions(list(zone.values()), resolution) for zone in zones.values())
-        return least * questions + (_loops(dear, probabilities) if all_parted else 0.0)
+        questions = sum(_huffman_bound(list(zone.values()), resolution) for zone in zones.values())
+        return least * questions + (_cycle_bound(dear, probabilities) if all_parted else 0.0)
 
     costs = [cost for _, _, cost in edges if cost]
     bounds = [with_free_edges_below(c) for c in {min(costs), median_low(costs)}] if costs else []
@@ -65,7 +65,7 @@ def _at_least_price(layout: BalanceGraph, options: CutOptions) -> list[Edge]:
     return edges
 
 
-def _questions(probabilities: list[float], resolution: int) -> float:
+def _huffman_bound(probabilities: list[float], resolution: int) -> float:
     """The fewest yes-or-no questions that leave `resolution` answers, weighted by probability."""
     if resolution > 1:
         total = sum(probabilities)
@@ -79,19 +79,19 @@ def _questions(probabilities: list[float], resolution: int) -> float:
     return questions
 
 
-def _loops(edges: Sequence[Edge], probabilities: Sequence[float]) -> float:
+def _cycle_bound(edges: Sequence[Edge], probabilities: Sequence[float]) -> float:
     """The least that the edges outside a spanning tree can add."""
     graph = nx.MultiGraph()
     graph.add_edges_from((u, v, key, {"weight": 0.0}) for key, (u, v, _) in enumerate(edges))
     graph.remove_edges_from(list(nx.bridges(graph)))
     around = {v: [(other, key) for _, other, key in graph.edges(v, keys=True)] for v in graph}
     for u, v, key, data in graph.edges(keys=True, data=True):
-        data["weight"] = edges[key][2] * _lightest_loop(around, probabilities, u, v, key)
+        data["weight"] = edges[key][2] * _lightest_cycle(around, probabilities, u, v, key)
     spared = nx.maximum_spanning_tree(graph).size(weight="weight")
     return max(0.0, graph.size(weight="weight") - spared)
 
 
-def _lightest_loop(
+def _lightest_cycle(
     around: dict[int, list[tuple[int, int]]],
     probabilities: Sequence[float],
     u: int,

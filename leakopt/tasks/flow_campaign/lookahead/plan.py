@@ -67,12 +67,8 @@ def _edge_order(
 
 def _ranks(best: Cluster, options: CutOptions) -> dict[int, int]:
     """A number for each spot, such that a step measures those of the least number in its part."""
-    ranks = {}
-    clusters = [best]
-    for rank, cluster in enumerate(clusters):
-        clusters.extend(cluster.children)
-        ranks.update({spot: rank for edge in members(cluster.cut) for spot in options.spots[edge]})
-    return ranks
+    cuts = (members(cluster.cut) for cluster in best.descendants())
+    return {spot: n for n, cut in enumerate(cuts) for edge in cut for spot in options.spots[edge]}
 
 
 def _policy(layout: BalanceGraph, ranks: Mapping[int, int], resolution: int) -> Policy:
