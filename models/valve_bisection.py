@@ -1,6 +1,7 @@
 """Which valves to close next: equations 1 to 6 of Huang et al. (2020) as a mixed-integer program.
 
 Y. Huang et al., Water Resources Research, 2020, doi:10.1029/2020WR028285.
+Below, x[s] is `side`, y[v] is `closed`, and valve v joins the segments a and b.
 """
 
 import pyomo.environ as pyo
@@ -28,7 +29,10 @@ def valve_bisection(problem: ValveBisection) -> pyo.ConcreteModel:
 
 
 def _operations_and_balance(m: pyo.ConcreteModel, problem: ValveBisection) -> None:
-    """Equation 1."""
+    """min w sum|y - previous y| / N + (1 - w) |sum l[s] (2 x[s] - 1)| / L (Huang, equation 1).
+
+    l is a segment's suspect length, N the number of valves and L the length scale.
+    """
     m.w = pyo.Param(initialize=problem.w)
     m.share = pyo.Param(
         m.suspects, initialize=lambda m, s: problem.suspect_length[s] / problem.length_scale
@@ -47,7 +51,7 @@ def _operations_and_balance(m: pyo.ConcreteModel, problem: ValveBisection) -> No
 
 
 def _valves_follow_sides(m: pyo.ConcreteModel, problem: ValveBisection) -> None:
-    """Equation 3: a valve is closed exactly when its two segments are on unlike sides."""
+    """y[v] = |x[a] - x[b]|: the closed valves are the cut (Huang, equations 2 and 3)."""
 
     def ends(v: str) -> tuple[pyo.Var, pyo.Var]:
         a, b = problem.valves[v]
@@ -64,7 +68,7 @@ def _valves_follow_sides(m: pyo.ConcreteModel, problem: ValveBisection) -> None:
 
 
 def _suspects_on_both_sides(m: pyo.ConcreteModel, problem: ValveBisection) -> None:
-    """Equation 4: the anchor is a suspect on side 0, and the root is one on side 1."""
+    """x[anchor] = 0, sum root = 1, root[s] <= x[s]: a suspect on each side (Huang, equation 4)."""
     m.root = pyo.Var(m.suspects, domain=pyo.Binary)
     m.anchor_on_side_0 = pyo.Constraint(expr=m.side[problem.anchor] == 0)
     m.one_root = pyo.Constraint(expr=sum(m.root[s] for s in m.suspects) == 1)
@@ -72,7 +76,10 @@ def _suspects_on_both_sides(m: pyo.ConcreteModel, problem: ValveBisection) -> No
 
 
 def _connected_subregions(m: pyo.ConcreteModel, problem: ValveBisection) -> None:
-    """Equation 3: the anchor and the root send a token through open valves to every segment."""
+    """Both sides are connected (Huang, equation 3), by a single-commodity flow f (`tokens`).
+
+    |f[v]| <= (n - 1)(1 - y[v]), and each of the n segments but the anchor and the root takes in 1.
+    """
     most = len(problem.segments) - 1
     m.tokens = pyo.Var(m.valves, bounds=(-most, most))
     m.forward_if_open = pyo.Constraint(
@@ -92,7 +99,7 @@ def _connected_subregions(m: pyo.ConcreteModel, problem: ValveBisection) -> None
 
 
 def _parked_on_one_side(m: pyo.ConcreteModel, problem: ValveBisection) -> None:
-    """Equation 5."""
+    """x[s] = x[t] for all parked s and t (Huang, equation 5)."""
     m.parked = pyo.Set(initialize=sorted(problem.parked)[1:], within=m.segments)
     m.parked_together = pyo.Constraint(
         m.parked, rule=lambda m, s: m.side[s] == m.side[min(problem.parked)]
@@ -100,10 +107,11 @@ def _parked_on_one_side(m: pyo.ConcreteModel, problem: ValveBisection) -> None:
 
 
 def _critical_users_supplied(m: pyo.ConcreteModel, problem: ValveBisection) -> None:
-    """Equation 6, as far as a graph can state it. Simulation does the rest, through `rejected`.
+    """x[u] <= sum x[source], and likewise for 1 - x: what a graph can state of Huang's equation 6.
 
-    Each side is connected, so a user reaches a source exactly when their side has one. No cut
-    into two connected sides contains another, so a rejection excludes only its own set.
+    Each side is connected, so a user reaches a source exactly when their side has one. A cut R that
+    failed its simulation gets the no-good row sum (1 - y[v] for v in R) >= 1. No cut into two
+    connected sides contains another, so that excludes only R.
     """
     m.critical = pyo.Set(initialize=sorted(problem.critical - problem.sources), within=m.segments)
     sources = sorted(problem.sources)

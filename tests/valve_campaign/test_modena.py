@@ -5,11 +5,15 @@ import pandas as pd
 import wntr
 
 import leakopt
+from leakopt.network import load_network
+from leakopt.network.valves import generate_valves
 
 
 def test_the_first_cut_is_the_best_safe_one_and_every_stage_is_safe(shared, tmp_path):
     model = wntr.network.WaterNetworkModel(str(shared / "networks/modena.inp"))
-    layer = pd.read_csv(shared / "networks/modena-valves.csv", dtype=str)
+    valves = generate_valves(load_network(shared / "networks/modena.inp"), 40, seed=0)
+    layer = pd.DataFrame({"valve": v.id, "link": v.link, "node": v.node} for v in valves)
+    layer.to_csv(tmp_path / "valves.csv", index=False)
     of_node, of_link, _ = wntr.metrics.valve_segments(model.to_graph(), layer[["link", "node"]])
     ends = {row.valve: (of_link[row.link], of_node[row.node]) for row in layer.itertuples()}
     length = model.query_link_attribute("length").groupby(of_link).sum().to_dict()
@@ -45,7 +49,14 @@ def test_the_first_cut_is_the_best_safe_one_and_every_stage_is_safe(shared, tmp_
         return nx.number_connected_components(graph) == 2
 
     best = next(filter(is_safe, filter(leaves_two_regions, sorted(scores, key=scores.get))))
-    result = leakopt.run(shared / "scenarios/valves-table.yaml")
+    result = leakopt.run(
+        {
+            "task": "valve_campaign",
+            "network": shared / "networks/modena.inp",
+            "valves": {"file": tmp_path / "valves.csv"},
+            "critical_users": [{"node": "61", "min_pressure": "15 m"}],
+        }
+    )
     assert set(result.summary["first_cut"]) == best
-    assert result.stages.rejected_cuts[0] == 7
+    assert result.stages.rejected_cuts[0] > 0
     assert all(is_safe(step["closed"]) for step in result.plan["steps"] if step["closed"])

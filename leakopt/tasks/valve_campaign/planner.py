@@ -8,11 +8,15 @@ from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics
 from leakopt.tasks.valve_campaign.cuts.best_cut import (
     Choice,
     best_by_model,
-    best_in_pool,
+    best_candidate,
     good_cut,
     start_search,
 )
-from leakopt.tasks.valve_campaign.cuts.candidates import CandidateCuts, broad_pool, karger_pool
+from leakopt.tasks.valve_campaign.cuts.candidates import (
+    CandidateCuts,
+    block_candidates,
+    karger_candidates,
+)
 from leakopt.tasks.valve_campaign.cuts.lookahead import Lookahead
 from leakopt.tasks.valve_campaign.district import Cut, Part, Position
 from leakopt.tasks.valve_campaign.field.balance import Ledger, Pipes, Subregion
@@ -39,8 +43,8 @@ class Planner:
     def candidate_cuts(self) -> CandidateCuts:
         method, samples, seed = self.settings.method, self.settings.samples, self.settings.seed
         if method == "karger":
-            return karger_pool(self.district, samples, seed)
-        return broad_pool(self.district, samples if method == "lookahead" else 0, seed)
+            return karger_candidates(self.district, samples, seed)
+        return block_candidates(self.district, samples if method == "lookahead" else 0, seed)
 
     @cached_property
     def _lookahead(self) -> Lookahead:
@@ -57,7 +61,7 @@ class Planner:
             return Choice(frozenset(), "optimal")  # unconnected networks need no valve shut
         search = start_search(self.settings, self.safety, position)
         if self.settings.method == "karger":
-            return best_in_pool(search, self.candidate_cuts)
+            return best_candidate(search, self.candidate_cuts)
         looks_ahead = self.settings.method == "lookahead"
         start = None
         if self.job.shortcuts:

@@ -1,4 +1,7 @@
-"""Good cuts of a block that has too many to list. They start the solver, and prove nothing."""
+"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983) over a block's connected bisections.
+
+Its cuts start the solver, and prove nothing.
+"""
 
 import math
 import random

@@ -1,4 +1,4 @@
-"""Step 3: the best safe cut, from the model or from ready-made candidates."""
+"""The best safe cut (Huang et al. 2020, step 3): a simulation-optimisation loop, or candidates."""
 
 import heapq
 from collections.abc import Iterable
@@ -109,7 +109,7 @@ def start_search(settings: ValveCampaignSettings, safety: Safety, position: Posi
     return CutSearch(safety, position, problem)
 
 
-def best_in_pool(search: CutSearch, candidate_cuts: CandidateCuts) -> Choice:
+def best_candidate(search: CutSearch, candidate_cuts: CandidateCuts) -> Choice:
     """The paper's own method, when the candidates are Karger's sample."""
     cuts = (cut for _, cut in candidate_cuts.ranked(search.problem))
     return search.choice(search.first_safe(cuts), "heuristic")

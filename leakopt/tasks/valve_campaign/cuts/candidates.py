@@ -65,14 +65,14 @@ class CandidateCuts:
         return np.asarray(sides.any(axis=1) & ~sides.all(axis=1))
 
 
-def karger_pool(district: District, samples: int, seed: int) -> CandidateCuts:
+def karger_candidates(district: District, samples: int, seed: int) -> CandidateCuts:
     """The paper's Phase 1."""
     rng = np.random.default_rng(seed)
     masks = [mask for graph in _graphs(district) for mask in karger_cuts(graph, samples, rng)]
     return CandidateCuts(district, masks, [])
 
 
-def broad_pool(district: District, samples: int, seed: int) -> CandidateCuts:
+def block_candidates(district: District, samples: int, seed: int) -> CandidateCuts:
     """Every cut of each block that has few. Of the others, Karger's and those round one segment."""
     rng = np.random.default_rng(seed)
     masks: list[int] = []

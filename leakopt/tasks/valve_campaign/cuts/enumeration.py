@@ -1,4 +1,4 @@
-"""Cuts of a connected graph into two connected sides: all of them, or Karger's sample.
+"""Bonds, the cuts into two connected sides: by backtracking, or random contraction (Karger 1993).
 
 A side is a bit mask over the graph's nodes, which are whole numbers. It never holds the least one.
 """

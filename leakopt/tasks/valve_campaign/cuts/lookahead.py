@@ -1,4 +1,4 @@
-"""Choose a cut by playing the rest of the campaign out from it."""
+"""Rollout (Bertsekas, Tsitsiklis and Wu 1997): judge a cut by playing the campaign out from it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
