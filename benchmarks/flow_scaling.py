@@ -8,6 +8,7 @@ its own, and each row is compared with the one before it.
 
 import argparse
 import resource
+import runpy
 import sys
 import tempfile
 import time
@@ -17,7 +18,9 @@ from pathlib import Path
 from typing import Any
 
 import leakopt
-from leakopt.network.generator import generate_inp
+
+GENERATOR = Path(__file__).parents[1] / "tests/network/generator.py"
+generate_inp = runpy.run_path(str(GENERATOR))["generate_inp"]
 
 
 def measure(

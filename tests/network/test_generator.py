@@ -1,9 +1,9 @@
 import networkx as nx
 import pytest
+from network.generator import generate_inp
 from network.oracles import toolkit_heads
 
 from leakopt.network import network_from_text
-from leakopt.network.generator import generate_inp
 
 
 @pytest.mark.parametrize(("junctions", "seed"), [(3, 0), (4, 1), (40, 2), (2100, 3)])

@@ -3,10 +3,10 @@
 import re
 
 import pytest
+from network.generator import generate_inp
 from report.support import NODES, PIPES, TITLE
 
 import leakopt
-from leakopt.network.generator import generate_inp
 
 TRIAL = {"leaks": [{"node": NODES[0], "flow": "3 L/s"}], "duration": "3 h"}
 NOISE = {"pressure": "0.001 m"}

@@ -1,7 +1,8 @@
 """Small networks and scenarios for the sensor placement tests."""
 
+from network.generator import generate_inp
+
 import leakopt
-from leakopt.network.generator import generate_inp
 
 # R - A - B - C - D - E, with pipes of 100, 200, 300 and 400 m between the junctions.
 LINE = """

@@ -1,6 +1,5 @@
 import pytest
-
-from leakopt.network.generator import generate_inp
+from network.generator import generate_inp
 
 MODELS = """
 import os, signal, time

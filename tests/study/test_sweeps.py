@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
+from network.generator import generate_inp
 from study.waiting import until, waiting_point
 
 import leakopt
-from leakopt.network.generator import generate_inp
 from leakopt.scenario.draft import read_scenario
 from leakopt.study.jobs import settings_of
 from leakopt.study.sweep import local
