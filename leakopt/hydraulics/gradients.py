@@ -1,9 +1,12 @@
-"""How head losses change with flow, and draws with pressure, under EPANET's own laws. SI."""
+"""Derivatives of head loss by flow, and of outflow by pressure, in SI.
+
+The laws are EPANET's (Rossman et al., EPANET 2.2 User Manual, chapter 12).
+"""
 
 import numpy as np
 
 from leakopt.hydraulics.conditions import Floats, State
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import LinkType, LinkValue, NodeValue, Option
 from leakopt.network.epanet.toolkit import Project
 
@@ -30,37 +33,37 @@ _POWER_FUNCTION, _CUSTOM_CURVE = 1, 2
 _ACTIVE = 4  # as EN_PUMP_STATE reports a valve at its setting
 
 
-def link_gradients(project: Project, layout: Layout, state: State) -> Floats:
+def link_gradients(project: Project, arrays: NetworkArrays, state: State) -> Floats:
     """d(head loss)/d(flow) of each open link, and NaN where a valve fixes a head instead."""
 
     def read(what: LinkValue) -> Floats:
         return project.link_values(what)[: len(state.flow)]
 
-    kind, flow = layout.link_type, np.maximum(np.abs(state.flow), _TRICKLE)
-    drop = np.nan_to_num(np.abs(state.head[layout.start] - state.head[layout.end]))
+    kind, flow = arrays.link_type, np.maximum(np.abs(state.flow), _TRICKLE)
+    drop = np.nan_to_num(np.abs(state.head[arrays.start] - state.head[arrays.end]))
     gradient = 2 * drop / flow  # a valve's loss is quadratic, whatever its coefficient
     pipes = kind <= LinkType.PIPE
     shape = (LinkValue.LENGTH, LinkValue.DIAMETER, LinkValue.ROUGHNESS, LinkValue.MINORLOSS)
     gradient[pipes] = _pipe_gradients(
-        project, layout, flow[pipes], *(read(x)[pipes] for x in shape)
+        project, arrays, flow[pipes], *(read(x)[pipes] for x in shape)
     )
-    setting, units = read(LinkValue.SETTING), layout.units
-    for k in np.flatnonzero(layout.is_pump & state.status & (setting > 0)).tolist():
-        gradient[k] = _pump_gradient(project, layout, k, flow[k], drop[k], setting[k])
+    setting, units = read(LinkValue.SETTING), arrays.units
+    for k in np.flatnonzero(arrays.is_pump & state.status & (setting > 0)).tolist():
+        gradient[k] = _pump_gradient(project, arrays, k, flow[k], drop[k], setting[k])
     for k in np.flatnonzero(kind == LinkType.GPV).tolist():
-        gradient[k] = _slope(*_curve(project, layout, k, LinkValue.GPV_CURVE), flow[k])
+        gradient[k] = _slope(*_curve(project, arrays, k, LinkValue.GPV_CURVE), flow[k])
     breaking = np.isclose(drop, setting * units.pressure, rtol=1e-3, atol=0) & (setting > 0)
     gradient[(kind == LinkType.PBV) & breaking] = 0.0
     gradient = np.clip(gradient, _LEAST, _GREATEST)
     active = read(LinkValue.PUMP_STATE) == _ACTIVE
     gradient[active & (kind == LinkType.FCV)] = _GREATEST
-    gradient[active & layout.holds_pressure] = np.nan
+    gradient[active & arrays.holds_pressure] = np.nan
     return gradient
 
 
-def draw_gradients(project: Project, layout: Layout, state: State) -> Floats:
+def draw_gradients(project: Project, arrays: NetworkArrays, state: State) -> Floats:
     """d(draw)/d(pressure) at each junction: emitters, pipe leakage and curtailed demand."""
-    junctions, units = slice(layout.junction_count), layout.units
+    junctions, units = slice(arrays.junction_count), arrays.units
 
     def read(what: NodeValue) -> Floats:
         return project.node_values(what)[junctions]
@@ -68,11 +71,11 @@ def draw_gradients(project: Project, layout: Layout, state: State) -> Floats:
     live = state.supplied[junctions] & (state.pressure[junctions] != 0)
     pressure = np.where(live, state.pressure[junctions], 1.0)
     emitted = read(NodeValue.EMITTERFLOW) * (read(NodeValue.EMITTER) > 0)
-    gradient = layout.network.emitter_exponent * emitted / pressure
-    seeped = read(NodeValue.LEAKAGEFLOW) * (pressure > 0)
-    if seeped.any():
-        gradient += _leakage_exponents(project, layout, np.abs(pressure)) * seeped / pressure
-    if layout.pressure_driven:
+    gradient = arrays.network.emitter_exponent * emitted / pressure
+    leakage = read(NodeValue.LEAKAGEFLOW) * (pressure > 0)
+    if leakage.any():
+        gradient += _leakage_exponents(project, arrays, np.abs(pressure)) * leakage / pressure
+    if arrays.pressure_driven:
         _, least, required, exponent = project.get("getdemandmodel", out="iddd")
         above = pressure - least * units.pressure
         delivered = read(NodeValue.DEMANDFLOW)
@@ -83,15 +86,15 @@ def draw_gradients(project: Project, layout: Layout, state: State) -> Floats:
 
 def _pipe_gradients(
     project: Project,
-    layout: Layout,
+    arrays: NetworkArrays,
     flow: Floats,
     length: Floats,
     diameter: Floats,
     roughness: Floats,
     minor_loss: Floats,
 ) -> Floats:
-    units, formula = layout.units, layout.network.headloss
-    cfs = units.flow * _PER_CFS[layout.network.flow_units]
+    units, formula = arrays.units, arrays.network.headloss
+    cfs = units.flow * _PER_CFS[arrays.network.flow_units]
     q, length, d = flow / cfs, length * units.length / _FOOT, diameter * units.diameter / _FOOT
     area = np.pi * d**2 / 4
     if formula == "H-W":
@@ -101,12 +104,12 @@ def _pipe_gradients(
     else:
         reynolds = q * d / (area * project.option(Option.SP_VISCOS) * _WATER_VISCOSITY)
         relative = roughness * units.length / _FOOT / 1000 / d
-        nudge = 1e-6
+        step = 1e-6
         more, less = (
             _friction_factor(reynolds * factor, relative) * factor**2
-            for factor in (1 + nudge, 1 - nudge)
+            for factor in (1 + step, 1 - step)
         )
-        gradient = (more - less) / (2 * nudge) * length * q / (2 * _GRAVITY * d * area**2)
+        gradient = (more - less) / (2 * step) * length * q / (2 * _GRAVITY * d * area**2)
     return (gradient + minor_loss * q / (_GRAVITY * area**2)) * _FOOT / cfs
 
 
@@ -123,12 +126,12 @@ def _friction_factor(reynolds: Floats, relative_roughness: Floats) -> Floats:
 
 
 def _pump_gradient(
-    project: Project, layout: Layout, k: int, flow: float, lift: float, speed: float
+    project: Project, arrays: NetworkArrays, k: int, flow: float, lift: float, speed: float
 ) -> float:
     kind = project.get("getpumptype", k + 1, out="i")
     if kind not in (_POWER_FUNCTION, _CUSTOM_CURVE):
         return lift / flow  # constant power
-    q, h = _curve(project, layout, k, LinkValue.PUMP_HCURVE)
+    q, h = _curve(project, arrays, k, LinkValue.PUMP_HCURVE)
     if kind == _CUSTOM_CURVE:
         return -speed * _slope(q, h, flow / speed)
     if len(q) == 1:
@@ -137,11 +140,13 @@ def _pump_gradient(
     return float(power * speed**2 * (h[0] - h[1]) * (flow / speed / q[1]) ** power / flow)
 
 
-def _curve(project: Project, layout: Layout, k: int, which: LinkValue) -> tuple[Floats, Floats]:
+def _curve(
+    project: Project, arrays: NetworkArrays, k: int, which: LinkValue
+) -> tuple[Floats, Floats]:
     index = round(project.get("getlinkvalue", k + 1, which, out="d"))
     points = range(1, project.get("getcurvelen", index, out="i") + 1)
     flows, heads = np.array([project.get("getcurvevalue", index, p, out="dd") for p in points]).T
-    return flows * layout.units.flow, heads * layout.units.length
+    return flows * arrays.units.flow, heads * arrays.units.length
 
 
 def _slope(x: Floats, y: Floats, at: float) -> float:
@@ -149,11 +154,11 @@ def _slope(x: Floats, y: Floats, at: float) -> float:
     return float((y[right] - y[right - 1]) / (x[right] - x[right - 1]))
 
 
-def _leakage_exponents(project: Project, layout: Layout, pressure: Floats) -> Floats:
+def _leakage_exponents(project: Project, arrays: NetworkArrays, pressure: Floats) -> Floats:
     """Cracks widen with pressure, so the local exponent lies between 0.5 and 1.5."""
-    count, links = layout.junction_count, slice(len(layout.start))
-    ends = np.concatenate([layout.start, layout.end])
-    sharers = np.maximum((layout.start < count).astype(int) + (layout.end < count), 1)
+    count, links = arrays.junction_count, slice(len(arrays.start))
+    ends = np.concatenate([arrays.start, arrays.end])
+    sharers = np.maximum((arrays.start < count).astype(int) + (arrays.end < count), 1)
     share = project.link_values(LinkValue.LENGTH)[links] / sharers
     area, widening = (
         np.bincount(ends, np.tile(share * project.link_values(what)[links], 2), count)[:count]

@@ -3,7 +3,9 @@
 The unknowns are the changes in every node's head and in every link's flow. A junction's
 equation is its mass balance, and a link's is its head loss. A tank's, a reservoir's and a
 cut-off junction's fix its head; a closed link's fixes its flow; and that of a working pressure
-valve fixes the head that it holds.
+valve fixes the head that it holds. This is the Newton matrix of Todini and Pilati (1988), before
+the flows are eliminated. Sensitivities come from its sparse LU factors: by the adjoint method, a
+solve per sensor, or by the direct method, a solve per parameter, whichever are fewer.
 """
 
 import numpy as np
@@ -12,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from leakopt.hydraulics.conditions import Floats, Positions, State
 from leakopt.hydraulics.gradients import draw_gradients, link_gradients
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import LinkType
 from leakopt.network.epanet.toolkit import Project
 
@@ -24,11 +26,11 @@ class SingularError(Exception):
 
 
 class Jacobian:
-    def __init__(self, project: Project, layout: Layout, state: State) -> None:
+    def __init__(self, project: Project, arrays: NetworkArrays, state: State) -> None:
         self._balanced = state.supplied.copy()
-        self._balanced[layout.junction_count :] = False
-        self._junction_count = layout.junction_count
-        matrix = self._assemble(project, layout, state)
+        self._balanced[arrays.junction_count :] = False
+        self._junction_count = arrays.junction_count
+        matrix = self._assemble(project, arrays, state)
         try:
             self._factors = splu(matrix)
         except RuntimeError as error:
@@ -64,17 +66,17 @@ class Jacobian:
             block[first : first + _BLOCK] = self._factors.solve(sides, transposed)[kept].T
         return block
 
-    def _assemble(self, project: Project, layout: Layout, state: State) -> csc_array:
-        start, end, balanced = layout.start, layout.end, self._balanced
+    def _assemble(self, project: Project, arrays: NetworkArrays, state: State) -> csc_array:
+        start, end, balanced = arrays.start, arrays.end, self._balanced
         nodes = np.arange(len(balanced))
         links = len(nodes) + np.arange(len(start))
         draw = np.zeros(len(nodes))
-        draw[: layout.junction_count] = draw_gradients(project, layout, state)
-        gradient = link_gradients(project, layout, state)
+        draw[: arrays.junction_count] = draw_gradients(project, arrays, state)
+        gradient = link_gradients(project, arrays, state)
         flowing = state.status & state.supplied[start] & state.supplied[end]
         holding = flowing & np.isnan(gradient)
         losing = flowing & ~holding
-        held = np.where(layout.link_type == LinkType.PRV, end, start)
+        held = np.where(arrays.link_type == LinkType.PRV, end, start)
         entries = [
             # in - out - d(draw) = extra outflow
             (nodes, nodes, np.where(balanced, -draw, 1.0)),

@@ -40,7 +40,7 @@ class RuleAction(NamedTuple):
     setting: float
 
 
-class Layout:
+class NetworkArrays:
     """A link's *command* is SET_OPEN, SET_CLOSED, or a speed or setting in the file's units."""
 
     def __init__(self, network: Network, project: Project) -> None:
@@ -72,6 +72,13 @@ class Layout:
 
     def links_at(self, ids: Collection[str]) -> Positions:
         return _positions(ids, self.link_index, "link")
+
+    def net_inflow(self, flow: Floats) -> Floats:
+        """Per node, what its links bring less what they take."""
+        count = len(self.elevation)
+        return np.bincount(self.end, flow, count) - np.bincount(self.start, flow, count).astype(
+            float
+        )
 
     def pattern_mean(self, pattern: Floats, time: float, interval: float) -> float:
         def integral(until: float) -> float:

@@ -1,4 +1,4 @@
-"""Response matrices: how readings change per unit of outflow at each junction."""
+"""Sensitivity matrices: how readings change per unit of outflow at each junction."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -47,35 +47,37 @@ def response_matrix(
     """Linearise a snapshot, with its emitters' feedback. `nodes` defaults to all junctions."""
     if method not in get_args(Method):
         raise ValueError(f"unknown method {method!r}")
-    layout, pressures = simulator.layout, list(pressures)
+    arrays, pressures = simulator.arrays, list(pressures)
     nodes = list(simulator.network.junctions if nodes is None else nodes)
-    sensors, columns = layout.nodes_at(pressures), layout.junctions_at(nodes)
-    rows = np.concatenate([sensors, len(layout.elevation) + layout.links_at(list(flows))])
+    sensors, columns = arrays.nodes_at(pressures), arrays.junctions_at(nodes)
+    rows = np.concatenate([sensors, len(arrays.elevation) + arrays.links_at(list(flows))])
     engine = simulator.solved(conditions)
     state = engine.state()
     if method == "jacobian":
         try:
-            jacobian = Jacobian(engine.project, layout, state)
-            both = jacobian.responses(rows, np.concatenate([columns, layout.tanks]))
+            jacobian = Jacobian(engine.project, arrays, state)
+            both = jacobian.responses(rows, np.concatenate([columns, arrays.tanks]))
         except SingularError:
             simulator.warn_once("the Jacobian is singular, so finite differences are used instead")
             method = "finite_difference"
     if method != "jacobian":
         conditions = _with_statuses_held(simulator, conditions, state)
     if method == "finite_difference":
-        nudges = _nudges(simulator, conditions, state, nodes, _OUTFLOW_STEP, _LEVEL_STEP)
-        both = _differences(simulator.snapshot, conditions, nudges, rows)
+        perturbations = _perturbations(
+            simulator, conditions, state, nodes, _OUTFLOW_STEP, _LEVEL_STEP
+        )
+        both = _differences(simulator.snapshot, conditions, perturbations, rows)
     elif method == "wntr":
         from leakopt.hydraulics.wntr.simulator import WntrSimulator
 
         step = float(np.clip(_WNTR_SHARE * state.demand.sum(), *_WNTR_OUTFLOW_STEPS))
-        nudges = _nudges(simulator, conditions, state, nodes, step, _WNTR_LEVEL_STEP)
+        perturbations = _perturbations(simulator, conditions, state, nodes, step, _WNTR_LEVEL_STEP)
         with WntrSimulator(simulator.network) as reference:
-            both = _differences(reference.snapshot, conditions, nudges, rows)
+            both = _differences(reference.snapshot, conditions, perturbations, rows)
     return Response(both[:, : len(nodes)], both[:, len(nodes) :], len(sensors), state, method)
 
 
-def _nudges(
+def _perturbations(
     simulator: Simulator,
     conditions: Conditions,
     state: State,
@@ -95,9 +97,9 @@ def _nudges(
 
 def _with_statuses_held(simulator: Simulator, conditions: Conditions, state: State) -> Conditions:
     """A step must not trip a control, or reopen a full tank: the jump would pass for a slope."""
-    layout, links = simulator.layout, list(simulator.network.links)
-    at_tank = np.isin(layout.start, layout.tanks) | np.isin(layout.end, layout.tanks)
-    held = sorted({*layout.switched, *np.flatnonzero(at_tank & ~state.status).tolist()})
+    arrays, links = simulator.arrays, list(simulator.network.links)
+    at_tank = np.isin(arrays.start, arrays.tanks) | np.isin(arrays.end, arrays.tanks)
+    held = sorted({*arrays.switched, *np.flatnonzero(at_tank & ~state.status).tolist()})
     statuses = {links[k]: bool(state.status[k]) for k in held}
     return replace(conditions, link_statuses={**conditions.link_statuses, **statuses})
 
@@ -105,7 +107,7 @@ def _with_statuses_held(simulator: Simulator, conditions: Conditions, state: Sta
 def _differences(
     snapshot: Callable[[Conditions], State],
     conditions: Conditions,
-    nudges: Iterable[tuple[Conditions, float]],
+    perturbations: Iterable[tuple[Conditions, float]],
     rows: Positions,
 ) -> Floats:
     def read(varied: Conditions) -> Floats:
@@ -113,5 +115,5 @@ def _differences(
         return np.concatenate([state.pressure, state.flow])[rows]
 
     base = read(conditions)
-    columns = [np.nan_to_num(read(nudged) - base) / step for nudged, step in nudges]
+    columns = [np.nan_to_num(read(perturbed) - base) / step for perturbed, step in perturbations]
     return np.array(columns).reshape(len(columns), len(rows)).T

@@ -11,9 +11,9 @@ from leakopt.errors import InputError, SimulationError
 from leakopt.hydraulics.conditions import Conditions, State
 from leakopt.hydraulics.engine.engine import Engine
 from leakopt.hydraulics.engine.loads import Loads
-from leakopt.hydraulics.engine.operation import Operation, OwnRun
-from leakopt.hydraulics.engine.structure import Structure
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.engine.operation import BaseRun, OperatingState
+from leakopt.hydraulics.engine.project_edits import ProjectEdits
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network import Network
 from leakopt.network.epanet.codes import SET_CLOSED
 from leakopt.network.epanet.toolkit import Project
@@ -40,22 +40,23 @@ class Simulator:
     def __init__(self, network: Network) -> None:
         self.network = network
         with Project(network.inp) as project:
-            self.layout = layout = Layout(network, project)
-        self.node_index, self.link_index = layout.node_index, layout.link_index
+            self.arrays = arrays = NetworkArrays(network, project)
+        self.layout = arrays
+        self.node_index, self.link_index = arrays.node_index, arrays.link_index
         self.emitter_exponent = network.emitter_exponent
         self.duration, self.start_clock = network.duration, network.start_clock
-        self.hydraulic_step, self.pattern_step = layout.hydraulic_step, layout.pattern_step
+        self.hydraulic_step, self.pattern_step = arrays.hydraulic_step, arrays.pattern_step
         links = list(network.links)
-        self.switched_links = [links[k] for k in layout.switched]  # by controls, rules, patterns
+        self.switched_links = [links[k] for k in arrays.switched]  # by controls, rules, patterns
         self.tanks = {
             tank: Tank(
-                layout.min_level[i], layout.max_level[i], np.pi * layout.tank_diameter[i] ** 2 / 4
+                arrays.min_level[i], arrays.max_level[i], np.pi * arrays.tank_diameter[i] ** 2 / 4
             )
-            for tank, i in layout.tank_index.items()
+            for tank, i in arrays.tank_index.items()
         }
-        self._engines: dict[Structure, Engine] = {}
-        self._own_runs: dict[bool, OwnRun] = {}
-        self._last_lead_in: tuple[object, Operation] | None = None
+        self._engines: dict[ProjectEdits, Engine] = {}
+        self._base_runs: dict[bool, BaseRun] = {}
+        self._last_lead_in: tuple[object, OperatingState] | None = None
         self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -68,7 +69,7 @@ class Simulator:
         for engine in self._engines.values():
             engine.project.close()
         self._engines.clear()
-        self._own_runs.clear()
+        self._base_runs.clear()
 
     def emitter_to_si(self, coefficient: float) -> float:
         """From the file's emitter units to m3/s at 1 m of head."""
@@ -95,7 +96,7 @@ class Simulator:
         """The engine that holds this snapshot, until the next call."""
         if not conditions.interval >= 0:
             raise ValueError("an interval cannot be negative")
-        loads = Loads.of(conditions, self.layout)
+        loads = Loads.of(conditions, self.arrays)
 
         def run(polish: bool) -> Engine:
             operation = self._snapshot_operation(conditions, polish)
@@ -116,7 +117,7 @@ class Simulator:
     ) -> list[State]:
         """A run from time 0. Given levels are the initial ones; `closed` shuts at `closed_from`."""
         wanted = [whole_seconds(time) for time in times]
-        loads = Loads.of(conditions, self.layout)
+        loads = Loads.of(conditions, self.arrays)
         initial, closures = self.initial_operation(conditions), self.closures(conditions)
         closing = whole_seconds(closed_from) if closures else 0
         early = {time for time in wanted if time < closing}
@@ -136,17 +137,17 @@ class Simulator:
         return _polished_if_possible(run)
 
     def closures(self, conditions: Conditions) -> dict[int, float]:
-        return dict.fromkeys(self.layout.links_at(conditions.closed).tolist(), SET_CLOSED)
+        return dict.fromkeys(self.arrays.links_at(conditions.closed).tolist(), SET_CLOSED)
 
-    def initial_operation(self, conditions: Conditions) -> Operation:
+    def initial_operation(self, conditions: Conditions) -> OperatingState:
         if conditions.time or conditions.interval:
             raise ValueError("an extended run starts at time 0 and takes no interval")
-        operation = Operation(0, self.layout.initial_level, {})
-        return self._with_readings(operation, conditions, self.layout.command_when_open.__getitem__)
+        operation = OperatingState(0, self.arrays.initial_level, {})
+        return self._with_readings(operation, conditions, self.arrays.command_when_open.__getitem__)
 
     def _lead_in(
-        self, initial: Operation, loads: Loads, times: set[int], until: int, polish: bool
-    ) -> tuple[dict[int, State], Operation]:
+        self, initial: OperatingState, loads: Loads, times: set[int], until: int, polish: bool
+    ) -> tuple[dict[int, State], OperatingState]:
         """The run up to a closure. The last is kept, as a search tries many closures after one."""
         arrays = (initial.levels, *vars(loads).values())
         key = ([array.tobytes() for array in arrays], initial.commands, until, polish)
@@ -159,44 +160,44 @@ class Simulator:
         self._last_lead_in = None if times else (key, operation)
         return states, operation
 
-    def _snapshot_operation(self, conditions: Conditions, polish: bool) -> Operation:
-        layout, time = self.layout, whole_seconds(conditions.time)
-        if not self._needs_own_run(conditions, time):
-            operation = Operation(time, layout.initial_level, {})
-            return self._with_readings(operation, conditions, layout.command_when_open.__getitem__)
-        if polish not in self._own_runs:
-            self._own_runs[polish] = OwnRun(self._own_steps(polish))
-        own_run = self._own_runs[polish]
+    def _snapshot_operation(self, conditions: Conditions, polish: bool) -> OperatingState:
+        arrays, time = self.arrays, whole_seconds(conditions.time)
+        if not self._needs_base_run(conditions, time):
+            operation = OperatingState(time, arrays.initial_level, {})
+            return self._with_readings(operation, conditions, arrays.command_when_open.__getitem__)
+        if polish not in self._base_runs:
+            self._base_runs[polish] = BaseRun(self._base_steps(polish))
+        base_run = self._base_runs[polish]
 
         def when_open(link: int) -> float:
-            default = layout.command_when_open[link]
-            modulated = link in layout.modulated
-            return own_run.last_open_command(link, time, default) if modulated else default
+            default = arrays.command_when_open[link]
+            modulated = link in arrays.modulated
+            return base_run.last_open_command(link, time, default) if modulated else default
 
-        return self._with_readings(own_run.at(time), conditions, when_open)
+        return self._with_readings(base_run.at(time), conditions, when_open)
 
-    def _needs_own_run(self, conditions: Conditions, time: int) -> bool:
+    def _needs_base_run(self, conditions: Conditions, time: int) -> bool:
         """Whether the readings leave something open. It may be a year's run to that time."""
-        layout = self.layout
+        arrays = self.arrays
         if not (
-            time or conditions.tank_levels or conditions.link_statuses or layout.speed_patterns
+            time or conditions.tank_levels or conditions.link_statuses or arrays.speed_patterns
         ):
             return False  # the snapshot is itself that run's first step
         if any(tank not in conditions.tank_levels for tank in self.tanks):
             return True
         return any(
             conditions.link_statuses.get(link) is None
-            or (conditions.link_statuses[link] and k in layout.modulated)
-            for k, link in zip(layout.switched, self.switched_links, strict=True)
+            or (conditions.link_statuses[link] and k in arrays.modulated)
+            for k, link in zip(arrays.switched, self.switched_links, strict=True)
             if link not in conditions.closed
         )
 
     def _with_readings(
-        self, operation: Operation, conditions: Conditions, when_open: Callable[[int], float]
-    ) -> Operation:
+        self, operation: OperatingState, conditions: Conditions, when_open: Callable[[int], float]
+    ) -> OperatingState:
         if conditions.tank_levels:
             levels = operation.levels.copy()
-            levels[self.layout.tanks_at(conditions.tank_levels)] = list(
+            levels[self.arrays.tanks_at(conditions.tank_levels)] = list(
                 conditions.tank_levels.values()
             )
             self._check_levels(conditions)
@@ -204,7 +205,7 @@ class Simulator:
         for link, status in conditions.link_statuses.items():
             if status not in (True, False):
                 raise InputError(f"link '{link}': the status {status} is neither open nor closed")
-        links = self.layout.links_at(conditions.link_statuses).tolist()
+        links = self.arrays.links_at(conditions.link_statuses).tolist()
         statuses = zip(links, conditions.link_statuses.values(), strict=True)
         return operation.holding({k: when_open(k) if on else SET_CLOSED for k, on in statuses})
 
@@ -219,9 +220,9 @@ class Simulator:
                     f"{high:.2f} m, and are clipped to it"
                 )
 
-    def _own_steps(self, polish: bool) -> Iterator[Operation]:
-        operation, loads = self.initial_operation(AS_IN_FILE), Loads.of(AS_IN_FILE, self.layout)
-        engine = Engine(self.layout, Structure.of(self.layout, operation, loads), self.warn_once)
+    def _base_steps(self, polish: bool) -> Iterator[OperatingState]:
+        operation, loads = self.initial_operation(AS_IN_FILE), Loads.of(AS_IN_FILE, self.arrays)
+        engine = Engine(self.arrays, ProjectEdits.of(self.arrays, operation, loads), self.warn_once)
         with engine.project:
             engine.start(operation, loads, None)
             while True:
@@ -229,12 +230,10 @@ class Simulator:
                 yield engine.operation()
                 engine.advance()
 
-    def _start(self, operation: Operation, loads: Loads, interval: float | None) -> Engine:
-        structure = Structure.of(self.layout, operation, loads)
-        engine = self._engines.pop(structure, None) or Engine(
-            self.layout, structure, self.warn_once
-        )
-        self._engines[structure] = engine
+    def _start(self, operation: OperatingState, loads: Loads, interval: float | None) -> Engine:
+        edits = ProjectEdits.of(self.arrays, operation, loads)
+        engine = self._engines.pop(edits, None) or Engine(self.arrays, edits, self.warn_once)
+        self._engines[edits] = engine
         if len(self._engines) > _OPEN_ENGINES:
             self._engines.pop(next(iter(self._engines))).project.close()
         engine.start(operation, loads, interval)

@@ -90,20 +90,26 @@ def perturbed(
     """
     pipes = _pipe_lines(network)
     streams = np.random.default_rng(seed).spawn(3)
-    rougher = _factors(streams[0], roughness, pipes)
-    wider = _factors(streams[1], diameter, pipes)
-    thirstier = _factors(streams[2], demand, network.junctions)
+    roughnesses = _factors(streams[0], roughness, pipes)
+    diameters = _factors(streams[1], diameter, pipes)
+    demands = _factors(streams[2], demand, network.junctions)
     changed = {
         line.number: _text(
-            [*line.tokens[:3], length, bore * wider[pipe], rough * rougher[pipe], *line.tokens[6:]]
+            [
+                *line.tokens[:3],
+                length,
+                bore * diameters[pipe],
+                rough * roughnesses[pipe],
+                *line.tokens[6:],
+            ]
         )
         for pipe, (line, (length, bore, rough)) in pipes.items()
     }
     for section, column in (("[JUNCTIONS", 2), ("[DEMANDS", 1)):
         for line in _section(network, section):
             tokens = line.tokens
-            if len(tokens) > column and tokens[0] in thirstier:
-                scaled = float(tokens[column]) * thirstier[tokens[0]]
+            if len(tokens) > column and tokens[0] in demands:
+                scaled = float(tokens[column]) * demands[tokens[0]]
                 changed[line.number] = _text([*tokens[:column], scaled, *tokens[column + 1 :]])
     return _edited(network, changed)
 

@@ -5,7 +5,7 @@ from pytest import approx
 
 from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions, Simulator, response_matrix
-from leakopt.hydraulics.engine.convergence import Convergence, Ending
+from leakopt.hydraulics.engine.convergence import Balance, Convergence
 from leakopt.network import load_network, network_from_text
 from leakopt.network.epanet.codes import NodeValue, Option, Statistic
 from leakopt.network.epanet.toolkit import Project
@@ -37,7 +37,7 @@ def test_a_balance_that_needs_frozen_statuses_is_reported(caplog):
 
 def test_a_failure_to_polish_falls_back_on_the_files_accuracy(monkeypatch):
     expected = Simulator(pumped()).snapshot(Conditions(time=HOUR))
-    monkeypatch.setattr(Convergence, "polish", lambda _: Ending.FAILED)
+    monkeypatch.setattr(Convergence, "polish", lambda _: Balance.FAILED)
     assert_same(Simulator(pumped()).snapshot(Conditions(time=HOUR)), expected, 1e-2, 1e-4)
 
 

@@ -39,19 +39,19 @@ def test_snapshots_agree(network, conditions):
 
 
 @pytest.mark.parametrize(
-    ("network", "conditions", "closed_from"),
+    ("network", "conditions"),
     [
-        (pumped("[TIMES]\nStatistic Averaged"), LEAKS, 0),
-        (pumped(), {"tank_levels": {"T": 3.0}, "closed": ["bd", "cd"], **LEAKS}, 0),
-        (pumped(de=CHECK_VALVE), {"closed": ["de", "ac"], **LEAKS}, 1.5 * HOUR),
-        (pumped(), {"closed": ["pump"], "demand_factor": 0.3}, HOUR),
-        (pumped(LEVEL_RULES), {"link_statuses": {"pump": False}, "demand_factor": 0.25}, 0),
+        (pumped("[TIMES]\nStatistic Averaged"), LEAKS),
+        (pumped(), {"tank_levels": {"T": 3.0}, "closed": ["bd", "cd"], **LEAKS}),
+        (pumped(de=CHECK_VALVE), {"closed": ["de", "ac"], **LEAKS}),
+        (pumped(), {"closed": ["pump"], "demand_factor": 0.3}),
+        (pumped(LEVEL_RULES), {"link_statuses": {"pump": False}, "demand_factor": 0.25}),
     ],
 )
-def test_extended_runs_agree(network, conditions, closed_from):
+def test_extended_runs_agree(network, conditions):
     times = [HOUR, 2 * HOUR, 6 * HOUR]
     ours, theirs = (
-        kind(network).extended(times, Conditions(**conditions), closed_from=closed_from)
+        kind(network).extended(times, Conditions(**conditions))
         for kind in (Simulator, WntrSimulator)
     )
     for one, other in zip(ours, theirs, strict=True):

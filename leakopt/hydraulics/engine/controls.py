@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from leakopt.hydraulics.conditions import Flags, Floats
-from leakopt.hydraulics.engine.gauges import Gauges
-from leakopt.hydraulics.engine.operation import Operation, snap_to_limits
-from leakopt.hydraulics.engine.structure import Structure
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.engine.operation import OperatingState, snap_to_limits
+from leakopt.hydraulics.engine.project_edits import ProjectEdits
+from leakopt.hydraulics.engine.results import ResultReader
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import SET_CLOSED, SET_OPEN, LinkValue, NodeValue, Time
 from leakopt.network.epanet.toolkit import EpanetError, Project
 
@@ -17,35 +17,35 @@ from leakopt.network.epanet.toolkit import EpanetError, Project
 _CLOSED, _OPEN = 2, 3
 
 
-class Switchboard:
+class ControlWriter:
     def __init__(
-        self, project: Project, layout: Layout, structure: Structure, gauges: Gauges
+        self, project: Project, arrays: NetworkArrays, edits: ProjectEdits, results: ResultReader
     ) -> None:
         self._project = project
-        self._layout = layout
-        self._gauges = gauges
-        self._tanks: list[int] = (gauges.node_rows[layout.tanks] + 1).tolist()
-        self._settable = ~layout.is_check_valve
-        self._settable[list(structure.plain_pipes)] = True
-        self._controls = [control for control in layout.controls if control.enabled]
+        self._arrays = arrays
+        self._results = results
+        self._tanks: list[int] = (results.node_rows[arrays.tanks] + 1).tolist()
+        self._settable = ~arrays.is_check_valve
+        self._settable[list(edits.plain_pipes)] = True
+        self._controls = [control for control in arrays.controls if control.enabled]
         self._disabled: frozenset[int] = frozenset()
         self._averaged_period: int | None = None
-        self._step = layout.hydraulic_step
+        self._step = arrays.hydraulic_step
         self._lowest = self._reachable_limits(NodeValue.MINLEVEL, outwards=-1)
         self._highest = self._reachable_limits(NodeValue.MAXLEVEL, outwards=1)
 
-    def set(self, operation: Operation, interval: float | None) -> None:
+    def set(self, operation: OperatingState, interval: float | None) -> None:
         """Call after EN_initH, which returns every link to the file's command."""
-        layout = self._layout
+        arrays = self._arrays
         self._project.set_time(Time.HTIME, operation.time)
-        self._set_levels(snap_to_limits(operation.levels, layout))
+        self._set_levels(snap_to_limits(operation.levels, arrays))
         self._set_patterns(operation, interval)
         self._disable_controls(operation.held)
-        self._commands = operation.all_commands(layout)
+        self._commands = operation.all_commands(arrays)
         self._command(
-            k for k in operation.commands if self._commands[k] != layout.initial_command[k]
+            k for k in operation.commands if self._commands[k] != arrays.initial_command[k]
         )
-        self._free = [k for k in layout.switched if k not in operation.held]
+        self._free = [k for k in arrays.switched if k not in operation.held]
         self._sealable = self._settable & (self._commands != SET_CLOSED)
         self._sealable[self._free] = False
         self._sealed = np.zeros_like(self._sealable)
@@ -54,10 +54,10 @@ class Switchboard:
         """Shut the links between cut-off junctions, which make EPANET's matrix nearly singular."""
         if not (cut_off.any() or self._sealed.any()):
             return
-        layout = self._layout
-        inside = np.zeros(len(layout.elevation), dtype=bool)
+        arrays = self._arrays
+        inside = np.zeros(len(arrays.elevation), dtype=bool)
         inside[: len(cut_off)] = cut_off
-        sealed = self._sealable & inside[layout.start] & inside[layout.end]
+        sealed = self._sealable & inside[arrays.start] & inside[arrays.end]
         for k in (sealed > self._sealed).nonzero()[0].tolist():
             self._project.set_link_value(k + 1, LinkValue.STATUS, 0)
         self._command((sealed < self._sealed).nonzero()[0].tolist())
@@ -71,23 +71,23 @@ class Switchboard:
     def statuses(self) -> tuple[Flags, Floats]:
         """Whether each link is open, and its command. A seal counts in neither."""
         commands = self.commands()
-        is_open = (self._gauges.links(LinkValue.STATUS) > 0) | self._sealed
+        is_open = (self._results.links(LinkValue.STATUS) > 0) | self._sealed
         return is_open & (commands != SET_CLOSED), commands
 
     def commands(self) -> Floats:
         if self._free:
-            statuses = self._gauges.links(LinkValue.PUMP_STATE)[self._free].tolist()
-            settings = self._gauges.links(LinkValue.SETTING)[self._free].tolist()
+            statuses = self._results.links(LinkValue.PUMP_STATE)[self._free].tolist()
+            settings = self._results.links(LinkValue.SETTING)[self._free].tolist()
             self._commands[self._free] = list(map(self._infer, self._free, statuses, settings))
         return self._commands
 
     def _infer(self, link: int, status: float, setting: float) -> float:
         """A valve that is fixed open or closed reports a setting of 0."""
-        layout = self._layout
-        if layout.is_pump[link]:
+        arrays = self._arrays
+        if arrays.is_pump[link]:
             return setting if setting and status != _CLOSED else SET_CLOSED
-        is_set = layout.has_setting[link] and (setting != 0 or status > _OPEN)
-        if status == _CLOSED and not (is_set and layout.holds_pressure[link]):
+        is_set = arrays.has_setting[link] and (setting != 0 or status > _OPEN)
+        if status == _CLOSED and not (is_set and arrays.holds_pressure[link]):
             return SET_CLOSED
         return setting if is_set else SET_OPEN
 
@@ -105,31 +105,31 @@ class Switchboard:
                 self._project.call("setcontrolenabled", control.number, control.link not in held)
             self._disabled = held
 
-    def _set_patterns(self, operation: Operation, interval: float | None) -> None:
-        layout, call = self._layout, self._project.call
-        for k, pattern in layout.speed_patterns.items():
+    def _set_patterns(self, operation: OperatingState, interval: float | None) -> None:
+        arrays, call = self._arrays, self._project.call
+        for k, pattern in arrays.speed_patterns.items():
             follows = interval is None and k not in operation.held
             self._project.set_link_value(k + 1, LinkValue.LINKPATTERN, pattern if follows else 0)
         if (period := self._averaged_period) is not None:
-            for index, values in enumerate(layout.patterns, start=1):
+            for index, values in enumerate(arrays.patterns, start=1):
                 call(
                     "setpatternvalue", index, period % len(values) + 1, values[period % len(values)]
                 )
             self._averaged_period = None
         if interval:
-            period = (operation.time + layout.pattern_start) // layout.pattern_step
-            for index, values in enumerate(layout.patterns, start=1):
-                mean = layout.pattern_mean(values, operation.time, interval)
+            period = (operation.time + arrays.pattern_start) // arrays.pattern_step
+            for index, values in enumerate(arrays.patterns, start=1):
+                mean = arrays.pattern_mean(values, operation.time, interval)
                 call("setpatternvalue", index, period % len(values) + 1, mean)
             self._averaged_period = period
 
     def _set_levels(self, levels: Floats) -> None:
-        layout = self._layout
+        arrays = self._arrays
         for i, tank in enumerate(self._tanks):
-            level = levels[i] / layout.units.length
-            if levels[i] >= layout.max_level[i]:
+            level = levels[i] / arrays.units.length
+            if levels[i] >= arrays.max_level[i]:
                 level = self._highest[i]
-            elif levels[i] <= layout.min_level[i]:
+            elif levels[i] <= arrays.min_level[i]:
                 level = self._lowest[i]
             self._project.set_node_value(tank, NodeValue.TANKLEVEL, level)
 

@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import Option, Statistic, Warned
 from leakopt.network.epanet.toolkit import EpanetError, Project
 
@@ -13,19 +13,19 @@ _POLISH_TRIALS = 3
 _POLISH_TRIALS_PRESSURE_DRIVEN = 40  # there, each call starts again from full demands
 _POLISH_ROUNDS = 20
 _DIRECT_TRIALS = 10
-_PATIENT_TRIALS = 500
+_FALLBACK_TRIALS = 500
 # Where little water moves, rounding alone can keep flows from settling to the file's ACCURACY.
 # Such a solution counts if every head loss is right; the flows are refined afterwards.
 _ROUNDING_ACCURACY, _ROUNDING_HEAD_ERROR = 1e-2, 1e-4  # m
 
 
-class Ending(Enum):
+class Balance(Enum):
     BALANCED = auto()
     UNSTABLE = auto()  # balanced, but only in the extra trials, which freeze link statuses
     FAILED = auto()
 
 
-class _Effort(NamedTuple):
+class _SolverOptions(NamedTuple):
     accuracy: float
     trials: float
     extra_trials: float
@@ -39,38 +39,40 @@ _OPTIONS = (Option.ACCURACY, Option.TRIALS, Option.UNBALANCED, Option.DAMPLIMIT,
 class Convergence:
     """Each EN_runH goes on from the flows that the one before left."""
 
-    def __init__(self, project: Project, layout: Layout) -> None:
+    def __init__(self, project: Project, arrays: NetworkArrays) -> None:
         self._project = project
-        self._set = _Effort(*map(project.option, _OPTIONS))
+        self._set = _SolverOptions(*map(project.option, _OPTIONS))
         # A negative count halts the run for good, where a second attempt might succeed.
         self._own = self._set._replace(extra_trials=max(self._set.extra_trials, 0))
         self._rounding = self._own._replace(
             accuracy=max(self._own.accuracy, _ROUNDING_ACCURACY),
             extra_trials=0,
-            head_error=_ROUNDING_HEAD_ERROR / layout.units.length,
+            head_error=_ROUNDING_HEAD_ERROR / arrays.units.length,
         )
-        patient = self._own._replace(trials=max(self._own.trials, _PATIENT_TRIALS))
-        self._last_resorts = (self._own, patient, patient._replace(damp_limit=0.1))
-        trials = _POLISH_TRIALS_PRESSURE_DRIVEN if layout.pressure_driven else _POLISH_TRIALS
+        longer = self._own._replace(trials=max(self._own.trials, _FALLBACK_TRIALS))
+        self._fallbacks = (self._own, longer, longer._replace(damp_limit=0.1))
+        trials = _POLISH_TRIALS_PRESSURE_DRIVEN if arrays.pressure_driven else _POLISH_TRIALS
         self._tight = self._own._replace(accuracy=_TIGHTEST, trials=trials, extra_trials=0)
         self._direct = self._tight._replace(trials=_DIRECT_TRIALS)
 
     def step_precisely(self) -> bool:
         """From the step before, full precision often takes one call. False if it did not."""
-        return self._run(self._direct) is Ending.BALANCED
+        return self._run(self._direct) is Balance.BALANCED
 
-    def balance(self) -> Ending:
-        if Ending.BALANCED in map(self._run, (self._own, self._rounding)):
-            return Ending.BALANCED
-        endings = map(self._run, self._last_resorts)
-        return next((ending for ending in endings if ending is not Ending.FAILED), Ending.FAILED)
+    def balance(self) -> Balance:
+        if Balance.BALANCED in map(self._run, (self._own, self._rounding)):
+            return Balance.BALANCED
+        outcomes = map(self._run, self._fallbacks)
+        return next(
+            (outcome for outcome in outcomes if outcome is not Balance.FAILED), Balance.FAILED
+        )
 
-    def polish(self) -> Ending:
+    def polish(self) -> Balance:
         """Iterate on from a balanced state until rounding stops the error from falling."""
         error = float("inf")
         for _ in range(_POLISH_ROUNDS):
-            if self._run(self._tight) is Ending.BALANCED:
-                return Ending.BALANCED
+            if self._run(self._tight) is Balance.BALANCED:
+                return Balance.BALANCED
             previous, error = error, self._statistic(Statistic.RELATIVEERROR)
             if not error < previous / 2:
                 break
@@ -78,31 +80,33 @@ class Convergence:
         reachable = self._rounding._replace(
             accuracy=min(self._rounding.accuracy, 10 * (error + _TIGHTEST))
         )
-        return Ending.BALANCED if self._run(reachable) is Ending.BALANCED else self.balance()
+        return Balance.BALANCED if self._run(reachable) is Balance.BALANCED else self.balance()
 
     @property
     def is_precise(self) -> bool:
         """Whether the last call asked for full precision, as it does unless rounding forbids."""
         return self._set.accuracy == _TIGHTEST
 
-    def _run(self, effort: _Effort) -> Ending:
-        for option, wanted, current in zip(_OPTIONS, effort, self._set, strict=True):
+    def _run(self, options: _SolverOptions) -> Balance:
+        for option, wanted, current in zip(_OPTIONS, options, self._set, strict=True):
             if wanted != current:
                 self._project.set_option(option, wanted)
-        self._set = effort
+        self._set = options
         try:
             _, warning = self._project.run_step()
         except EpanetError as error:
             if error.code != _ILL_CONDITIONED:
                 raise
-            return Ending.FAILED
+            return Balance.FAILED
         if warning == Warned.NOTHING:
-            return Ending.BALANCED
+            return Balance.BALANCED
         # One warning code hides another, so the count of trials decides.
         trials = self._statistic(Statistic.ITERATIONS)
-        if trials <= effort.trials:
-            return Ending.BALANCED
-        return Ending.UNSTABLE if trials <= effort.trials + effort.extra_trials else Ending.FAILED
+        if trials <= options.trials:
+            return Balance.BALANCED
+        return (
+            Balance.UNSTABLE if trials <= options.trials + options.extra_trials else Balance.FAILED
+        )
 
     def _statistic(self, what: Statistic) -> float:
         return float(self._project.get("getstatistic", what, out="d"))

@@ -9,7 +9,7 @@ import numpy as np
 
 from leakopt.errors import InputError
 from leakopt.hydraulics.conditions import Conditions, Flags, Floats
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import NodeValue
 from leakopt.network.epanet.toolkit import Project
 
@@ -26,17 +26,17 @@ class Loads:
     emitter: Floats
 
     @classmethod
-    def of(cls, conditions: Conditions, layout: Layout) -> Self:
+    def of(cls, conditions: Conditions, arrays: NetworkArrays) -> Self:
         factors = conditions.demand_factors
         if isinstance(factors, Mapping):
-            factors = _spread(factors, layout, default=1.0)
-        elif np.shape(factors) != (layout.junction_count,):
+            factors = _spread(factors, arrays, default=1.0)
+        elif np.shape(factors) != (arrays.junction_count,):
             raise ValueError("demand_factors needs a mapping, or one factor per junction")
         scale = conditions.demand_factor * np.asarray(factors, dtype=float)
-        scale[layout.junctions_at(conditions.demands)] = 0.0
+        scale[arrays.junctions_at(conditions.demands)] = 0.0
         given = (conditions.demands, conditions.outflows, conditions.emitters)
-        loads = cls(scale, *(_spread(values, layout) for values in given))
-        loads._check(layout)
+        loads = cls(scale, *(_spread(values, arrays) for values in given))
+        loads._check(arrays)
         return loads
 
     @property
@@ -44,50 +44,50 @@ class Loads:
         """The draw that neither patterns nor pressures change."""
         return self.metered + self.outflow
 
-    def may_inject(self, layout: Layout) -> Flags:
-        return layout.may_inject | (self.fixed < 0) | (self.scale < 0)
+    def may_inject(self, arrays: NetworkArrays) -> Flags:
+        return arrays.may_inject | (self.fixed < 0) | (self.scale < 0)
 
-    def _check(self, layout: Layout) -> None:
+    def _check(self, arrays: NetworkArrays) -> None:
         for fault, wrong in (
             ("a demand or leak that is no number", ~np.isfinite(sum(vars(self).values()))),
             ("a negative emitter coefficient", self.emitter < 0),
         ):
             if wrong.any():
-                raise InputError(f"junction '{layout.network.junctions[wrong.argmax()]}': {fault}")
+                raise InputError(f"junction '{arrays.network.junctions[wrong.argmax()]}': {fault}")
 
 
-def _spread(values: Mapping[str, float], layout: Layout, default: float = 0.0) -> Floats:
-    spread = np.full(layout.junction_count, default)
+def _spread(values: Mapping[str, float], arrays: NetworkArrays, default: float = 0.0) -> Floats:
+    spread = np.full(arrays.junction_count, default)
     if values:
-        spread[layout.junctions_at(values)] = list(values.values())
+        spread[arrays.junctions_at(values)] = list(values.values())
     return spread
 
 
 class LoadWriter:
     """Writes only what differs from the last time, and each value in one way only."""
 
-    def __init__(self, project: Project, layout: Layout, taps: Mapping[int, int]) -> None:
+    def __init__(self, project: Project, arrays: NetworkArrays, taps: Mapping[int, int]) -> None:
         """`taps` gives the EPANET node that takes a junction's fixed draw in its place."""
         self._project = project
-        self._layout = layout
+        self._arrays = arrays
         self._taps = taps
         self._fixed_category: dict[int, int] = {}
         # The file's values change in their last bit when read and written, so all get written.
-        self._scale = np.full(layout.junction_count, np.nan)
-        self._emitter = np.where(layout.own_emitters > 0, np.nan, 0.0)
-        self._fixed = np.zeros(layout.junction_count)
+        self._scale = np.full(arrays.junction_count, np.nan)
+        self._emitter = np.where(arrays.own_emitters > 0, np.nan, 0.0)
+        self._fixed = np.zeros(arrays.junction_count)
         project.call("addpattern", CONSTANT_PATTERN)
 
     def write(self, scale: Floats, fixed: Floats, emitter: Floats) -> None:
         """`fixed` and `emitter` are in the file's units."""
-        layout, call = self._layout, self._project.call
-        if (changed := (scale != self._scale)[layout.demand_junctions]).any():
-            places = compress(layout.demand_places, changed.tolist())
-            bases = layout.base_demands * scale[layout.demand_junctions]
+        arrays, call = self._arrays, self._project.call
+        if (changed := (scale != self._scale)[arrays.demand_junctions]).any():
+            places = compress(arrays.demand_places, changed.tolist())
+            bases = arrays.base_demands * scale[arrays.demand_junctions]
             self._project.set_each("setbasedemand", places, bases[changed])
         for i in (fixed != self._fixed).nonzero()[0].tolist():
             node = self._taps.get(i, i + 1)
-            call("setbasedemand", node, self._category(node), fixed[i] / layout.demand_multiplier)
+            call("setbasedemand", node, self._category(node), fixed[i] / arrays.demand_multiplier)
         for i in (emitter != self._emitter).nonzero()[0].tolist():
             self._project.set_node_value(i + 1, NodeValue.EMITTER, emitter[i])
         self._scale, self._fixed, self._emitter = scale, fixed, emitter

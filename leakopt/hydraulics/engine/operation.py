@@ -1,4 +1,4 @@
-"""Tank levels and link commands at an instant: where a run starts from."""
+"""The operating state (tank levels and link commands) that a run starts from."""
 
 import bisect
 from collections.abc import Iterator, Mapping
@@ -8,18 +8,18 @@ import numpy as np
 
 from leakopt.errors import SimulationError
 from leakopt.hydraulics.conditions import Floats
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import SET_CLOSED
 
 
 @dataclass(frozen=True)
-class Operation:
+class OperatingState:
     time: int
     levels: Floats  # per tank, m
     commands: Mapping[int, float]  # by link position; the file's where absent
     held: frozenset[int] = frozenset()  # links that no control, rule or pattern may change
 
-    def holding(self, commands: Mapping[int, float]) -> "Operation":
+    def holding(self, commands: Mapping[int, float]) -> "OperatingState":
         return replace(self, commands={**self.commands, **commands}, held=self.held.union(commands))
 
     @property
@@ -27,21 +27,21 @@ class Operation:
         """The links that are held closed."""
         return [k for k in self.held if self.commands[k] == SET_CLOSED]
 
-    def all_commands(self, layout: Layout) -> Floats:
-        commands = layout.initial_command.copy()
+    def all_commands(self, arrays: NetworkArrays) -> Floats:
+        commands = arrays.initial_command.copy()
         commands[list(self.commands)] = list(self.commands.values())
         return commands
 
 
-class OwnRun:
+class BaseRun:
     """The model's own extended run, kept step by step and lengthened on demand."""
 
-    def __init__(self, steps: Iterator[Operation]) -> None:
+    def __init__(self, steps: Iterator[OperatingState]) -> None:
         self._steps = steps
-        self._history: list[Operation] = []
+        self._history: list[OperatingState] = []
         self._failure = ""
 
-    def at(self, time: int) -> Operation:
+    def at(self, time: int) -> OperatingState:
         """Between steps, statuses stay and levels move in a straight line, as in EPANET."""
         step = self._step_at(time)
         before = self._history[step]
@@ -69,8 +69,8 @@ class OwnRun:
         return bisect.bisect_right(self._history, time, key=lambda step: step.time) - 1
 
 
-def snap_to_limits(levels: Floats, layout: Layout) -> Floats:
+def snap_to_limits(levels: Floats, arrays: NetworkArrays) -> Floats:
     """A full tank's level may be a rounding error short of the limit at which EPANET shuts it."""
     rounding = 1e-5
-    levels = np.where(levels > layout.max_level - rounding, layout.max_level, levels)
-    return np.where(levels < layout.min_level + rounding, layout.min_level, levels)
+    levels = np.where(levels > arrays.max_level - rounding, arrays.max_level, levels)
+    return np.where(levels < arrays.min_level + rounding, arrays.min_level, levels)

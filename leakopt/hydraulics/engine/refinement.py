@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from leakopt.hydraulics.conditions import Floats, State
+from leakopt.hydraulics.conditions import State
 from leakopt.hydraulics.jacobian import Jacobian, SingularError
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.toolkit import Project
 
 _SEEPAGE = 1e-8 * 0.3048**2  # m2/s: what EPANET passes through a closed link, and leaves unreported
@@ -19,29 +19,23 @@ _NEGLIGIBLE_FLOW, _NEGLIGIBLE_SHARE = 1e-8, 5e-7  # over all junctions: m3/s, an
 _LARGEST_STEP = 0.5  # m; more is not rounding, and beyond the reach of a linear step
 
 
-def refined(project: Project, layout: Layout, state: State) -> State:
+def refined(project: Project, arrays: NetworkArrays, state: State) -> State:
     """The state itself if its junctions balance well enough."""
-    drop = state.head[layout.start] - state.head[layout.end]
+    drop = state.head[arrays.start] - state.head[arrays.end]
     drop[np.isnan(drop)] = 0.0
-    surplus = _net_inflow(layout, np.where(state.status, state.flow, _SEEPAGE * drop))
+    surplus = arrays.net_inflow(np.where(state.status, state.flow, _SEEPAGE * drop))
     surplus -= state.demand + state.leak + state.background
     negligible = _NEGLIGIBLE_FLOW + _NEGLIGIBLE_SHARE * np.abs(state.demand).sum()
-    if np.abs(surplus[: layout.junction_count]).sum() < negligible:
+    if np.abs(surplus[: arrays.junction_count]).sum() < negligible:
         return state
     try:
-        head_change, flow_change = Jacobian(project, layout, state).change(-surplus)
+        head_change, flow_change = Jacobian(project, arrays, state).change(-surplus)
     except SingularError:
         return state
     if not np.abs(head_change).max() < _LARGEST_STEP:
         return state
     flow = state.flow + flow_change
-    inflow = -_net_inflow(layout, flow)
-    inflow[: layout.junction_count] = 0.0
+    inflow = -arrays.net_inflow(flow)
+    inflow[: arrays.junction_count] = 0.0
     head = state.head + head_change
-    return replace(state, head=head, pressure=head - layout.elevation, flow=flow, inflow=inflow)
-
-
-def _net_inflow(layout: Layout, flow: Floats) -> Floats:
-    count = len(layout.elevation)
-    arriving, leaving = (np.bincount(ends, flow, count) for ends in (layout.end, layout.start))
-    return np.asarray(arriving - leaving, dtype=float)
+    return replace(state, head=head, pressure=head - arrays.elevation, flow=flow, inflow=inflow)

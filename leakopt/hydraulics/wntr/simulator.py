@@ -16,9 +16,9 @@ from wntr.sim import EpanetSimulator, SimulationResults
 
 from leakopt.errors import InputError, SimulationError
 from leakopt.hydraulics.conditions import Conditions, Flags, Floats, State
+from leakopt.hydraulics.engine.connectivity import Connectivity
 from leakopt.hydraulics.engine.loads import Loads
-from leakopt.hydraulics.engine.operation import Operation
-from leakopt.hydraulics.engine.supply import Supply
+from leakopt.hydraulics.engine.operation import OperatingState
 from leakopt.hydraulics.simulator import AS_IN_FILE, Simulator, whole_seconds
 from leakopt.hydraulics.wntr.editor import WntrEditor
 from leakopt.network import Network
@@ -42,8 +42,8 @@ class WntrSimulator:
             )
         self.network = network
         self._inner = Simulator(network)
-        self._layout = self._inner.layout
-        self._supply = Supply(self._layout)
+        self._arrays = self._inner.arrays
+        self._connectivity = Connectivity(self._arrays)
         self._pickled = pickle.dumps(network.wntr_model())
 
     def __enter__(self) -> Self:
@@ -56,61 +56,41 @@ class WntrSimulator:
         self._inner.close()
 
     def snapshot(self, conditions: Conditions = AS_IN_FILE) -> State:
-        engine, loads = self._inner.solved(conditions), Loads.of(conditions, self._layout)
+        engine, loads = self._inner.solved(conditions), Loads.of(conditions, self._arrays)
         operation = engine.operation()
-        cut = ~engine.state().supplied[: self._layout.junction_count]
-        editor = WntrEditor(pickle.loads(self._pickled), self._layout)
+        cut = ~engine.state().supplied[: self._arrays.junction_count]
+        editor = WntrEditor(pickle.loads(self._pickled), self._arrays)
         editor.freeze(operation.time, conditions.interval)
         editor.operate(operation)
         editor.load(loads)
-        self._isolate(editor, cut, (), 0)
+        editor.isolate(cut)
         return self._state(editor, _run(editor.model, [0]), 0, operation, loads, cut)
 
-    def extended(
-        self,
-        times: Iterable[float],
-        conditions: Conditions = AS_IN_FILE,
-        *,
-        closed_from: float = 0.0,
-    ) -> list[State]:
+    def extended(self, times: Iterable[float], conditions: Conditions = AS_IN_FILE) -> list[State]:
         wanted = [whole_seconds(time) for time in times]
         if not wanted:
             return []
-        loads, closures = Loads.of(conditions, self._layout), self._inner.closures(conditions)
-        before, closing = self._inner.initial_operation(conditions), whole_seconds(closed_from)
-        after = before.holding(closures)
-        injecting = loads.may_inject(self._layout)
-        cut_before, cut_after = (self._supply.stranded(one, injecting) for one in (before, after))
-        editor = WntrEditor(pickle.loads(self._pickled), self._layout)
-        editor.operate(before)
+        loads, closures = Loads.of(conditions, self._arrays), self._inner.closures(conditions)
+        operation = self._inner.initial_operation(conditions).holding(closures)
+        cut = self._connectivity.stranded(operation, loads.may_inject(self._arrays))
+        editor = WntrEditor(pickle.loads(self._pickled), self._arrays)
+        editor.operate(operation)
         editor.load(loads)
-        self._isolate(editor, cut_before, (), 0)
-        self._isolate(editor, cut_after & ~cut_before, closures, closing)
+        editor.isolate(cut)
         results = _run(editor.model, wanted)
-        return [
-            self._state(editor, results, time, after, loads, cut_after)
-            if time >= closing
-            else self._state(editor, results, time, before, loads, cut_before)
-            for time in wanted
-        ]
-
-    def _isolate(self, editor: WntrEditor, cut: Flags, closures: Iterable[int], time: int) -> None:
-        layout, junctions = self._layout, np.flatnonzero(cut)
-        boundary = np.isin(layout.start, junctions) != np.isin(layout.end, junctions)
-        editor.shut(sorted({*closures, *np.flatnonzero(boundary).tolist()}), time)
-        editor.feed(junctions.tolist(), time)
+        return [self._state(editor, results, time, operation, loads, cut) for time in wanted]
 
     def _state(
         self,
         editor: WntrEditor,
         results: SimulationResults,
         row: int,
-        operation: Operation,
+        operation: OperatingState,
         loads: Loads,
         cut: Flags,
     ) -> State:
-        layout, time = self._layout, operation.time + row
-        junctions, drawn = slice(layout.junction_count), results.node["demand"].loc[row]
+        arrays, time = self._arrays, operation.time + row
+        junctions, drawn = slice(arrays.junction_count), results.node["demand"].loc[row]
         head = results.node["head"].loc[row, editor.nodes].to_numpy(float)
         flow = results.link["flowrate"].loc[row, editor.links].to_numpy(float)
         status = results.link["status"].loc[row, editor.links].to_numpy() > 0
@@ -126,23 +106,23 @@ class WntrSimulator:
         supplied = np.ones(len(head), dtype=bool)
         supplied[junctions] = ~(cut | self._cut_off(status, total[junctions], cut, time))
         head = np.where(supplied, head, np.nan)
-        pressure = head - layout.elevation
+        pressure = head - arrays.elevation
         demand, leak, background, inflow = np.zeros((4, len(head)))
-        own = layout.own_emitters * layout.units.emitter * np.sign(pressure[junctions])
+        own = arrays.own_emitters * arrays.units.emitter * np.sign(pressure[junctions])
         background[junctions] = own * np.abs(pressure[junctions]) ** self.network.emitter_exponent
         demand[junctions] = total[junctions] - background[junctions] - loads.outflow
         leak[junctions] = emitted[junctions] + loads.outflow
-        inflow[layout.junction_count :] = -total[layout.junction_count :]
+        inflow[arrays.junction_count :] = -total[arrays.junction_count :]
         demand, leak, background = np.where(supplied, [demand, leak, background], 0.0)
-        flow = np.where(status & supplied[layout.start] & supplied[layout.end], flow, 0.0)
-        indices = layout.node_index, layout.link_index
+        flow = np.where(status & supplied[arrays.start] & supplied[arrays.end], flow, 0.0)
+        indices = arrays.node_index, arrays.link_index
         return State(
             time, head, pressure, demand, leak, background, inflow, supplied, flow, status, *indices
         )
 
     def _cut_off(self, status: Flags, drawn: Floats, fed: Flags, time: int) -> Flags:
         """Junctions that controls or empty tanks cut off. Those that draw nothing do no harm."""
-        cut = self._supply.unjoined(status)
+        cut = self._connectivity.unjoined(status)
         if (phantom := cut & ~fed & (np.abs(drawn) > _TRICKLE)).any():
             raise SimulationError(
                 f"junction '{self.network.junctions[phantom.argmax()]}' is cut off at hour "

@@ -5,19 +5,19 @@ from ctypes import c_void_p
 import numpy as np
 
 from leakopt.hydraulics.conditions import Floats
-from leakopt.hydraulics.network_arrays import Layout
+from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import LinkValue, NodeValue
 from leakopt.network.epanet.toolkit import Project
 
 
-class Gauges:
+class ResultReader:
     """Values are in the file's units and the network's order, and last until the next read."""
 
-    def __init__(self, project: Project, layout: Layout, taps: int) -> None:
+    def __init__(self, project: Project, arrays: NetworkArrays, taps: int) -> None:
         self._call = project.call
-        nodes, links = len(layout.elevation), len(layout.start)
+        nodes, links = len(arrays.elevation), len(arrays.start)
         self.node_rows = np.arange(nodes)  # EPANET puts taps before the tanks and reservoirs
-        self.node_rows[layout.junction_count :] += taps
+        self.node_rows[arrays.junction_count :] += taps
         self._nodes, self._links = np.zeros(nodes + taps), np.zeros(links + taps)
         self._nodes_at = c_void_p(self._nodes.ctypes.data)
         self._links_at = c_void_p(self._links.ctypes.data)
