@@ -23,6 +23,8 @@ from leakopt.hydraulics.conditions import Floats
 from leakopt.network import Network, load_network
 from leakopt.network.epanet.codes import NodeValue, Option
 from leakopt.network.epanet.toolkit import Project
+from leakopt.network.wntr_bridge.limits import wntr_name
+from leakopt.network.wntr_bridge.to_wntr import to_wntr
 
 PLAIN_STEP = 2e-4  # m3/s
 T = TypeVar("T")
@@ -58,14 +60,14 @@ def wntr_columns(network: Network, sensors: list[str], nodes: list[str]) -> tupl
     """The plain way, on one model that is built beforehand; and the time per run."""
     import wntr
 
-    model = network.wntr_model()
+    model = to_wntr(network)
     model.options.time.duration = 0
     model.options.quality.parameter = "NONE"
     model.add_pattern("constant", [1.0])
-    names = [network.wntr_name(sensor) for sensor in sensors]
+    names = [wntr_name(sensor) for sensor in sensors]
 
     def heads(node: str, outflow: float) -> Floats:
-        demands = model.get_node(network.wntr_name(node)).demand_timeseries_list
+        demands = model.get_node(wntr_name(node)).demand_timeseries_list
         demands.append((outflow / model.options.hydraulic.demand_multiplier, "constant"))
         results = wntr.sim.EpanetSimulator(model).run_sim(str(Path(folder, "run")))
         demands.pop()

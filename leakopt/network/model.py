@@ -7,13 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from leakopt.network.epanet.file_units import FileUnits
-from leakopt.network.epanet.toolkit import Project
-from leakopt.network.wntr_bridge import limits
 from leakopt.tables.ids import require_ids
 
 if TYPE_CHECKING:
     import networkx as nx
-    from wntr.network import WaterNetworkModel
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,23 +67,6 @@ class Network:
             for link in self.links.values()
         )
         return graph
-
-    def wntr_model(self) -> "WaterNetworkModel":
-        """A new WNTR model with the same hydraulics, but for `wntr_gaps`. It has no water quality.
-
-        Look its nodes and links up by `wntr_name`.
-        """
-        from leakopt.network.wntr_bridge.to_wntr import to_wntr
-
-        return to_wntr(self)
-
-    @cached_property
-    def wntr_gaps(self) -> tuple[str, ...]:
-        """The features of this network that WNTR cannot simulate, each named for a message."""
-        with Project(self.inp) as project:
-            return limits.wntr_gaps(project)
-
-    wntr_name = staticmethod(limits.wntr_name)
 
     def require_nodes(self, ids: Iterable[str], *, key: str | None = None) -> None:
         """Raise an InputError, with near matches, for the `ids` that name no node."""

@@ -8,6 +8,8 @@ import numpy as np
 
 from leakopt.network.epanet.codes import NodeValue, Time
 from leakopt.network.epanet.toolkit import Project
+from leakopt.network.wntr_bridge.limits import wntr_name
+from leakopt.network.wntr_bridge.to_wntr import to_wntr
 
 TOWN = """\
 [TITLE]
@@ -56,8 +58,8 @@ def wntr_heads(network, hours=0, model=None):
     """The same from a WNTR model, by the EPANET 2.2 that WNTR ships."""
     import wntr
 
-    model = model or network.wntr_model()
+    model = model or to_wntr(network)
     model.options.time.duration, model.options.time.report_start = hours * 3600, 0
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         results = wntr.sim.EpanetSimulator(model).run_sim(str(Path(folder, "run")))
-    return results.node["head"][[network.wntr_name(node) for node in network.nodes]].to_numpy()
+    return results.node["head"][[wntr_name(node) for node in network.nodes]].to_numpy()

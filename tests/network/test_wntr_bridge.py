@@ -10,6 +10,8 @@ from network.oracles import TOWN, toolkit_heads, town, wntr_heads
 from leakopt.errors import InputError
 from leakopt.network import load_network, network_from_text
 from leakopt.network.epanet.codes import FlowUnits
+from leakopt.network.wntr_bridge.limits import wntr_gaps
+from leakopt.network.wntr_bridge.to_wntr import to_wntr
 from leakopt.units import to_si
 
 TANK = "[TANKS]|T 50 3 0 8 12 0|[PIPES]|DT D T 200 100 120"
@@ -19,7 +21,7 @@ PUMP = "[RESERVOIRS]|W 30|[CURVES]|lift 8 35|[PUMPS]|U W C HEAD lift"
 
 def assert_same_heads(text, hours=0):
     network = network_from_text(text)
-    assert not network.wntr_gaps
+    assert not wntr_gaps(network)
     assert wntr_heads(network, hours) == pytest.approx(toolkit_heads(network, hours), abs=2e-3)
 
 
@@ -93,12 +95,12 @@ def test_ids_that_wntr_cannot_hold_get_a_stand_in(name):
 
 def test_wntrs_own_simulator_runs_the_model_too():
     network = network_from_text(town(PUMP, "[STATUS]|AB Closed|U Closed"))
-    heads = wntr.sim.WNTRSimulator(network.wntr_model()).run_sim().node["head"]
+    heads = wntr.sim.WNTRSimulator(to_wntr(network)).run_sim().node["head"]
     assert heads[list(network.nodes)].to_numpy() == pytest.approx(toolkit_heads(network), abs=0.02)
 
 
 def test_values_are_not_rounded():
-    model = network_from_text(town("[JUNCTIONS]|E 1.23456789 0.000012345678")).wntr_model()
+    model = to_wntr(network_from_text(town("[JUNCTIONS]|E 1.23456789 0.000012345678")))
     assert model.get_node("E").elevation == 1.23456789
     assert model.get_node("E").base_demand == pytest.approx(1.2345678e-8, rel=1e-12)
 
@@ -115,8 +117,8 @@ def test_values_are_not_rounded():
 )
 def test_what_wntr_lacks_is_named(lines, gap):
     network = network_from_text(town(lines))
-    assert gap in " ".join(network.wntr_gaps)
-    assert network.wntr_model().num_links == len(network.links)
+    assert gap in " ".join(wntr_gaps(network))
+    assert to_wntr(network).num_links == len(network.links)
 
 
 def test_a_users_model_is_read_but_not_changed():
@@ -126,7 +128,7 @@ def test_a_users_model_is_read_but_not_changed():
     network = load_network(model)
     assert model.to_dict() == before
     assert load_network(model).sha256 == network.sha256
-    emitter = network.wntr_model().get_node("22").emitter_coefficient
+    emitter = to_wntr(network).get_node("22").emitter_coefficient
     assert emitter == pytest.approx(0.75 * 1e-3 * math.sqrt(2 * 9.81))
     leaking = wntr.sim.WNTRSimulator(model).run_sim().node["head"].iloc[0][list(network.nodes)]
     assert toolkit_heads(network)[0] == pytest.approx(leaking.to_numpy(), abs=0.01)
@@ -134,12 +136,12 @@ def test_a_users_model_is_read_but_not_changed():
 
 @pytest.mark.parametrize("times", [{}, {"start_time": 3600}, {"start_time": 0, "end_time": 60}])
 def test_a_leak_that_comes_and_goes_is_refused(times):
-    model = network_from_text(TOWN).wntr_model()
+    model = to_wntr(network_from_text(TOWN))
     model.get_node("B").add_leak(model, area=1e-4, **times)
     with pytest.raises(InputError, match="leak added at 'B'"):
         load_network(model)
 
 
 def test_a_model_without_coordinates_has_none():
-    network = load_network(network_from_text(TOWN).wntr_model())
+    network = load_network(to_wntr(network_from_text(TOWN)))
     assert {node.xy for node in network.nodes.values()} == {None}

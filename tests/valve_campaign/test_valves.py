@@ -6,6 +6,7 @@ from leakopt.errors import InputError
 from leakopt.network import load_network
 from leakopt.network.segments import find_segments
 from leakopt.network.valves import generate_valves, read_valves
+from leakopt.network.wntr_bridge.to_wntr import to_wntr
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +19,7 @@ def groups(segment_of):
 
 
 def test_segments_of_a_wntr_valve_layer_equal_wntrs(net3, tmp_path):
-    model = net3.wntr_model()
+    model = to_wntr(net3)
     layer = wntr.network.generate_valve_layer(model, "random", 90, seed=3)
     layer.to_csv(tmp_path / "layer.csv")
     segments = find_segments(net3, read_valves(net3, tmp_path / "layer.csv"))

@@ -10,6 +10,7 @@ from leakopt.hydraulics.engine.operation import OperatingState, snap_to_limits
 from leakopt.hydraulics.engine.project_edits import TAP_DEPTH
 from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import SET_CLOSED, SET_OPEN, LinkType
+from leakopt.network.wntr_bridge.limits import wntr_name
 
 _STUB = {"length": 0.01, "diameter": 0.3}
 _STUB_ROUGHNESS = {"H-W": 140.0, "D-W": 1e-5, "C-M": 0.01}
@@ -21,8 +22,8 @@ class WntrEditor:
         self.model = model
         self._arrays = arrays
         network = arrays.network
-        self.nodes = [network.wntr_name(node) for node in network.nodes]
-        self.links = [network.wntr_name(link) for link in network.links]
+        self.nodes = [wntr_name(node) for node in network.nodes]
+        self.links = [wntr_name(link) for link in network.links]
         self.leak_nodes: dict[int, str] = {}  # by the junction that each hangs on
         self.taps: dict[int, str] = {}
 

@@ -22,6 +22,8 @@ from leakopt.hydraulics.engine.operation import OperatingState
 from leakopt.hydraulics.simulator import AS_IN_FILE, Simulator, whole_seconds
 from leakopt.hydraulics.wntr.editor import WntrEditor
 from leakopt.network import Network
+from leakopt.network.wntr_bridge.limits import wntr_gaps
+from leakopt.network.wntr_bridge.to_wntr import to_wntr
 
 _TIGHTEST = 1e-5  # the least ACCURACY that EPANET takes from a file
 _TRIALS = 500
@@ -36,15 +38,13 @@ class WntrSimulator:
     """
 
     def __init__(self, network: Network) -> None:
-        if network.wntr_gaps:
-            raise InputError(
-                f"WNTR cannot simulate {', '.join(network.wntr_gaps)}", file=network.file
-            )
+        if gaps := wntr_gaps(network):
+            raise InputError(f"WNTR cannot simulate {', '.join(gaps)}", file=network.file)
         self.network = network
         self._inner = Simulator(network)
         self._arrays = self._inner.arrays
         self._connectivity = Connectivity(self._arrays)
-        self._pickled = pickle.dumps(network.wntr_model())
+        self._pickled = pickle.dumps(to_wntr(network))
 
     def __enter__(self) -> Self:
         return self

@@ -71,7 +71,6 @@ class LinkValue(IntEnum):
     PUMP_POWER = 18
     PUMP_HCURVE = 19
     GPV_CURVE = 24
-    PCV_CURVE = 25
     LEAK_AREA = 26
     LEAK_EXPAN = 27
     LINK_LEAKAGE = 28
@@ -86,10 +85,8 @@ class Time(IntEnum):
     REPORTSTEP = 5
     REPORTSTART = 6
     RULESTEP = 7
-    STATISTIC = 8
     STARTTIME = 10
     HTIME = 11
-    HALTFLAG = 13
 
 
 class Option(IntEnum):
@@ -109,7 +106,6 @@ class Option(IntEnum):
     DEMANDPATTERN = 23
     EMITBACKFLOW = 24
     PRESS_UNITS = 25
-    STATUS_REPORT = 26
 
 
 class Statistic(IntEnum):

@@ -2,9 +2,11 @@
 
 import hashlib
 import re
+from collections.abc import Iterator
 
-from leakopt.network.epanet.codes import Count, LinkType, LinkValue, NodeValue, Option, RuleVariable
+from leakopt.network.epanet.codes import LinkValue, NodeValue, Option, RuleVariable
 from leakopt.network.epanet.toolkit import Project
+from leakopt.network.model import Network
 from leakopt.network.wntr_bridge.rules import Premise, read_rules
 
 _ID_BYTES = 31
@@ -19,25 +21,23 @@ def wntr_name(name: str) -> str:
     return f"{readable}~{hashlib.sha256(name.encode()).hexdigest()[:10]}"
 
 
-def wntr_gaps(project: Project) -> tuple[str, ...]:
-    """The features of a project that its WNTR model lacks, each named for a message."""
-    gaps = []
+def wntr_gaps(network: Network) -> tuple[str, ...]:
+    """The features of a network that its WNTR model lacks, each named for a message."""
+    with Project(network.inp) as project:
+        return tuple(_gaps(network, project))
+
+
+def _gaps(network: Network, project: Project) -> Iterator[str]:
     if any(project.link_values(what).any() for what in (LinkValue.LEAK_AREA, LinkValue.LEAK_EXPAN)):
-        gaps.append("pipe leakage ([LEAKAGE])")
+        yield "pipe leakage ([LEAKAGE])"
     if not project.option(Option.EMITBACKFLOW) and project.node_values(NodeValue.EMITTER).any():
-        gaps.append("emitters without backflow (BACKFLOW ALLOWED NO)")
-    types = project.each("getlinktype", Count.LINKS, out="i")
-    gaps += [
-        f"positional control valve '{name}' (PCV)"
-        for name, link_type in zip(project.link_ids(), types, strict=True)
-        if link_type == LinkType.PCV
-    ]
+        yield "emitters without backflow (BACKFLOW ALLOWED NO)"
+    for link in network.links.values():
+        if link.valve_type == "PCV":
+            yield f"positional control valve '{link.id}' (PCV)"
     for rule in read_rules(project):
         if unknown := next(filter(is_unknown_to_wntr, rule.premises), None):
-            gaps.append(
-                f"rule '{rule.id}' (it tests {unknown.subject.name} {unknown.variable.name})"
-            )
-    return tuple(gaps)
+            yield (f"rule '{rule.id}' (it tests {unknown.subject.name} {unknown.variable.name})")
 
 
 def is_unknown_to_wntr(premise: Premise) -> bool:

@@ -38,6 +38,10 @@ _OPTIONS = {
 
 
 def to_wntr(network: Network) -> WaterNetworkModel:
+    """A new WNTR model with the same hydraulics, but for `wntr_gaps`. It has no water quality.
+
+    Look its nodes and links up by `wntr_name`.
+    """
     with Project(network.inp) as project:
         builder = _Builder(network, project)
         for index, node in enumerate(network.nodes.values(), start=1):

@@ -1,7 +1,7 @@
 """A campaign's decision tree on the map, whichever kind of campaign it is."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.maps.drawing import draw_layers, legend_entries, map_plot
-from leakopt.report.maps.layers import Layer, Map, dot_size, network_layers
+from leakopt.report.maps.layers import Action, Campaign, Layer, Map, Stage, dot_size, network_layers
 from leakopt.report.palette import BLUE, GREY, GROUPS, ORANGE, RED
 from leakopt.report.plot import WIDTH, Plot
 from leakopt.report.words import counted
@@ -19,41 +19,6 @@ from leakopt.report.words import counted
 Step = Mapping[str, Any]  # of plan.json
 _MOST_PANELS = 12
 _HEADING, _LEGEND, _GAP = 0.46, 0.55, 0.08  # inches
-
-
-@dataclass(frozen=True)
-class Action:
-    """What a crew does at a step."""
-
-    brief: str  # heads a panel
-    text: str
-    marks: Sequence[Sequence[int]]  # for each of the campaign's `marks`, the rows to show
-
-
-@dataclass
-class Stage:
-    action: Action
-    children: list[int] = field(default_factory=list)
-    suspects: range = range(0)  # rows of the campaign's `suspects`
-
-
-@dataclass(frozen=True)
-class Campaign:
-    """Suspects are ordered leaf by leaf, so that each stage's are one run of them."""
-
-    noun: str  # what a suspect is
-    suspects: Layer
-    marks: Sequence[Layer]  # the last is where the crew works
-    stages: Sequence[Stage]  # the root first
-
-    def path_to(self, row: int) -> list[Stage]:
-        path = [self.stages[0]]
-        while children := [self.stages[child] for child in path[-1].children]:
-            path.append(next(child for child in children if row in child.suspects))
-        return path
-
-    def parts(self, stage: Stage) -> list[Stage]:
-        return [self.stages[child] for child in stage.children] or [stage]
 
 
 def campaign_of(

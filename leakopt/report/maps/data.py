@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from leakopt.report.maps.atlas import Atlas
-from leakopt.report.maps.campaign import Campaign
-from leakopt.report.maps.layers import Layer, Map, network_layers, node_layer
+from leakopt.report.maps.layers import Campaign, Layer, Map, network_layers, node_layer
 from leakopt.report.palette import GROUPS, SLATE
 
 _GRID = 100_000  # positions across the network: whole numbers are short

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -14,9 +14,6 @@ from matplotlib.ticker import MaxNLocator
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.palette import GREY, GROUPS, INK, RAMP, SLATE
 from leakopt.report.words import number
-
-if TYPE_CHECKING:
-    from leakopt.report.maps.campaign import Campaign
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,41 @@ class Layer:
         notes = [self.notes[row] for row in rows] if self.notes else ()
         names = [self.names[row] for row in rows]
         return replace(self, names=names, places=self.places[rows], notes=notes, **look)
+
+
+@dataclass(frozen=True)
+class Action:
+    """What a crew does at a step."""
+
+    brief: str  # heads a panel
+    text: str
+    marks: Sequence[Sequence[int]]  # for each of the campaign's `marks`, the rows to show
+
+
+@dataclass
+class Stage:
+    action: Action
+    children: list[int] = field(default_factory=list)
+    suspects: range = range(0)  # rows of the campaign's `suspects`
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Suspects are ordered leaf by leaf, so that each stage's are one run of them."""
+
+    noun: str  # what a suspect is
+    suspects: Layer
+    marks: Sequence[Layer]  # the last is where the crew works
+    stages: Sequence[Stage]  # the root first
+
+    def path_to(self, row: int) -> list[Stage]:
+        path = [self.stages[0]]
+        while children := [self.stages[child] for child in path[-1].children]:
+            path.append(next(child for child in children if row in child.suspects))
+        return path
+
+    def parts(self, stage: Stage) -> list[Stage]:
+        return [self.stages[child] for child in stage.children] or [stage]
 
 
 @dataclass(frozen=True)
