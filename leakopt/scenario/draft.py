@@ -12,9 +12,8 @@ from leakopt import bundled
 from leakopt.errors import InputError, raise_all
 from leakopt.scenario.fields import existing_file
 from leakopt.scenario.schema import solver_mapping
-from leakopt.scenario.text import Origin, Text, text_at
-from leakopt.scenario.yaml_reader import parse_yaml
 from leakopt.tables.files.text_files import decode, read_limited
+from leakopt.yaml_reader import Origin, Text, parse_yaml, text_at
 
 MAX_BYTES = 1_000_000
 MAX_EXTENDS = 20

@@ -18,8 +18,8 @@ from pydantic import (
 from pydantic.json_schema import WithJsonSchema
 
 from leakopt.errors import InputError, did_you_mean
-from leakopt.scenario.text import folder_of
 from leakopt.units import parse_quantity, si_unit
+from leakopt.yaml_reader import folder_of
 
 
 class Settings(BaseModel):

@@ -12,9 +12,9 @@ from pydantic.json_schema import WithJsonSchema
 from leakopt.errors import InputError
 from leakopt.scenario.fields import InputFile, Settings, existing_file
 from leakopt.scenario.study_keys import StudyKeys
-from leakopt.scenario.text import folder_of
 from leakopt.solvers.options import typed_option
 from leakopt.units import parse_quantity
+from leakopt.yaml_reader import folder_of
 
 _PACKAGED_NETWORKS = ("wntr:", "epyt:")
 

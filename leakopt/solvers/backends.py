@@ -6,11 +6,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-import yaml
 from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
 
 from leakopt.bundled import SOLVERS_FILE
 from leakopt.errors import InputError, did_you_mean, raise_all
+from leakopt.yaml_reader import Origin, parse_yaml
 
 ENVIRONMENT_VARIABLE = "LEAKOPT_SOLVERS"
 
@@ -103,19 +103,6 @@ def find_backend(name: str, file: Path | None = None) -> Backend:
     return backends[name]
 
 
-class _TextLoader(yaml.BaseLoader):
-    """Keeps `off` and `1e-4` as typed, and refuses repeated keys."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        mapping = super().construct_mapping(node, deep)
-        seen = set()
-        for key, _ in node.value:
-            if key.value in seen:
-                raise yaml.MarkedYAMLError(None, None, f"{key.value} appears twice", key.start_mark)
-            seen.add(key.value)
-        return mapping
-
-
 def _read(path: Path) -> str:
     try:
         return path.read_text(encoding="utf-8-sig")
@@ -129,15 +116,8 @@ def _read(path: Path) -> str:
 
 @cache
 def _parse(path: Path, text: str) -> dict[str, Any]:
-    try:
-        entries = yaml.load(text, _TextLoader)
-    except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        raise InputError(
-            f"The solver file is not valid YAML: {getattr(error, 'problem', error)}.",
-            file=path,
-            line=mark.line + 1 if mark else None,
-        ) from None
+    entries, faults = parse_yaml(text, Origin(str(path), 1, path.parent), nulls=())
+    raise_all(faults)
     if not isinstance(entries, dict):
         raise InputError(
             "A solver file maps each backend's name to its description.",
@@ -155,9 +135,9 @@ def _overlay(base: dict[str, Any], changes: dict[str, Any], depth: int = 0) -> d
             merged.pop(key, None)
         elif isinstance(change, dict) and depth < 3:  # backend, profiles, profile: none is deeper
             below = merged.get(key)
-            merged[key] = _overlay(below if isinstance(below, dict) else {}, change, depth + 1)
+            merged[str(key)] = _overlay(below if isinstance(below, dict) else {}, change, depth + 1)
         else:
-            merged[key] = change
+            merged[str(key)] = change
     return merged
 
 
@@ -184,9 +164,10 @@ def _explain(name: str, fault: Any, path: Path) -> InputError:
 
 
 def _line(path: Path, place: list[str]) -> int | None:
-    node, line = yaml.compose(_read(path), yaml.BaseLoader), None
+    entry: Any = _parse(path, _read(path))
+    line = None
     for part in place:
-        for key, child in node.value if isinstance(node, yaml.MappingNode) else ():
-            if key.value == part:
-                node, line = child, key.start_mark.line + 1
+        for key, child in entry.items() if isinstance(entry, dict) else ():
+            if key == part:
+                entry, line = child, key.origin.line
     return line

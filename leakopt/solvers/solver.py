@@ -2,14 +2,19 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from leakopt.errors import SolverUnavailableError
 from leakopt.solvers.backends import find_backend
 from leakopt.solvers.choice import SolverChoice
 from leakopt.solvers.options import native_options, option_value, refuse_conflicts, unhonoured
 from leakopt.solvers.outcome import Outcome, Status
+
+if TYPE_CHECKING:
+    from leakopt.solvers.warm_lp import StandardForm, WarmLP
 
 logger = logging.getLogger(__name__)
 
@@ -97,6 +102,17 @@ class Solver:
         if outcome.status is Status.LICENCE_LIMITED:
             raise self._too_large(outcome)
         return outcome
+
+    @contextmanager
+    def warm_lp(self, name: str, form: "StandardForm") -> Iterator["WarmLP"]:
+        """`form`, open in HiGHS whatever the backend. All its solves share one row, `name`."""
+        from leakopt.solvers.warm_lp import WarmLP
+
+        lp = WarmLP(form)
+        yield lp
+        status = Status.NO_SOLUTION if lp.failures else Status.OPTIMAL
+        rows, columns = form.matrix.shape
+        self.record(Outcome(name, "warm_lp", status, None, None, lp.seconds, columns, rows))
 
     def record(self, outcome: Outcome) -> Outcome:
         """Add a row to `outcomes`, as a shortcut does for a model that it solved itself."""

@@ -9,7 +9,7 @@ from solvers.support import REQUIRED, solver
 
 from leakopt.solvers import Solver
 from leakopt.tasks.formulations import built_in_formulation
-from leakopt.tasks.leak_inverse.berglund.presolve import Presolve
+from leakopt.tasks.leak_inverse.berglund.incumbent_and_bounds import Presolve
 from leakopt.tasks.leak_inverse.linear import Linear
 from leakopt.tasks.leak_inverse.programs import as_least_squares, leak_fit, solve_lp, solve_mip
 
@@ -95,7 +95,8 @@ def test_every_solver_places_one_leak_from_a_warm_start(job, name):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_proven_m_admits_every_solution_within_the_misfit(seed):
     _, fit = alike_leaks(seed, 3)
-    presolve = Presolve(fit)
+    backend = solver()
+    presolve = Presolve(fit, backend)
     start = presolve.improved(np.zeros(12))
     assert np.count_nonzero(start) <= 3
     misfit = 1.2 * presolve.misfit(start)
@@ -103,6 +104,7 @@ def test_a_proven_m_admits_every_solution_within_the_misfit(seed):
     rows = np.block([[a, -np.eye(14)], [-a, -np.eye(14)], [np.zeros(12), np.ones(14)]])
     largest = [-linprog(-np.eye(26)[j], rows, np.r_[b, -b, misfit]).fun for j in range(12)]
     proven = presolve.largest_leaks(misfit)
+    assert [row.model for row in backend.outcomes] == ["leak_heuristic", "leak_bounds"]
     assert (proven >= largest).all()
     assert proven == pytest.approx(largest, abs=0.021)
 
@@ -112,7 +114,9 @@ def test_a_big_m_that_binds_is_widened(job):
     linear = Linear(np.array([[1, -1], [0.1, 0.1]]), np.array([0, 2.0]), np.full(2, np.inf))
     found = solve_mip(job, leak_fit(["a", "b"], linear), np.zeros(2))
     assert found.coefficients == pytest.approx([10, 10])
-    assert len(job.solver.outcomes) == (1 if job.shortcuts else 2)  # a proven M never binds
+    assert sum(row.model == "leak_mip" for row in job.solver.outcomes) == (
+        1 if job.shortcuts else 2
+    )  # a proven M never binds
 
 
 def test_a_row_counts_by_its_weight(job):

@@ -68,7 +68,7 @@ def test_cbc_never_gets_the_seed_that_means_time_of_day():
         ("mine:\n  api: legacy", "line 1: mine.interface"),
         ("highs: fast", "mapping"),
         ("highs: {log: {bound: '('}}", "highs.log.bound"),
-        ("highs: {}\nhighs: {}", "line 2.*twice"),
+        ("highs: {}\nhighs: {}", "line 2.*repeated"),
         ("highs: [", "not valid YAML"),
         ("- highs", "maps each backend"),
     ],

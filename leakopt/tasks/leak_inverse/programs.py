@@ -8,9 +8,9 @@ import numpy as np
 
 from leakopt.errors import NoAnswerError
 from leakopt.problems.leak_inverse import LeakFit
-from leakopt.solvers import set_start
+from leakopt.solvers import Solver, set_start
 from leakopt.tasks.base import Job
-from leakopt.tasks.leak_inverse.berglund.presolve import Presolve
+from leakopt.tasks.leak_inverse.berglund.incumbent_and_bounds import Presolve
 from leakopt.tasks.leak_inverse.linear import Linear
 
 _CHANGE_NORM = 100.0  # rows are scaled to this, well above the solvers' absolute tolerances
@@ -73,7 +73,7 @@ def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
     fit = replace(fit, big_m=np.maximum(fit.big_m, _FIRST_M * np.abs(start_x)))
     profile = "good_start"
     if job.shortcuts and not (fit.loss or fit.signed):
-        (fit, start_x), profile = _presolved(fit, start_x), "prove_dense"
+        (fit, start_x), profile = _presolved(job.solver, fit, start_x), "prove_dense"
     for _ in range(_WIDENINGS):
         model = job.formulation("mip")(fit)
         set_start(model, **_start_values(fit, start_x))
@@ -93,9 +93,9 @@ def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
     )
 
 
-def _presolved(fit: LeakFit, start_x: np.ndarray) -> tuple[LeakFit, np.ndarray]:
+def _presolved(solver: Solver, fit: LeakFit, start_x: np.ndarray) -> tuple[LeakFit, np.ndarray]:
     """A better start, and Ms that hold for every solution as good as it."""
-    presolve = Presolve(fit)
+    presolve = Presolve(fit, solver)
     start_x = presolve.improved(start_x)
     proven = presolve.largest_leaks(presolve.misfit(start_x) + _SAME_OBJECTIVE)
     guessed = np.maximum(fit.big_m, _FIRST_M * start_x)

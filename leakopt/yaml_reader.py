@@ -1,13 +1,13 @@
 """Parse YAML into dicts, lists, None and Text, within limits that a real scenario never nears."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from leakopt.errors import InputError
-from leakopt.scenario.text import Origin, text_at
 
 MAX_DEPTH = 50
 MAX_VALUES = 200_000  # with every alias expanded
@@ -18,12 +18,39 @@ _PLAIN_TAGS = {None, "!"} | {
 }
 
 
-def parse_yaml(text: str, origin: Origin) -> tuple[Any, list[InputError]]:
+@dataclass(frozen=True)
+class Origin:
+    file: str
+    line: int | None
+    folder: Path  # what a relative path here is relative to
+
+
+class Text(str):
+    """Only the schema decides what a scalar is, so that the ID `010` never becomes 8."""
+
+    origin: Origin
+
+
+def text_at(value: str, origin: Origin) -> Text:
+    text = Text(value)
+    text.origin = origin
+    return text
+
+
+def folder_of(value: object) -> Path:
+    """The folder against which `value` resolves, if it is a relative path."""
+    return value.origin.folder if isinstance(value, Text) else Path.cwd()
+
+
+def parse_yaml(
+    text: str, origin: Origin, nulls: Collection[str] = _NULLS
+) -> tuple[Any, list[InputError]]:
     """The document, and the faults that did not stop it from being read.
 
     An `origin` without a line stands for text that has no lines, such as a --set value.
+    `nulls` are the unquoted scalars that become None.
     """
-    builder = _Builder(yaml.parse(text, Loader=yaml.SafeLoader), origin)
+    builder = _Builder(yaml.parse(text, Loader=yaml.SafeLoader), origin, nulls)
     try:
         return builder.document(), builder.faults
     except yaml.MarkedYAMLError as error:
@@ -33,7 +60,7 @@ def parse_yaml(text: str, origin: Origin) -> tuple[Any, list[InputError]]:
             "it holds a control character",
             file=origin.file,
             line=origin.line and text.count("\n", 0, error.position) + 1,
-            remedy="Save the scenario as plain text.",
+            remedy="Save it as plain text.",
         ) from None
 
 
@@ -53,10 +80,11 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str, origin: Origin) -> Inp
 class _Builder:
     """Works on parser events, so that a limit stops the reading before memory is spent."""
 
-    def __init__(self, events: Iterator[Any], origin: Origin) -> None:
+    def __init__(self, events: Iterator[Any], origin: Origin, nulls: Collection[str]) -> None:
         self.faults: list[InputError] = []
         self._events = events
         self._origin = origin
+        self._nulls = nulls
         self._anchors: dict[str, Any] = {}
         self._values = 0
 
@@ -84,7 +112,7 @@ class _Builder:
             value = self._mapping(depth + 1)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self._value(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
-        elif event.implicit[0] and event.value in _NULLS:
+        elif event.implicit[0] and event.value in self._nulls:
             value = None
         else:
             value = text_at(event.value, self._at(event))
