@@ -69,11 +69,15 @@ def si_unit(dimension: str) -> str:
     return next(iter(UNITS[dimension]))
 
 
+def unit_factor(text: str, *dimensions: str) -> float | None:
+    """The factor to SI if `text` is a unit, of one of the `dimensions` if any are given."""
+    unit = _UNIT_BY_SPELLING.get(re.sub(r"[\s^]", "", text).replace("³", "3").lower(), "")
+    return next((UNITS[each][unit] for each in dimensions or UNITS if unit in UNITS[each]), None)
+
+
 def to_si(unit: str, dimension: str) -> float:
     """The factor that turns a value in `unit` into SI. Letter case is ignored."""
-    spelling = re.sub(r"[\s^]", "", unit).replace("³", "3").lower()
-    factor = UNITS[dimension].get(_UNIT_BY_SPELLING.get(spelling, ""))
-    if factor is None:
+    if (factor := unit_factor(unit, dimension)) is None:
         raise InputError(f"'{unit}' is not a unit of {dimension}", remedy=_choices(dimension))
     return factor
 

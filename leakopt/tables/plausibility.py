@@ -1,4 +1,4 @@
-"""Warns about readings far from the model's values, and names the likely slip."""
+"""Warns about readings far from the model's values, and names the likely mistake."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ Array = NDArray[np.float64]
 # Readings are far off when they miss by this share of the model's value, and by this much in SI.
 # Leaks and demand errors move flows much more than pressures.
 _FAR = {"pressure": (0.25, 3.0), "flow": (0.6, 1e-3), "length": (0.6, 1.0)}
-_EXPLAINED = 0.3  # a slip explains the readings if undoing it leaves this share of the misfit
+_EXPLAINED = 0.3  # a mistake explains the readings if undoing it leaves this share of the misfit
 _LISTED = 8
 
 
@@ -46,20 +46,20 @@ def warn_if_implausible(
     share, least = _FAR[dimension]
     misfit = _typical(read - model)
     far = misfit > np.maximum(share * _typical(model), least)
-    slips = {
-        cause: _typical(undone - model) for cause, undone in _slips(read, dimension, unit, ground)
+    mistakes = {
+        cause: _typical(undone - model) for cause, undone in _undone(read, dimension, unit, ground)
     }
     # Where the ground is low, heads given as pressures are not far off, but still explain it all.
-    cause = min(slips, key=lambda cause: float(np.median(slips[cause])))
-    explained = slips[cause] < _EXPLAINED * misfit
+    cause = min(mistakes, key=lambda cause: float(np.median(mistakes[cause])))
+    explained = mistakes[cause] < _EXPLAINED * misfit
     if np.mean(explained & (misfit > least)) > 0.5 and (far.any() or "heads" in cause):
         logger.warning("%s: the readings are far from the model's values: %s", file, cause)
         return
     to_unit = 1 / to_si(unit, dimension)
     remarks = []
     for column in np.flatnonzero(far):
-        cause = min(slips, key=lambda cause: slips[cause][column])
-        clear = slips[cause][column] < _EXPLAINED**2 * misfit[column]
+        cause = min(mistakes, key=lambda cause: mistakes[cause][column])
+        clear = mistakes[cause][column] < _EXPLAINED**2 * misfit[column]
         reading, expected = (np.nanmedian(values[:, column]) * to_unit for values in (read, model))
         remarks.append(
             f"'{measured.columns[used][column]}' reads {reading:.4g} {unit} "
@@ -75,10 +75,10 @@ def _typical(values: Array) -> Array:
     return np.asarray(np.nanmedian(np.abs(values), axis=0))
 
 
-def _slips(
+def _undone(
     read: Array, dimension: str, unit: str, ground: Array | None
 ) -> Iterator[tuple[str, Array]]:
-    """Each common slip, and what the readings would be without it."""
+    """Each common mistake, and what the readings would be without it."""
     declared = to_si(unit, dimension)
     for other, factor in UNITS[dimension].items():
         if factor != declared:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from leakopt.tables.ids import folded, match_ids
 from leakopt.tables.numbers import STATUSES, is_number
 from leakopt.tables.times.dates import is_timestamp
 from leakopt.tables.times.time_column import is_time
-from leakopt.tables.unit_notes import unit_factor
+from leakopt.units import unit_factor
 
 logger = logging.getLogger(__name__)
 
@@ -69,7 +70,7 @@ def split_notes(grid: Grid) -> tuple[list[Row], Grid]:
     """The rows of words below the header, such as units, and the grid of the readings alone."""
     body = list(grid.body)
     notes = []
-    while body and not any(map(is_time, body[0].cells)) and not _has_digit(body[0].cells[0]):
+    while body and not any(map(is_time, body[0].cells)) and not re.search(r"\d", body[0].cells[0]):
         notes.append(body.pop(0))
     while body and _is_footer(body[-1]):
         row = body.pop()
@@ -115,13 +116,9 @@ def column_ids(grid: Grid, known: Collection[str], what: str) -> dict[int, str]:
     lines = dict.fromkeys(typed.values(), grid.header.line)
     matched = match_ids(lines, known, what, grid.source.file)
     ids = {position: matched[name] for position, name in typed.items()}
-    seen: set[str] = set()
-    for id_ in ids.values():
-        if id_ in seen:
-            raise grid.source.error(
-                f"{what} '{id_}' has two columns", grid.header.line, "Keep one."
-            )
-        seen.add(id_)
+    if twice := [id_ for id_, count in Counter(ids.values()).items() if count > 1]:
+        message = f"{what} '{twice[0]}' has two columns"
+        raise grid.source.error(message, grid.header.line, "Keep one.")
     return ids
 
 
@@ -132,7 +129,7 @@ def refuse_other_units(grid: Grid, notes: list[Row], ids: dict[int, str], unit: 
         if heading != id_:
             stated.append((grid.header.line, split_note(heading)[1]))
         for line, note in stated:
-            if unit_factor(note) not in (None, unit_factor(unit)):
+            if unit_factor(note.strip("()[] ")) not in (None, unit_factor(unit)):
                 raise grid.source.error(
                     f"the table gives '{id_}' in {note}, but the scenario says {unit}",
                     line,
@@ -155,10 +152,6 @@ def _is_remarks(grid: Grid, position: int) -> bool:
     return not any(
         is_number(cell) or cell[:1].isdigit() or cell.casefold() in STATUSES for cell in cells
     )
-
-
-def _has_digit(cell: str) -> bool:
-    return any(map(str.isdigit, cell))
 
 
 def _is_footer(row: Row) -> bool:

@@ -15,7 +15,7 @@ from leakopt.tables.files.rows import Row, split_note
 from leakopt.tables.files.source import HasFile, TableSource
 from leakopt.tables.ids import match_ids
 from leakopt.tables.numbers import decimal_mark, is_gap, parse_number
-from leakopt.tables.unit_notes import unit_factor
+from leakopt.units import unit_factor
 
 Column = str | tuple[str, ...]  # a name, or a name and its synonyms
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from leakopt.errors import InputError, raise_all
 from leakopt.tables.files.rows import Row, trimmed, without_invisibles
 from leakopt.tables.files.source import TableSource
-from leakopt.tables.files.text_files import MEGABYTE, decode, is_workbook, read_limited
+from leakopt.tables.files.text_files import MEGABYTE, ZIP_MARK, decode, read_limited
 from leakopt.tables.files.workbook import read_sheets
 
 MAX_TABLE_BYTES = 200 * MEGABYTE
@@ -35,7 +35,7 @@ class Grid:
 def read_grid(source: TableSource, find_header: HeaderFinder, expected: str) -> Grid:
     """`expected` describes the header, for the message when there is none."""
     data = read_limited(source.file, MAX_TABLE_BYTES)
-    if is_workbook(data):
+    if data.startswith(ZIP_MARK):
         if source.encoding:
             raise source.error("`encoding` is set, but a workbook has its own", remedy="Remove it.")
         separator, rows = "", _chosen_sheet(read_sheets(data, source), find_header, source)

@@ -17,9 +17,10 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts like that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 2000
+ZIP_MARK = b"PK\x03\x04"
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as .xlsx or CSV",
-    b"PK\x03\x04": "a zip archive or a workbook",
+    ZIP_MARK: "a zip archive or a workbook",
     b"\x1f\x8b": "a gzip archive. Unpack it",
     b"%PDF": "a PDF",
     b"\x06\x09<EPANET2>": "an EPANET project. In EPANET, use File > Export > Network",
@@ -45,10 +46,6 @@ def read_limited(path: Path, limit: int) -> bytes:
         raise InputError(f"the file cannot be read: {error.strerror}", file=path) from None
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
-
-
 def decode(data: bytes, file: Path, encoding: str | None = None) -> str:
     """The text of a file, with "\\n" line ends and no byte-order mark.
 
@@ -71,7 +68,7 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> str:
                 f"the text is not {chosen}", file=file, line=line, remedy="Save it as UTF-8."
             ) from None
         logger.warning("%s is not UTF-8, so it was read as Windows-1252", file)
-        text = _decode_legacy(data)
+        text = "".join(map(_decode_line, data.splitlines(keepends=True)))
     return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", ""))
 
 
@@ -87,12 +84,8 @@ def _unicode_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def _decode_legacy(data: bytes) -> str:
-    """Line by line, because files edited in several programs mix UTF-8 and a code page."""
-    return "".join(map(_decode_line, data.splitlines(keepends=True)))
-
-
 def _decode_line(line: bytes) -> str:
+    """Line by line, because files edited in several programs mix UTF-8 and a code page."""
     for encoding in ("utf-8", "cp1252"):
         try:
             return line.decode(encoding)

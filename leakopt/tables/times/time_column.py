@@ -7,7 +7,7 @@ from leakopt.tables.files.source import TableSource
 from leakopt.tables.numbers import is_number, parse_number
 from leakopt.tables.times.dates import is_timestamp, parse_timestamps
 from leakopt.tables.times.local_clock import on_local_clock
-from leakopt.tables.unit_notes import unit_factor
+from leakopt.units import unit_factor
 
 _HOUR = 3600.0
 _ELAPSED = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
@@ -36,7 +36,7 @@ def read_times(
     if source.time_zone or source.date_order:
         option = "time_zone" if source.time_zone else "date_order"
         raise source.error(f"`{option}` is set, but the times are not dates", remedy="Remove it.")
-    stated = next(filter(None, (unit_factor(word, ["time"]) for word in words)), None)
+    stated = next(filter(None, (unit_factor(word, "time") for word in words)), None)
     if not stated:
         _refuse_unlikely_hours(numbers, cells, lines, source)
     seconds = [
