@@ -7,7 +7,11 @@ from leakopt.problems.leak_inverse import LeakFit
 
 
 def lp(fit: LeakFit) -> pyo.ConcreteModel:
-    """Equation 3: the leaks, however many, whose responses add up closest to the readings."""
+    """The leaks, however many, whose responses add up closest to the readings.
+
+    min sum_i |w_i (A x - b)_i| subject to x >= 0 (Berglund, equation 3). A is the sensitivity
+    matrix, b the observed change and w the rows' weights.
+    """
     m = pyo.ConcreteModel("leak_lp")
     _leaks(m, fit)
     _errors(m, fit)
@@ -16,7 +20,10 @@ def lp(fit: LeakFit) -> pyo.ConcreteModel:
 
 
 def mip(fit: LeakFit) -> pyo.ConcreteModel:
-    """Equation 5: the same fit with at most N leaks."""
+    """The same fit with at most N leaks.
+
+    x_j <= M_j z_j and sum_j z_j <= N, with z binary (Berglund, equation 5).
+    """
     m = lp(fit)
     m.name = "leak_mip"
     m.M = pyo.Param(m.NODES, initialize=dict(zip(fit.nodes, fit.big_m.tolist(), strict=True)))

@@ -1,7 +1,8 @@
 """Where to put pressure sensors so that leaks are located close to where they are.
 
 Equation numbers are those of Alves, Blesa, Duviella and Rajaoarisoa, "Topological analysis of
-water distribution networks for optimal leak localization".
+water distribution networks for optimal leak localization". The paper has no MIP: these
+are ours. In the docstrings y is `install`, r `reached`, s `separated` and u `at_least`.
 """
 
 from collections import defaultdict
@@ -34,14 +35,17 @@ def largest_residual(problem: LargestResidualProblem) -> pyo.ConcreteModel:
 
     @m.Constraint(m.steps)
     def sensor_reaches(m: pyo.Model, before: int, site: str, after: int) -> pyo.Expression:
+        """r[S + j] >= y[j]: a sensor at site j reaches every leading set that holds j."""
         return m.reached[after] >= m.install[site]
 
     @m.Constraint(m.steps)
     def stays_reached(m: pyo.Model, before: int, site: str, after: int) -> pyo.Expression:
+        """r[S + j] >= r[S]: a set that holds a reached one is reached."""
         return m.reached[after] >= m.reached[before]
 
     @m.Constraint(m.steps)
     def needs_sensor(m: pyo.Model, before: int, site: str, after: int) -> pyo.Expression:
+        """r[S + j] <= r[S] + y[j]: nothing else reaches it."""
         return m.reached[after] <= m.reached[before] + m.install[site]
 
     m.atd = pyo.Objective(
@@ -65,6 +69,7 @@ def separation(problem: SeparationProblem) -> pyo.ConcreteModel:
 
     @m.Constraint(m.pairs, [0, 1])
     def favoured(m: pyo.Model, pair: int, leak: int) -> pyo.Expression:
+        """s[p] <= sum of y[j] over the sites j that favour this leak of pair p."""
         return m.separated[pair] <= sum(m.install[s] for s in problem.pairs[pair].favouring[leak])
 
     m.separated_share = pyo.Objective(
@@ -84,6 +89,7 @@ def p_median(problem: MedianProblem) -> pyo.ConcreteModel:
 
     @m.Constraint(m.rings)
     def look_further(m: pyo.Model, j: str, radius: int) -> pyo.Expression:
+        """u[j, next radius] >= u[j, radius] - sum of y over the sites at that radius."""
         near = inner[j, radius]
         still_looking = m.at_least[j, near] if (j, near) in inner else 1
         found = sum(m.install[site] for site in problem.rings[j][near])

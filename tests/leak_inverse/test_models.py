@@ -7,10 +7,10 @@ import pytest
 from scipy.optimize import linprog, nnls
 from solvers.support import REQUIRED, solver
 
+from leakopt.estimation.linear import Linear
 from leakopt.solvers import Solver
 from leakopt.tasks.formulations import built_in_formulation
 from leakopt.tasks.leak_inverse.berglund.incumbent_and_bounds import Presolve
-from leakopt.tasks.leak_inverse.linear import Linear
 from leakopt.tasks.leak_inverse.programs import as_least_squares, leak_fit, solve_lp, solve_mip
 
 NODES = list("abcdefg")

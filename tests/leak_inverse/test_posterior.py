@@ -3,8 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from leakopt.tasks.leak_inverse import noise, posterior
-from leakopt.tasks.leak_inverse.linear import Linear
+from leakopt.estimation import noise, posterior
+from leakopt.estimation.linear import Linear
 
 
 def similar_responses(rng, rows, nodes):
@@ -19,7 +19,7 @@ def test_the_90_percent_set_holds_the_leak_nine_times_in_ten():
         node = rng.integers(60)
         change = response[:, node] * rng.uniform(0.05, 0.15) + rng.standard_normal(6)
         linear = Linear(response, change, np.full(60, 10.0))
-        places = posterior.leak_places(linear, linear.exchanged([], 1), noise.Scatter(), rng)
+        places = posterior.leak_places(linear, linear.exchanged([], 1), noise.NoiseLevel(), rng)
         held.append(node in posterior.credible_set(places[0]))
     assert 0.86 < np.mean(held) < 0.96
 
@@ -35,7 +35,7 @@ def test_two_leaks_match_integration_over_every_pair():
         fitted = sizes[:, None, None] * response[:, a] + sizes[:, None] * response[:, b]
         likelihood = np.exp(-((change - fitted) ** 2).sum(axis=-1) / 2)
         expected[[a, b]] += (likelihood / np.outer(sizes, sizes)).sum()
-    places = posterior.leak_places(linear, linear.exchanged([], 2), noise.Scatter(), rng)
+    places = posterior.leak_places(linear, linear.exchanged([], 2), noise.NoiseLevel(), rng)
     assert places.sum(axis=0) == pytest.approx(2 * expected / expected.sum(), abs=0.05)
 
 
@@ -46,18 +46,20 @@ def test_noise_is_rarely_taken_for_a_leak(stated):
     for _ in range(300):
         linear = Linear(response, rng.standard_normal(12), np.full(40, np.inf), signed=True)
         errors = linear.change - response @ linear.sized(linear.exchanged([], 1))
-        scatter = (
-            noise.Scatter() if stated else noise.estimate_scatter(errors, np.arange(12), 11, 1)
+        noise_level = (
+            noise.NoiseLevel() if stated else noise.estimate_level(errors, np.arange(12), 11, 1)
         )
-        alarms += linear.change @ linear.change - errors @ errors > scatter.needed_fall(1, 40, 12)
+        alarms += linear.change @ linear.change - errors @ errors > noise_level.needed_fall(
+            1, 40, 12
+        )
     assert alarms <= 8
 
 
 def test_an_error_that_repeats_is_not_averaged_away():
     bias, sensors = np.array([1.0, -1, 2, -2, 1]), np.tile(np.arange(5), 100)
-    scatter = noise.estimate_scatter(bias[sensors], sensors, 499, 1)
-    assert scatter.freedom == 4
-    assert scatter.variance == pytest.approx(100 * (bias @ bias) / 4)
+    noise_level = noise.estimate_level(bias[sensors], sensors, 499, 1)
+    assert noise_level.freedom == 4
+    assert noise_level.variance == pytest.approx(100 * (bias @ bias) / 4)
 
 
 def test_a_credible_set_keeps_ties_together():

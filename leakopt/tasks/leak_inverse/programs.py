@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from leakopt.errors import NoAnswerError
+from leakopt.estimation.linear import Linear
 from leakopt.problems.leak_inverse import LeakFit
 from leakopt.solvers import Solver, set_start
 from leakopt.tasks.base import Job
 from leakopt.tasks.leak_inverse.berglund.incumbent_and_bounds import Presolve
-from leakopt.tasks.leak_inverse.linear import Linear
 
 _CHANGE_NORM = 100.0  # rows are scaled to this, well above the solvers' absolute tolerances
 _SAME_OBJECTIVE = 1e-5 * _CHANGE_NORM  # what a z within a solver's tolerance of 0 can change

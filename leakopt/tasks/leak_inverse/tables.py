@@ -9,23 +9,23 @@ import pandas as pd
 
 from leakopt import hydraulics
 from leakopt.errors import LeakoptError
+from leakopt.estimation.observations import Observations
+from leakopt.estimation.residuals import LITRES
 from leakopt.hydraulics import State
-from leakopt.tasks.leak_inverse.context import Site
-from leakopt.tasks.leak_inverse.observations import Observations
+from leakopt.tasks.leak_inverse.inputs import Inversion
 
 logger = logging.getLogger(__name__)
 
-LITRES = 1000.0
 WNTR_ROWS = 24  # a snapshot through WNTR takes as long as a thousand of our own
 
 
-def leaks_table(site: Site, coefficients: np.ndarray, flows: np.ndarray) -> pd.DataFrame:
+def leaks_table(inversion: Inversion, coefficients: np.ndarray, flows: np.ndarray) -> pd.DataFrame:
     support = np.flatnonzero(coefficients)
     table = pd.DataFrame(
         {
-            "node": pd.Series([site.nodes[j] for j in support], dtype=str),
+            "node": pd.Series([inversion.nodes[j] for j in support], dtype=str),
             "flow_lps": LITRES * flows[support],
-            "coefficient": coefficients[support] / site.network.units.emitter,
+            "coefficient": coefficients[support] / inversion.network.units.emitter,
         }
     )
     return table.sort_values("flow_lps", ascending=False, kind="stable", ignore_index=True)
@@ -41,7 +41,7 @@ def leak_summary(leaks: pd.DataFrame) -> dict[str, Any]:
 
 
 def through_wntr(
-    site: Site,
+    inversion: Inversion,
     observations: Observations,
     rows: Sequence[int],
     run: Callable[["hydraulics.WntrSimulator"], Sequence[State]],
@@ -50,34 +50,8 @@ def through_wntr(
     values = np.full(observations.values.shape, np.nan)
     try:
         values[list(rows)] = [
-            observations.sensors.read(s) for s in run(hydraulics.WntrSimulator(site.network))
+            observations.sensors.read(s) for s in run(hydraulics.WntrSimulator(inversion.network))
         ]
     except LeakoptError as error:
         logger.warning("The answer is not checked against WNTR: %s", error)
     return values
-
-
-def fit_table(observations: Observations, **columns: np.ndarray) -> pd.DataFrame:
-    """A row per reading. Each of `columns` is rows by sensors in SI, and `measured` is one."""
-    sensors = observations.sensors
-    row, sensor = np.nonzero(~np.isnan(columns["measured"][:, : sensors.metered]))
-    is_flow = sensors.is_flow[sensor]
-    return pd.DataFrame(
-        {
-            "time_h": observations.times[row] / 3600,
-            "sensor": np.array(sensors.ids)[sensor],
-            "unit": np.where(is_flow, "L/s", "m"),
-        }
-        | {name: each[row, sensor] * np.where(is_flow, LITRES, 1) for name, each in columns.items()}
-    )
-
-
-def residual_summary(fit: pd.DataFrame) -> dict[str, float | None]:
-    summary = {}
-    for unit, suffix in (("m", "m"), ("L/s", "lps")):
-        part = fit[fit.unit == unit]
-        for column, prefix in (("leak_free", "leak_free_"), ("fitted", ""), ("wntr", "wntr_")):
-            if len(part):
-                rms = ((part.measured - part[column]) ** 2).mean() ** 0.5
-                summary[f"{prefix}rms_error_{suffix}"] = None if np.isnan(rms) else float(rms)
-    return summary

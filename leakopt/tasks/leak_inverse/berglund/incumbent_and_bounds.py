@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import sparse
 
+from leakopt.estimation.linear import Linear, support_of, without
 from leakopt.problems.leak_inverse import LeakFit
 from leakopt.solvers import Solver
 from leakopt.solvers.warm_lp import StandardForm, WarmLP
-from leakopt.tasks.leak_inverse.linear import Linear, support_of, without
 
 _SUBSTITUTES = 5  # tried per leak and round
 _M_SHARE, _M_ROOM = 1e-4, 1e-5  # added to each M, so that rounding cannot make it bind

@@ -3,31 +3,32 @@
 import numpy as np
 import pandas as pd
 
+from leakopt.estimation.observations import Observations
+from leakopt.estimation.residuals import fit_table, residual_summary
 from leakopt.tasks.base import Output
 from leakopt.tasks.leak_inverse import tables
-from leakopt.tasks.leak_inverse.berglund.iteration import Library
+from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.linearity import linearity_table
 from leakopt.tasks.leak_inverse.berglund.screening import Screened
-from leakopt.tasks.leak_inverse.context import Site
-from leakopt.tasks.leak_inverse.observations import Observations
+from leakopt.tasks.leak_inverse.inputs import Inversion
 
 
 def berglund_output(
-    library: Library, observations: Observations, results: list[Screened]
+    library: ResponseLibrary, observations: Observations, results: list[Screened]
 ) -> Output:
-    site = library.site
+    inversion = library.inversion
     answer = results[0].consensus()
     states = library.states(answer)
     flows = np.mean([state.leak for state in states], axis=0)
-    flows = flows[[site.simulator.node_index[node] for node in site.nodes]]
-    leaks = tables.leaks_table(site, answer, flows)
-    fit = tables.fit_table(
+    flows = flows[[inversion.simulator.node_index[node] for node in inversion.nodes]]
+    leaks = tables.leaks_table(inversion, answer, flows)
+    fit = fit_table(
         observations,
         measured=observations.values,
         leak_free=library.leak_free,
         fitted=np.array([library.sensors.read(state) for state in states]),
         wntr=tables.through_wntr(
-            site,
+            inversion,
             observations,
             range(len(states)),
             lambda wntr: wntr.extended(library.times, library.conditions(answer)),
@@ -36,19 +37,27 @@ def berglund_output(
     saved = {
         "leaks": leaks,
         "sub_periods": pd.concat(map(sub_period_table, results), ignore_index=True),
-        "solutions": pd.concat([_solutions(site, each) for each in results], ignore_index=True),
-        "frequencies": pd.concat([_frequencies(site, each) for each in results], ignore_index=True),
-        "iterations": pd.concat([_iterations(site, each) for each in results], ignore_index=True),
+        "solutions": pd.concat(
+            [_solutions(inversion, each) for each in results], ignore_index=True
+        ),
+        "frequencies": pd.concat(
+            [_frequencies(inversion, each) for each in results], ignore_index=True
+        ),
+        "iterations": pd.concat(
+            [_iterations(inversion, each) for each in results], ignore_index=True
+        ),
         "fit": fit,
     }
-    if site.settings.berglund.linearity:
-        saved["linearity"] = linearity_table(library, [site.nodes.index(n) for n in leaks.node])
+    if inversion.settings.berglund.linearity:
+        saved["linearity"] = linearity_table(
+            library, [inversion.nodes.index(n) for n in leaks.node]
+        )
     summary = {
         "method": "berglund",
         **tables.leak_summary(leaks),
         "sub_periods": len(results[0].periods),
         "mean_objective_m": float(results[0].objectives.mean()),
-        **tables.residual_summary(fit),
+        **residual_summary(fit),
     }
     if len(leaks) == 0 and results[0].leaking.any():
         summary["finding"] = "the sub-periods agree on no node: see frequencies.csv"
@@ -69,32 +78,33 @@ def sub_period_table(result: Screened) -> pd.DataFrame:
     )
 
 
-def _solutions(site: Site, result: Screened) -> pd.DataFrame:
+def _solutions(inversion: Inversion, result: Screened) -> pd.DataFrame:
     period, node = np.nonzero(result.coefficients)
     return pd.DataFrame(
         {
             "length_h": result.length / 3600,
             "start_h": [result.periods[each].start / 3600 for each in period],
-            "node": [site.nodes[j] for j in node],
-            "coefficient": result.coefficients[period, node] / site.network.units.emitter,
+            "node": [inversion.nodes[j] for j in node],
+            "coefficient": result.coefficients[period, node] / inversion.network.units.emitter,
         }
     )
 
 
-def _frequencies(site: Site, result: Screened) -> pd.DataFrame:
+def _frequencies(inversion: Inversion, result: Screened) -> pd.DataFrame:
     rows = []
     for screening, kept in result.kept.items():
         leaking = result.leaking[kept]
         shares = leaking.mean(axis=0)
         for j in sorted(np.flatnonzero(shares), key=lambda j: -shares[j]):
             size = (
-                np.median(result.coefficients[kept][leaking[:, j], j]) / site.network.units.emitter
+                np.median(result.coefficients[kept][leaking[:, j], j])
+                / inversion.network.units.emitter
             )
-            rows.append((result.length / 3600, screening, site.nodes[j], shares[j], size))
+            rows.append((result.length / 3600, screening, inversion.nodes[j], shares[j], size))
     return pd.DataFrame(rows, columns=["length_h", "screening", "node", "frequency", "coefficient"])
 
 
-def _iterations(site: Site, result: Screened) -> pd.DataFrame:
+def _iterations(inversion: Inversion, result: Screened) -> pd.DataFrame:
     rows = []
     for period in result.periods:
         for number, step in enumerate(period.iterations, start=1):
@@ -107,9 +117,9 @@ def _iterations(site: Site, result: Screened) -> pd.DataFrame:
                     "iteration": number,
                     "model": step.model,
                     "leaks": len(leaking),
-                    "nodes": " ".join(site.nodes[j] for j in leaking),
+                    "nodes": " ".join(inversion.nodes[j] for j in leaking),
                     "coefficients": " ".join(
-                        f"{c:.6g}" for c in sizes[leaking] / site.network.units.emitter
+                        f"{c:.6g}" for c in sizes[leaking] / inversion.network.units.emitter
                     ),
                     "misfit": step.solution.objective,
                     "accepted": step.accepted,

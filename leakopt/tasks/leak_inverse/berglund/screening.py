@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from leakopt.tasks.leak_inverse.berglund.iteration import Library, SubPeriod, sub_periods
-from leakopt.tasks.leak_inverse.observations import Observations
+from leakopt.estimation.observations import Observations
+from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary, SubPeriod, sub_periods
 
 _INTERVAL = stats.norm.ppf(0.95)  # half of a two-sided 90 % interval
 
@@ -36,20 +36,20 @@ class Screened:
         return answer
 
 
-def solve_and_screen(library: Library, observations: Observations) -> list[Screened]:
-    site, results = library.site, []
-    for length in site.settings.berglund.sub_periods or [0.0]:
+def solve_and_screen(library: ResponseLibrary, observations: Observations) -> list[Screened]:
+    inversion, results = library.inversion, []
+    for length in inversion.settings.berglund.sub_periods or [0.0]:
         periods, solutions, crossed = sub_periods(library, observations, length), [], []
         for period in periods:
             solutions.append(period.solve())
             crossed.append([other.objective(solutions[-1].coefficients) for other in periods])
-            if site.settings.readings:
-                site.job.progress("sub-periods", len(solutions), len(periods))
+            if inversion.settings.readings:
+                inversion.job.progress("sub-periods", len(solutions), len(periods))
         objectives = np.array([solution.objective for solution in solutions])
         scores = cross_scores(np.array(crossed))
         kept = {
             "none": np.full(len(periods), True),
-            "slack": within_slack(objectives, site.settings.berglund.slack),
+            "slack": within_slack(objectives, inversion.settings.berglund.slack),
             "two_sigma": within_two_sigma(objectives),
             "cross_check": within_interval(scores),
         }

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, stats
 
-from leakopt.tasks.leak_inverse import noise, tables
-from leakopt.tasks.leak_inverse.context import Site
+from leakopt.estimation import noise
+from leakopt.estimation.observations import Observations
+from leakopt.estimation.residuals import fit_table
+from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.estimate import Estimate, estimate
-from leakopt.tasks.leak_inverse.observations import Observations
 
 logger = logging.getLogger(__name__)
 
@@ -23,21 +24,25 @@ _MOST_FITS = 4
 
 
 def estimate_without_spikes(
-    site: Site, observations: Observations
+    inversion: Inversion, observations: Observations
 ) -> tuple[Estimate, pd.DataFrame]:
     """The estimate, and a table of the readings that it leaves out."""
     kept, baseline = observations, observations.baseline
     if baseline and len(baseline.times) >= _FEWEST_READINGS:
-        modelled = [baseline.sensors.read(site.simulator.snapshot(c)) for c in baseline.conditions]
-        spikes = find_spikes(site, baseline, baseline.values - np.array(modelled))
+        modelled = [
+            baseline.sensors.read(inversion.simulator.snapshot(c)) for c in baseline.conditions
+        ]
+        spikes = find_spikes(inversion, baseline, baseline.values - np.array(modelled))
         kept = replace(kept, baseline=_without(baseline, spikes))
-    found = estimate(site, kept)
+    found = estimate(inversion, kept)
     for _ in range(_MOST_FITS - 1):
-        spikes = find_spikes(site, kept, found.search.forward.values - found.tangent.fit.fitted)
+        spikes = find_spikes(
+            inversion, kept, found.search.forward.values - found.linearised.fit.fitted
+        )
         if not spikes.any():
             break
         kept = _without(kept, spikes)
-        found = estimate(site, kept)
+        found = estimate(inversion, kept)
     pairs = ((baseline, kept.baseline), (observations, kept))
     left_out = pd.concat([_left_out(a, b) for a, b in pairs if a and b], ignore_index=True)
     if len(left_out):
@@ -49,11 +54,11 @@ def estimate_without_spikes(
     return found, left_out
 
 
-def find_spikes(site: Site, observations: Observations, errors: np.ndarray) -> np.ndarray:
+def find_spikes(inversion: Inversion, observations: Observations, errors: np.ndarray) -> np.ndarray:
     """Rows by sensors: the brief errors that are far from their sensor's usual one, and alone."""
     sensors, read = observations.sensors, ~np.isnan(errors)
     floor = np.maximum(
-        noise.sensor_deviations(site, observations),
+        noise.sensor_deviations(inversion, observations),
         _FLOW_SHARE * sensors.is_flow * np.nan_to_num(np.abs(observations.values - errors)),
     )
     judged = np.flatnonzero(read[:, : sensors.metered].sum(axis=0) >= _FEWEST_READINGS)
@@ -77,4 +82,4 @@ def _without(observations: Observations, spikes: np.ndarray) -> Observations:
 
 
 def _left_out(given: Observations, kept: Observations) -> pd.DataFrame:
-    return tables.fit_table(given, measured=np.where(np.isnan(kept.values), given.values, np.nan))
+    return fit_table(given, measured=np.where(np.isnan(kept.values), given.values, np.nan))

@@ -1,4 +1,8 @@
-"""Girvan-Newman clusters and the centralities of equations 8 to 10. None needs a simulation."""
+"""Girvan-Newman clusters and the centralities of equations 8 to 10. None needs a simulation.
+
+Clusters follow Girvan and Newman (2002), and betweenness Brandes (2001). The equations are those
+of Alves et al.
+"""
 
 import logging
 from collections.abc import Iterator

@@ -1,37 +1,37 @@
-"""What is fitted beside the leaks: a factor on all demands, and each tank's level."""
+"""Nuisance parameters, fitted beside the leaks: a factor on all demands, and each tank's level."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from leakopt.estimation import noise
+from leakopt.estimation.observations import Observations
+from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, State
-from leakopt.tasks.leak_inverse import noise
-from leakopt.tasks.leak_inverse.context import Site
-from leakopt.tasks.leak_inverse.observations import Observations
 
 _CLEARANCE = 1e-3  # m; at its limit a tank shuts its links
 _FREE = 1e4  # an estimated noise scales every deviation, so those of unknowns must not matter
 
 
-class Shifts:
-    """Each block of rows has one shift for the demands and one per tank, in standard deviations."""
+class NuisanceParameters:
+    """Each block of rows has one for the demands and one per tank, in standard deviations."""
 
     def __init__(
         self,
-        site: Site,
+        setup: FitSetup,
         observations: Observations,
         states: Sequence[State],
         blocks: Sequence[np.ndarray],
         free_demand: bool,
     ) -> None:
         self._observations, self._blocks = observations, blocks
-        self._tanks = list(site.simulator.tanks)
-        self._lowest = np.array([tank.min_level for tank in site.simulator.tanks.values()])
-        self._highest = np.array([tank.max_level for tank in site.simulator.tanks.values()])
+        self._tanks = list(setup.simulator.tanks)
+        self._lowest = np.array([tank.min_level for tank in setup.simulator.tanks.values()])
+        self._highest = np.array([tank.max_level for tank in setup.simulator.tanks.values()])
         self._levels = np.array([state.pressures(self._tanks) for state in states])
 
-        stated = site.settings.noise
+        stated = setup.noise
         unknown = 1.0 if noise.is_stated(stated, observations) else _FREE
         read = [
             [tank in row.tank_levels for tank in self._tanks] for row in observations.conditions
@@ -42,9 +42,9 @@ class Shifts:
         demand = stated.total_demand or (unknown if free_demand else 0.0)
         self.deviations = np.array([[demand, *by_row[rows].max(axis=0)] for rows in blocks])
 
-    def clipped(self, shifts: np.ndarray) -> np.ndarray:
+    def clipped(self, nuisance: np.ndarray) -> np.ndarray:
         """Keep the demands positive and the levels inside their tanks."""
-        limited = shifts * self.deviations
+        limited = nuisance * self.deviations
         limited[:, 0] = np.maximum(limited[:, 0], -0.99)
         for moves, rows in zip(limited, self._blocks, strict=True):
             down = np.minimum(self._lowest + _CLEARANCE - self._levels[rows].min(axis=0), 0)
@@ -52,9 +52,9 @@ class Shifts:
             moves[1:] = np.clip(moves[1:], down, up)
         return np.divide(limited, self.deviations, out=np.zeros_like(limited), where=limited != 0)
 
-    def applied(self, shifts: np.ndarray) -> list[Conditions]:
+    def applied(self, nuisance: np.ndarray) -> list[Conditions]:
         every_row = []
-        for moves, rows in zip(shifts * self.deviations, self._blocks, strict=True):
+        for moves, rows in zip(nuisance * self.deviations, self._blocks, strict=True):
             for row in rows:
                 known = self._observations.conditions[row]
                 levels = dict(
@@ -67,7 +67,7 @@ class Shifts:
     def slopes(
         self, block: int, conditions: Conditions, by_demands: np.ndarray, by_levels: np.ndarray
     ) -> np.ndarray:
-        """Sensors by shifts. `by_demands` is the response to doubling the present demands."""
+        """Sensors by parameters. `by_demands` is the response to doubling the demands."""
         known = self._observations.conditions[self._blocks[block][0]]
         by_factor = by_demands * known.demand_factor / conditions.demand_factor
         return np.column_stack([by_factor, by_levels]) * self.deviations[block]

@@ -6,33 +6,36 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from leakopt.estimation import noise
+from leakopt.estimation.posterior import credible_set
+from leakopt.estimation.residuals import LITRES
 from leakopt.network.distances import Distances
-from leakopt.tasks.leak_inverse import noise
-from leakopt.tasks.leak_inverse.context import Site
+from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.estimate import Estimate
-from leakopt.tasks.leak_inverse.posterior import credible_set
-from leakopt.tasks.leak_inverse.synthetic import Truth
-from leakopt.tasks.leak_inverse.tables import LITRES
+from leakopt.tasks.leak_inverse.trials.synthetic import Truth
 
 _NO_PATH = 1e12  # m
 
 
 def solution_error(
-    site: Site, truth: Truth, coefficients: np.ndarray, skipped: frozenset[str] = frozenset()
+    inversion: Inversion,
+    truth: Truth,
+    coefficients: np.ndarray,
+    skipped: frozenset[str] = frozenset(),
 ) -> float:
     """Equation 7, in the file's emitter units, over all nodes but the `skipped`."""
-    errors = dict(zip(site.nodes, coefficients.tolist(), strict=True))
+    errors = dict(zip(inversion.nodes, coefficients.tolist(), strict=True))
     for node, true in truth.coefficients.items():
         errors[node] = errors.get(node, 0.0) - true
     total = sum(abs(error) for node, error in errors.items() if node not in skipped)
-    return site.simulator.emitter_from_si(total)
+    return inversion.simulator.emitter_from_si(total)
 
 
 def leak_scores(
-    site: Site, distances: Distances, truth: Truth, coefficients: np.ndarray
+    inversion: Inversion, distances: Distances, truth: Truth, coefficients: np.ndarray
 ) -> list[dict[str, Any]]:
     """A row per true leak, each paired with a different found one so that distances are least."""
-    in_file_units = site.simulator.emitter_from_si
+    in_file_units = inversion.simulator.emitter_from_si
     rows: list[dict[str, Any]] = [
         {
             "node": node,
@@ -45,7 +48,7 @@ def leak_scores(
         }
         for node, coefficient in truth.coefficients.items()
     ]
-    found = {site.nodes[j]: coefficients[j] for j in np.flatnonzero(coefficients > 0)}
+    found = {inversion.nodes[j]: coefficients[j] for j in np.flatnonzero(coefficients > 0)}
     if rows and found:
         nodes = list(found)
         metres = distances.matrix(list(truth.coefficients), nodes)
@@ -62,26 +65,26 @@ def leak_scores(
     return rows
 
 
-def uncertainty_scores(site: Site, truth: Truth, found: Estimate) -> list[dict[str, Any]]:
+def uncertainty_scores(inversion: Inversion, truth: Truth, found: Estimate) -> list[dict[str, Any]]:
     """Per true leak: whether the sensors can see it, and whether a 90 % set holds it."""
     # By the noise that the trial has, since a bad fit inflates the estimated one.
-    detectable = found.detectable(noise.Scatter() if found.search.stated else noise.EXACT)
-    fit = found.tangent.fit
+    detectable = found.detectable(noise.NoiseLevel() if found.search.stated else noise.EXACT)
+    fit = found.linearised.fit
     places = found.places[fit.coefficients[fit.support] > 0]
     groups = places if len(places) else found.probabilities[None]
     rows = []
     for node, coefficient in truth.coefficients.items():
-        if node not in site.nodes or not groups.any():
+        if node not in inversion.nodes or not groups.any():
             rows.append(
                 {
-                    "seen": node in site.nodes,
+                    "seen": node in inversion.nodes,
                     "probability": 0.0,
                     "in_set": False,
                     "set_size": np.nan,
                 }
             )
             continue
-        j = site.nodes.index(node)
+        j = inversion.nodes.index(node)
         members = credible_set(groups[groups[:, j].argmax()])
         rows.append(
             {

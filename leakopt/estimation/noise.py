@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from leakopt.tasks.leak_inverse.context import Site
-from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
-from leakopt.tasks.leak_inverse.settings import Noise
+from leakopt.estimation.observations import Observations, mean_over_rows
+from leakopt.estimation.settings import Noise
+from leakopt.estimation.setup import FitSetup
 
 FALSE_ALARMS = 0.01  # the chance that noise alone is taken for one more leak
 NOMINAL_PRESSURE = 0.01  # m; only sets pressures against flows when the noise is estimated
@@ -21,20 +21,20 @@ def is_stated(noise: Noise, observations: Observations) -> bool:
     return (noise.pressure if observations.sensors.pressures else noise.flow) is not None
 
 
-def sensor_deviations(site: Site, observations: Observations) -> np.ndarray:
-    noise, sensors = site.settings.noise, observations.sensors
+def sensor_deviations(setup: FitSetup, observations: Observations) -> np.ndarray:
+    noise, sensors = setup.noise, observations.sensors
     typical = np.nan_to_num(mean_over_rows(np.abs(observations.values)))
     flows = noise.flow or np.maximum(_NOMINAL_FLOW_SHARE * typical, _SMALLEST_FLOW_NOISE)
     deviations = np.where(sensors.is_flow, flows, noise.pressure or NOMINAL_PRESSURE)
     for row, name in enumerate(sensors.tanks, start=len(sensors.ids) - len(sensors.tanks)):
-        lowest, highest, area = site.simulator.tanks[name]
+        lowest, highest, area = setup.simulator.tanks[name]
         stored = area * (highest - lowest) / np.sqrt(6)  # between two levels anywhere in its range
         deviations[row] = max(stored / observations.conditions[0].interval, _SMALLEST_FLOW_NOISE)
     return deviations
 
 
-def demand_deviation(site: Site, observations: Observations, is_change: bool) -> float:
-    noise = site.settings.noise
+def demand_deviation(setup: FitSetup, observations: Observations, is_change: bool) -> float:
+    noise = setup.noise
     if noise.demand is not None:
         return noise.demand
     return _NOMINAL_DEMAND_DRIFT if is_change and not is_stated(noise, observations) else 0.0
@@ -45,7 +45,7 @@ def level_deviation(noise: Noise) -> float:
 
 
 @dataclass(frozen=True)
-class Scatter:
+class NoiseLevel:
     """The errors' variance, as a multiple of the stated or nominal one."""
 
     variance: float = 1.0
@@ -75,22 +75,22 @@ class Scatter:
         return float(self.freedom * (1 / max(share, 1e-300) - 1))
 
 
-EXACT = Scatter(1e-3**2)  # simulators agree no better than this share of the nominal noise
+EXACT = NoiseLevel(1e-3**2)  # simulators agree no better than this share of the nominal noise
 
 
 def contradicts(misfit: float, freedom: int) -> bool:
     return bool(stats.chi2.sf(misfit, max(freedom, 1)) < _CONTRADICTED)
 
 
-def estimate_scatter(errors: np.ndarray, sensors: np.ndarray, freedom: int, leaks: int) -> Scatter:
+def estimate_level(errors: np.ndarray, sensors: np.ndarray, freedom: int, leaks: int) -> NoiseLevel:
     """From a fit's standardised `errors`, each of which belongs to one of `sensors`."""
     if freedom < 1:
-        return Scatter()
-    scatter = Scatter(float(errors @ errors) / freedom, freedom)
+        return NoiseLevel()
+    noise_level = NoiseLevel(float(errors @ errors) / freedom, freedom)
     # Model error repeats at every row, so a long record is no more evidence than a short one.
     counts = np.bincount(sensors)
     persistent = np.sum(np.bincount(sensors, errors) ** 2 / np.maximum(counts, 1))
     independent = min(max(int(np.count_nonzero(counts)) - leaks, 1), freedom)
-    if persistent > scatter.variance * stats.chi2.isf(FALSE_ALARMS, independent):
-        scatter = Scatter(float(persistent) / independent, independent)
-    return scatter if scatter.variance > EXACT.variance else EXACT
+    if persistent > noise_level.variance * stats.chi2.isf(FALSE_ALARMS, independent):
+        noise_level = NoiseLevel(float(persistent) / independent, independent)
+    return noise_level if noise_level.variance > EXACT.variance else EXACT

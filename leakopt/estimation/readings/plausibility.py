@@ -5,12 +5,12 @@ import logging
 import numpy as np
 import pandas as pd
 
+from leakopt.estimation.observations import Observations
+from leakopt.estimation.readings.loading import DIMENSIONS
+from leakopt.estimation.settings import Readings
+from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions
 from leakopt.tables import warn_if_implausible
-from leakopt.tasks.leak_inverse.context import Site
-from leakopt.tasks.leak_inverse.observations import Observations
-from leakopt.tasks.leak_inverse.readings import DIMENSIONS
-from leakopt.tasks.leak_inverse.settings import Readings
 
 logger = logging.getLogger(__name__)
 
@@ -18,9 +18,9 @@ _ROWS = 24
 _PRESSURISED = 5.0  # m
 
 
-def check_plausible(site: Site, readings: Readings, observations: Observations) -> None:
+def check_plausible(setup: FitSetup, readings: Readings, observations: Observations) -> None:
     sample = observations.rows(observations.spread_rows(_ROWS))
-    sensors, simulator = sample.sensors, site.simulator
+    sensors, simulator = sample.sensors, setup.simulator
     states = [simulator.snapshot(conditions) for conditions in sample.conditions]
     ends = np.cumsum([len(sensors.pressures), len(sensors.flows)])
     pressures, flows, _ = np.hsplit(sample.values, ends)
@@ -30,7 +30,7 @@ def check_plausible(site: Site, readings: Readings, observations: Observations) 
             source = getattr(readings, name)
             elevations = None
             if name == "pressures":
-                elevations = [site.network.nodes[node].elevation for node in measured.columns]
+                elevations = [setup.network.nodes[node].elevation for node in measured.columns]
             warn_if_implausible(
                 source.file,
                 measured,

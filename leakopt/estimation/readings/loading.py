@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from leakopt.errors import InputError, raise_all
+from leakopt.estimation.observations import Observations, Sensors
+from leakopt.estimation.settings import Readings, Window, parse_moment
+from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.tables import read_readings
-from leakopt.tasks.leak_inverse.context import Site
-from leakopt.tasks.leak_inverse.observations import Observations, Sensors
-from leakopt.tasks.leak_inverse.settings import Readings, Window, parse_moment
 from leakopt.units import to_si
 
 logger = logging.getLogger(__name__)
@@ -46,19 +46,20 @@ class _Clock:
         return f"{self.start + pd.Timedelta(seconds=seconds):%Y-%m-%d %H:%M}"
 
 
-def observe(site: Site, readings: Readings) -> Observations:
-    """The rows of the scenario's period, with those of its baseline."""
-    tables = _read_tables(site, readings)
-    clock = _clock(site, readings, tables)
+def observe(
+    setup: FitSetup, readings: Readings, window: Window | None = None, before: Window | None = None
+) -> Observations:
+    """The rows in `window`, or all of them, with those in `before` as their baseline."""
+    tables = _read_tables(setup, readings)
+    clock = _clock(setup, readings, tables)
     if clock.start is not None:
         for table in tables.values():
             table.index = (table.index - clock.start).total_seconds()
-    every_row = _observations(site, readings, tables)
+    every_row = _observations(setup, readings, tables)
 
-    settings = site.settings
-    period = _within(every_row, settings.period, "period", clock)
-    if settings.baseline:
-        baseline = _within(every_row, settings.baseline, "baseline", clock)
+    period = _within(every_row, window, "period", clock)
+    if before:
+        baseline = _within(every_row, before, "baseline", clock)
         if np.intersect1d(baseline.times, period.times).size:
             raise InputError(
                 "it shares rows with `period`", key="baseline", remedy="End it sooner."
@@ -69,13 +70,13 @@ def observe(site: Site, readings: Readings) -> Observations:
     return period
 
 
-def _read_tables(site: Site, readings: Readings) -> dict[str, pd.DataFrame]:
+def _read_tables(setup: FitSetup, readings: Readings) -> dict[str, pd.DataFrame]:
     """Each table in SI, indexed by timestamps or by seconds."""
-    network = site.network
+    network = setup.network
     known: dict[str, tuple[Collection[str], str]] = {
         "pressures": (network.nodes, "node"),
         "flows": (network.links, "link"),
-        "levels": (site.simulator.tanks, "tank"),
+        "levels": (setup.simulator.tanks, "tank"),
         "statuses": (network.links, "link"),
         "demands": (network.junctions, "junction"),
     }
@@ -93,7 +94,7 @@ def _read_tables(site: Site, readings: Readings) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _clock(site: Site, readings: Readings, tables: dict[str, pd.DataFrame]) -> _Clock:
+def _clock(setup: FitSetup, readings: Readings, tables: dict[str, pd.DataFrame]) -> _Clock:
     dated = [name for name, table in tables.items() if isinstance(table.index, pd.DatetimeIndex)]
     if dated and (undated := [name for name in tables if name not in dated]):
         raise InputError(
@@ -113,14 +114,14 @@ def _clock(site: Site, readings: Readings, tables: dict[str, pd.DataFrame]) -> _
     first = min(table.index[0] for table in tables.values())
     if start is None:
         since_midnight = (first - first.normalize()).total_seconds()
-        start = first - pd.Timedelta(seconds=site.simulator.model_time(since_midnight))
-        if max(site.simulator.duration, _cycle(site.simulator)) > max(_DAY, readings.interval):
+        start = first - pd.Timedelta(seconds=setup.simulator.model_time(since_midnight))
+        if max(setup.simulator.duration, _cycle(setup.simulator)) > max(_DAY, readings.interval):
             logger.warning(
                 "The model's run or patterns last more than a day, and its time 0 is taken to be "
                 "%s. If its first day is another, set `readings.start`.",
                 f"{start:%A %Y-%m-%d %H:%M}",
             )
-    elif shift := site.simulator.model_time(3600 * start.hour + 60 * start.minute + start.second):
+    elif shift := setup.simulator.model_time(3600 * start.hour + 60 * start.minute + start.second):
         logger.warning(
             "`readings.start` is at %s, %g h after the model's start clock time, so its demand "
             "patterns and timers are shifted by as much.",
@@ -136,7 +137,9 @@ def _clock(site: Site, readings: Readings, tables: dict[str, pd.DataFrame]) -> _
     return _Clock(pd.Timestamp(start))
 
 
-def _observations(site: Site, readings: Readings, tables: dict[str, pd.DataFrame]) -> Observations:
+def _observations(
+    setup: FitSetup, readings: Readings, tables: dict[str, pd.DataFrame]
+) -> Observations:
     fitted = [tables.get(name, pd.DataFrame()) for name in ("pressures", "flows")]
     sensors = Sensors(*(tuple(table.columns) for table in fitted))
     times = sorted({time for table in fitted for time in table.dropna(how="all").index})
@@ -144,7 +147,7 @@ def _observations(site: Site, readings: Readings, tables: dict[str, pd.DataFrame
     known = (_by_row(tables.get(name), times) for name in ("levels", "statuses", "demands"))
     conditions = tuple(
         Conditions(
-            time=_folded(site.simulator, time),
+            time=_folded(setup.simulator, time),
             interval=readings.interval,
             tank_levels=levels,
             link_statuses={link: bool(status) for link, status in statuses.items()},

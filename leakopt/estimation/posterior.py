@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 from scipy.optimize import linear_sum_assignment
 
-from leakopt.tasks.leak_inverse.linear import Linear, without
-from leakopt.tasks.leak_inverse.noise import Scatter
+from leakopt.estimation.linear import Linear, without
+from leakopt.estimation.noise import NoiseLevel
 
 CREDIBLE = 0.9
 _SWEEPS = 200
@@ -18,7 +18,7 @@ _TIE = 1e-6
 
 
 def leak_places(
-    linear: Linear, support: list[int], scatter: Scatter, rng: np.random.Generator
+    linear: Linear, support: list[int], noise_level: NoiseLevel, rng: np.random.Generator
 ) -> np.ndarray:
     """Leaks by nodes: each leak's probability of being there, with all sizes integrated out.
 
@@ -30,7 +30,7 @@ def leak_places(
 
     @lru_cache(maxsize=512)
     def given(others: tuple[int, ...], repair: bool) -> np.ndarray:
-        weights = _log_weights(linear, list(others), repair, scatter, best)
+        weights = _log_weights(linear, list(others), repair, noise_level, best)
         return special.softmax(weights) if np.isfinite(weights).any() else np.zeros_like(weights)
 
     strength = np.linalg.norm(linear.response, axis=0)
@@ -56,9 +56,9 @@ def leak_places(
     return places / places.sum(axis=1, keepdims=True)
 
 
-def hidden_leak(linear: Linear, scatter: Scatter) -> np.ndarray:
+def hidden_leak(linear: Linear, noise_level: NoiseLevel) -> np.ndarray:
     """Where no leak is found: each node's chance of one all the same, from even odds on any."""
-    weights = _log_weights(linear, [], False, scatter, float(linear.change @ linear.change))
+    weights = _log_weights(linear, [], False, noise_level, float(linear.change @ linear.change))
     return special.softmax(np.append(weights, np.log(len(weights))))[:-1]
 
 
@@ -71,17 +71,17 @@ def credible_set(probabilities: np.ndarray) -> np.ndarray:
 
 
 def _log_weights(
-    linear: Linear, others: list[int], repair: bool, scatter: Scatter, best: float
+    linear: Linear, others: list[int], repair: bool, noise_level: NoiseLevel, best: float
 ) -> np.ndarray:
     """For each node, the log evidence for leaks at `others` and there, against a misfit `best`."""
     scan = linear.scan(others)
-    likelihood = scatter.log_likelihood(scan.misfit, best)
+    likelihood = noise_level.log_likelihood(scan.misfit, best)
     possible = (linear.largest > 0) & ((scan.sizes[-1] < 0) == repair if linear.signed else True)
     possible[others] = False
     leading = likelihood[scan.allowed & possible].max(initial=-np.inf)
     nodes = np.flatnonzero(possible & (likelihood > leading - _HOPELESS))
 
-    deviation = np.sqrt(scatter.variance)
+    deviation = np.sqrt(noise_level.variance)
     largest = np.vstack([np.tile(linear.largest[others, None], len(nodes)), linear.largest[nodes]])
     spread = deviation * scan.spread[:, nodes]
     spread[-1] = np.where(scan.strength[nodes] > 0, spread[-1], _UNKNOWN * largest[-1])

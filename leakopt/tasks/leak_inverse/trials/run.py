@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from leakopt.estimation.observations import Observations
 from leakopt.network.distances import Distances
 from leakopt.tasks.base import Output
-from leakopt.tasks.leak_inverse import scores, synthetic
-from leakopt.tasks.leak_inverse.berglund.iteration import Library
+from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.output import berglund_output, sub_period_table
 from leakopt.tasks.leak_inverse.berglund.screening import solve_and_screen
-from leakopt.tasks.leak_inverse.context import Site
+from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.estimate import estimate
 from leakopt.tasks.leak_inverse.joint.output import candidates_table, joint_output
-from leakopt.tasks.leak_inverse.observations import Observations
 from leakopt.tasks.leak_inverse.settings import Trials
-from leakopt.tasks.leak_inverse.synthetic import Truth
+from leakopt.tasks.leak_inverse.trials import scores, synthetic
+from leakopt.tasks.leak_inverse.trials.synthetic import Truth
 
 _LISTED_PROBABILITY = 1e-9
 
@@ -30,22 +30,27 @@ class _Played:
     in_full: Callable[[], Output]
 
 
-def run_trials(site: Site, trials: Trials) -> Output:
+def run_trials(inversion: Inversion, trials: Trials) -> Output:
     """Scores of all trials. The first is also saved in full, as a run on readings would be."""
-    sensors, sites = synthetic.trial_sensors(site, trials), synthetic.leak_sites(site, trials)
-    distances = Distances(site.network, "m")
-    play = partial(_joint, site, distances)
-    if site.settings.method == "berglund":
-        play = partial(_berglund, Library(site, sensors, synthetic.trial_times(trials)), distances)
+    sensors, sites = (
+        synthetic.trial_sensors(inversion, trials),
+        synthetic.leak_sites(inversion, trials),
+    )
+    distances = Distances(inversion.network, "m")
+    play = partial(_joint, inversion, distances)
+    if inversion.settings.method == "berglund":
+        play = partial(
+            _berglund, ResponseLibrary(inversion, sensors, synthetic.trial_times(trials)), distances
+        )
 
     parts = defaultdict(list)
     for number in range(1, trials.count + 1):
-        played = play(*synthetic.draw_trial(site, trials, sensors, sites, number))
+        played = play(*synthetic.draw_trial(inversion, trials, sensors, sites, number))
         if number == 1:
             first = played.in_full()
         for name, table in played.tables.items():
             parts[name].append(table.assign(trial=number)[["trial", *table.columns]])
-        site.job.progress("trials", number, trials.count)
+        inversion.job.progress("trials", number, trials.count)
     tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
     summary = dict(first.summary) if trials.count == 1 else {"method": first.summary["method"]}
     summary |= scores.summarise(tables["trials"], tables["trial_leaks"])
@@ -58,29 +63,33 @@ def run_trials(site: Site, trials: Trials) -> Output:
     return Output(first.status, summary, first.tables | tables)
 
 
-def _joint(site: Site, distances: Distances, truth: Truth, observations: Observations) -> _Played:
-    found = estimate(site, observations)
-    answer = found.tangent.fit.coefficients
-    tables = _scored(site, distances, truth, answer)
-    uncertainty = scores.uncertainty_scores(site, truth, found)
+def _joint(
+    inversion: Inversion, distances: Distances, truth: Truth, observations: Observations
+) -> _Played:
+    found = estimate(inversion, observations)
+    answer = found.linearised.fit.coefficients
+    tables = _scored(inversion, distances, truth, answer)
+    uncertainty = scores.uncertainty_scores(inversion, truth, found)
     tables["trial_leaks"] = tables["trial_leaks"].join(pd.DataFrame(uncertainty))
     unseen = [node for node, row in zip(truth.flows, uncertainty, strict=True) if not row["seen"]]
-    error = scores.solution_error(site, truth, answer, frozenset(unseen))
+    error = scores.solution_error(inversion, truth, answer, frozenset(unseen))
     tables["trials"]["solution_error_seen"] = error
-    candidates = candidates_table(site, found)
+    candidates = candidates_table(inversion, found)
     tables["trial_candidates"] = candidates[candidates.probability > _LISTED_PROBABILITY]
-    return _Played(tables, partial(joint_output, site, found))
+    return _Played(tables, partial(joint_output, inversion, found))
 
 
 def _berglund(
-    library: Library, distances: Distances, truth: Truth, observations: Observations
+    library: ResponseLibrary, distances: Distances, truth: Truth, observations: Observations
 ) -> _Played:
-    site = library.site
+    inversion = library.inversion
     results = solve_and_screen(library, observations)
-    tables = _scored(site, distances, truth, results[0].consensus())
+    tables = _scored(inversion, distances, truth, results[0].consensus())
     tables["trial_sub_periods"] = pd.concat(
         sub_period_table(result).assign(
-            solution_error=[scores.solution_error(site, truth, row) for row in result.coefficients]
+            solution_error=[
+                scores.solution_error(inversion, truth, row) for row in result.coefficients
+            ]
         )
         for result in results
     )
@@ -88,14 +97,14 @@ def _berglund(
 
 
 def _scored(
-    site: Site, distances: Distances, truth: Truth, answer: np.ndarray
+    inversion: Inversion, distances: Distances, truth: Truth, answer: np.ndarray
 ) -> dict[str, pd.DataFrame]:
-    leaks = scores.leak_scores(site, distances, truth, answer)
+    leaks = scores.leak_scores(inversion, distances, truth, answer)
     trial = {
         "true_leaks": len(leaks),
         "found_leaks": np.count_nonzero(answer),
         "hits": sum(leak["hit"] for leak in leaks),
-        "solution_error": scores.solution_error(site, truth, answer),
+        "solution_error": scores.solution_error(inversion, truth, answer),
     }
     return {"trials": pd.DataFrame([trial]), "trial_leaks": pd.DataFrame(leaks)}
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from leakopt.errors import InputError
+from leakopt.estimation import noise
+from leakopt.estimation.observations import Observations, Sensors
 from leakopt.hydraulics import Conditions, Simulator, State, perturbed
 from leakopt.tables import read_table
-from leakopt.tasks.leak_inverse import noise
-from leakopt.tasks.leak_inverse.context import Site
-from leakopt.tasks.leak_inverse.observations import Observations, Sensors
+from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.settings import GivenLeak, Trials
 
 _SIZING_RUNS = 4
@@ -21,8 +21,8 @@ class Truth:
     flows: dict[str, float]  # means over the readings
 
 
-def trial_sensors(site: Site, trials: Trials) -> Sensors:
-    network = site.network
+def trial_sensors(inversion: Inversion, trials: Trials) -> Sensors:
+    network = inversion.network
     nodes = trials.sensors or network.junctions
     if trials.sensors_file:
         nodes = read_table(trials.sensors_file, ["node"]).ids("node", network.nodes, "node")
@@ -35,30 +35,34 @@ def trial_times(trials: Trials) -> np.ndarray:
     return trials.warm_up + np.arange(0, trials.duration or trials.step, trials.step)
 
 
-def leak_sites(site: Site, trials: Trials) -> list[str]:
+def leak_sites(inversion: Inversion, trials: Trials) -> list[str]:
     """The candidates at which a random leak may be drawn: those with pressure to drive one."""
     given = [leak.node for leak in trials.leaks]
-    site.network.require_junctions(given, key="trials.leaks")
-    states = site.simulator.extended(trial_times(trials))
-    pressurised = np.any([state.pressures(site.nodes) > 0 for state in states], axis=0)
-    nodes = [n for n, wet in zip(site.nodes, pressurised, strict=True) if wet and n not in given]
+    inversion.network.require_junctions(given, key="trials.leaks")
+    states = inversion.simulator.extended(trial_times(trials))
+    pressurised = np.any([state.pressures(inversion.nodes) > 0 for state in states], axis=0)
+    nodes = [
+        n for n, wet in zip(inversion.nodes, pressurised, strict=True) if wet and n not in given
+    ]
     if trials.random_leaks > len(nodes):
         raise InputError(f"only {len(nodes)} candidates can leak", key="trials.random_leaks")
     return nodes
 
 
 def draw_trial(
-    site: Site, trials: Trials, sensors: Sensors, sites: list[str], number: int
+    inversion: Inversion, trials: Trials, sensors: Sensors, sites: list[str], number: int
 ) -> tuple[Truth, Observations]:
     """The leaks depend on the seed and `number` alone, so settings can be compared on them."""
-    for_leaks, for_model, for_noise = np.random.default_rng([site.settings.seed, number]).spawn(3)
+    for_leaks, for_model, for_noise = np.random.default_rng(
+        [inversion.settings.seed, number]
+    ).spawn(3)
     leaks = [*trials.leaks, *_random_leaks(trials, sites, for_leaks)]
     errors = trials.model_error.model_dump()
     if not any(errors.values()):
-        return _play(site, site.simulator, trials, sensors, leaks, for_noise)
-    real = perturbed(site.network, seed=int(for_model.integers(2**31)), **errors)
+        return _play(inversion, inversion.simulator, trials, sensors, leaks, for_noise)
+    real = perturbed(inversion.network, seed=int(for_model.integers(2**31)), **errors)
     with Simulator(real) as simulator:
-        return _play(site, simulator, trials, sensors, leaks, for_noise)
+        return _play(inversion, simulator, trials, sensors, leaks, for_noise)
 
 
 def _random_leaks(trials: Trials, sites: list[str], rng: np.random.Generator) -> list[GivenLeak]:
@@ -70,7 +74,7 @@ def _random_leaks(trials: Trials, sites: list[str], rng: np.random.Generator) ->
 
 
 def _play(
-    site: Site,
+    inversion: Inversion,
     real: Simulator,
     trials: Trials,
     sensors: Sensors,
@@ -83,9 +87,9 @@ def _play(
     truth = Truth(emitters, {node: _mean_leak(states, node) for node in emitters})
     if dry := [node for node, flow in truth.flows.items() if not flow > 0]:
         raise InputError(f"junction '{dry[0]}' has no pressure to drive a leak", key="trials")
-    observations = _read(site, real, sensors, states, emitters, rng)
+    observations = _read(inversion, real, sensors, states, emitters, rng)
     if trials.baseline:
-        before = _read(site, real, sensors, real.extended(times), {}, rng)
+        before = _read(inversion, real, sensors, real.extended(times), {}, rng)
         observations = replace(observations, baseline=before)
     return truth, observations
 
@@ -107,7 +111,7 @@ def _emitters(real: Simulator, times: np.ndarray, leaks: list[GivenLeak]) -> dic
 
 
 def _read(
-    site: Site,
+    inversion: Inversion,
     real: Simulator,
     sensors: Sensors,
     states: list[State],
@@ -115,7 +119,7 @@ def _read(
     rng: np.random.Generator,
 ) -> Observations:
     """What loggers would record: noisy pressures, flows and levels, and the statuses."""
-    stated, conditions, values = site.settings.noise, [], []
+    stated, conditions, values = inversion.settings.noise, [], []
     for state in states:
         known = Conditions(
             time=state.time,
@@ -123,7 +127,9 @@ def _read(
             link_statuses={k: bool(state.status[real.link_index[k]]) for k in real.switched_links},
         )
         if stated.demand or stated.total_demand:
-            factors = 1 + (stated.demand or 0) * rng.standard_normal(len(site.network.junctions))
+            factors = 1 + (stated.demand or 0) * rng.standard_normal(
+                len(inversion.network.junctions)
+            )
             factors *= 1 + stated.total_demand * rng.standard_normal()
             state = real.snapshot(replace(known, emitters=emitters, demand_factors=factors))
         conditions.append(known)
@@ -131,17 +137,19 @@ def _read(
     exact = Observations(
         sensors, np.array([s.time for s in states]), tuple(conditions), np.array(values)
     )
-    return _with_sensor_noise(site, exact, rng)
+    return _with_sensor_noise(inversion, exact, rng)
 
 
-def _with_sensor_noise(site: Site, exact: Observations, rng: np.random.Generator) -> Observations:
-    stated = site.settings.noise
+def _with_sensor_noise(
+    inversion: Inversion, exact: Observations, rng: np.random.Generator
+) -> Observations:
+    stated = inversion.settings.noise
     noisy = np.where(
         exact.sensors.is_flow, bool(stated.flow or stated.pressure), bool(stated.pressure)
     )
-    deviations = noisy * noise.sensor_deviations(site, exact)
+    deviations = noisy * noise.sensor_deviations(inversion, exact)
     level = noise.level_deviation(stated) if stated.pressure or stated.level else 0.0
-    tanks = site.simulator.tanks
+    tanks = inversion.simulator.tanks
 
     def gauged(tank: str, true: float) -> float:
         lowest, highest, _ = tanks[tank]

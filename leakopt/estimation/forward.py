@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from leakopt.estimation import noise
+from leakopt.estimation.linear import support_of
+from leakopt.estimation.nuisance import NuisanceParameters
+from leakopt.estimation.observations import Observations, mean_over_rows
+from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, response_matrix
-from leakopt.tasks.leak_inverse import noise
-from leakopt.tasks.leak_inverse.context import Site
-from leakopt.tasks.leak_inverse.linear import support_of
-from leakopt.tasks.leak_inverse.nuisance import Shifts
-from leakopt.tasks.leak_inverse.observations import Observations, mean_over_rows
 
 logger = logging.getLogger(__name__)
 
@@ -20,14 +20,14 @@ _MOST_ENTRIES = 10_000_000  # of the response matrix; past it, neighbouring rows
 @dataclass(frozen=True)
 class Fit:
     coefficients: np.ndarray  # per candidate, SI
-    shifts: np.ndarray  # blocks by shifts, in standard deviations
+    nuisance: np.ndarray  # blocks by nuisance parameters, in standard deviations
     fitted: np.ndarray  # rows by sensors
     gains: np.ndarray  # rows by candidates: the flow of an emitter whose coefficient is 1
     errors: list[np.ndarray]  # per block, with independent unit noise
 
     @property
     def misfit(self) -> float:
-        return float(sum(errors @ errors for errors in self.errors) + np.sum(self.shifts**2))
+        return float(sum(errors @ errors for errors in self.errors) + np.sum(self.nuisance**2))
 
     @property
     def support(self) -> list[int]:
@@ -56,18 +56,18 @@ class Forward:
 
     def __init__(
         self,
-        site: Site,
+        setup: FitSetup,
         observations: Observations,
         averaged: bool = False,
         baseline_counts: np.ndarray | None = None,
     ) -> None:
-        self.site, self.observations = site, observations
+        self.setup, self.observations = setup, observations
         self.sensors = observations.sensors
         self.signed = baseline_counts is not None
         self.failures = 0  # sets of leaks for which a snapshot did not converge
-        simulator = site.simulator
-        self._positions = np.array([simulator.node_index[node] for node in site.nodes])
-        self._tank_links, self._leaving = _tank_outlets(site, self.sensors.tanks)
+        simulator = setup.simulator
+        self._positions = np.array([simulator.node_index[node] for node in setup.nodes])
+        self._tank_links, self._leaving = _tank_outlets(setup, self.sensors.tanks)
 
         states = [simulator.snapshot(conditions) for conditions in observations.conditions]
         self.leak_free = np.array([self.sensors.read(state) for state in states])
@@ -75,35 +75,35 @@ class Forward:
         self._leak_free_gains = np.array([self._gains(state.pressure) for state in states])
         self.peak_demand = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
 
-        size = len(self.sensors.ids) * len(site.nodes)
+        size = len(self.sensors.ids) * len(setup.nodes)
         count = 1 if averaged else min(len(states), max(_MOST_ENTRIES // size, 1))
         groups = np.array_split(np.arange(len(states)), count)
-        self.shifts = Shifts(site, observations, states, groups, averaged)
-        self._deviations = noise.sensor_deviations(site, observations)
+        self.nuisance = NuisanceParameters(setup, observations, states, groups, averaged)
+        self._deviations = noise.sensor_deviations(setup, observations)
         self.blocks = [self._block(rows, baseline_counts) for rows in groups]
 
     def no_leak(self) -> Fit:
-        shifts = np.zeros_like(self.shifts.deviations)
+        nuisance = np.zeros_like(self.nuisance.deviations)
         errors = self._errors(self.leak_free)
         return Fit(
-            np.zeros(len(self.site.nodes)), shifts, self.leak_free, self._leak_free_gains, errors
+            np.zeros(len(self.setup.nodes)), nuisance, self.leak_free, self._leak_free_gains, errors
         )
 
-    def simulate(self, coefficients: np.ndarray, shifts: np.ndarray) -> Fit:
-        shifts = self.shifts.clipped(shifts)
+    def simulate(self, coefficients: np.ndarray, nuisance: np.ndarray) -> Fit:
+        nuisance = self.nuisance.clipped(nuisance)
         fitted, gains = np.empty_like(self.values), np.empty_like(self._leak_free_gains)
-        for row, conditions in enumerate(self.conditions(coefficients, shifts)):
-            state = self.site.simulator.snapshot(conditions)
+        for row, conditions in enumerate(self.conditions(coefficients, nuisance)):
+            state = self.setup.simulator.snapshot(conditions)
             fitted[row], gains[row] = self.sensors.read(state), self._gains(state.pressure)
         gains = np.where(coefficients < 0, self._leak_free_gains, gains)
-        return Fit(coefficients, shifts, fitted, gains, self._errors(fitted))
+        return Fit(coefficients, nuisance, fitted, gains, self._errors(fitted))
 
-    def conditions(self, coefficients: np.ndarray, shifts: np.ndarray) -> list[Conditions]:
+    def conditions(self, coefficients: np.ndarray, nuisance: np.ndarray) -> list[Conditions]:
         """Each row's conditions with these leaks. A repair returns the flow it would have lost."""
-        nodes, support = self.site.nodes, support_of(coefficients)
+        nodes, support = self.setup.nodes, support_of(coefficients)
         emitters = {nodes[j]: float(coefficients[j]) for j in support if coefficients[j] > 0}
         every_row = []
-        for row, conditions in enumerate(self.shifts.applied(shifts)):
+        for row, conditions in enumerate(self.nuisance.applied(nuisance)):
             outflows = dict(conditions.outflows)
             for j in support:
                 if coefficients[j] < 0:
@@ -113,33 +113,33 @@ class Forward:
         return every_row
 
     def slopes(self, fit: Fit) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Per block, the standardised readings' response to each leak and to each shift."""
-        every_row = self.conditions(fit.coefficients, fit.shifts)
+        """Per block, the standardised readings' response to each leak and nuisance parameter."""
+        every_row = self.conditions(fit.coefficients, fit.nuisance)
         slopes = []
         for number, block in enumerate(self.blocks):
-            total = np.zeros((len(self.sensors.ids), len(self.site.nodes) + fit.shifts.shape[1]))
+            total = np.zeros((len(self.sensors.ids), len(self.setup.nodes) + fit.nuisance.shape[1]))
             read = ~np.isnan(self.values[block.rows])
             for row, has_reading in zip(block.rows, read, strict=True):
                 by_outflow, by_level, demands = self._response(every_row[row])
                 by_leak = by_outflow[:, self._positions] * fit.gains[row]
-                by_shift = self.shifts.slopes(
+                by_nuisance = self.nuisance.slopes(
                     number, every_row[row], by_outflow @ demands, by_level
                 )
-                total[has_reading] += np.hstack([by_leak, by_shift])[has_reading]
+                total[has_reading] += np.hstack([by_leak, by_nuisance])[has_reading]
             mean = total[block.sensors] / read.sum(axis=0)[block.sensors, None]
-            by_leak, by_shift = np.hsplit(block.whitening @ mean, [len(self.site.nodes)])
-            slopes.append((by_leak, by_shift))
+            by_leak, by_nuisance = np.hsplit(block.whitening @ mean, [len(self.setup.nodes)])
+            slopes.append((by_leak, by_nuisance))
         return slopes
 
     def _response(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Responses to outflow at each junction and to each level, and the unmetered demands."""
-        simulator, sensors = self.site.simulator, self.sensors
+        simulator, sensors = self.setup.simulator, self.sensors
         response = response_matrix(
             simulator,
             conditions,
             pressures=sensors.pressures,
             flows=[*sensors.flows, *self._tank_links],
-            method=self.site.settings.response,
+            method=self.setup.response,
         )
         by_outflow, by_level = (
             np.vstack([matrix[: sensors.metered], self._leaving @ matrix[sensors.metered :]])
@@ -157,7 +157,7 @@ class Forward:
             share += 1 / baseline_counts[sensors]
         deviations = self._deviations[sensors]
         whitening = np.diag(1 / (deviations * np.sqrt(share)))
-        if demand_noise := noise.demand_deviation(self.site, self.observations, self.signed):
+        if demand_noise := noise.demand_deviation(self.setup, self.observations, self.signed):
             # Demand errors move neighbouring sensors together.
             typical = self.observations.conditions[rows[len(rows) // 2]]
             by_outflow, _, demands = self._response(typical)
@@ -171,7 +171,7 @@ class Forward:
         return [b.whitening @ mean_over_rows(errors[b.rows])[b.sensors] for b in self.blocks]
 
     def _gains(self, pressures: np.ndarray) -> np.ndarray:
-        return np.fmax(pressures[self._positions], 0) ** self.site.simulator.emitter_exponent
+        return np.fmax(pressures[self._positions], 0) ** self.setup.simulator.emitter_exponent
 
     def _supplied_only(self, values: np.ndarray) -> np.ndarray:
         cut_off = np.isnan(self.leak_free) & ~np.isnan(values)
@@ -185,8 +185,8 @@ class Forward:
         return np.where(cut_off, np.nan, values)
 
 
-def _tank_outlets(site: Site, tanks: tuple[str, ...]) -> tuple[list[str], np.ndarray]:
+def _tank_outlets(setup: FitSetup, tanks: tuple[str, ...]) -> tuple[list[str], np.ndarray]:
     """The links at `tanks`, and tanks by links: 1 where a link leaves the tank, -1 if it enters."""
-    links = [k for k in site.network.links.values() if k.start in tanks or k.end in tanks]
+    links = [k for k in setup.network.links.values() if k.start in tanks or k.end in tanks]
     signs = [[(link.start == tank) - (link.end == tank) for link in links] for tank in tanks]
     return [link.id for link in links], np.reshape(signs, (len(tanks), len(links)))

@@ -1,0 +1,1 @@
+"""From a scenario's tables of readings to checked observations."""

@@ -1,0 +1,34 @@
+"""Measured against fitted readings, as a table and as root-mean-square errors."""
+
+import numpy as np
+import pandas as pd
+
+from leakopt.estimation.observations import Observations
+
+LITRES = 1000.0
+
+
+def fit_table(observations: Observations, **columns: np.ndarray) -> pd.DataFrame:
+    """A row per reading. Each of `columns` is rows by sensors in SI, and `measured` is one."""
+    sensors = observations.sensors
+    row, sensor = np.nonzero(~np.isnan(columns["measured"][:, : sensors.metered]))
+    is_flow = sensors.is_flow[sensor]
+    return pd.DataFrame(
+        {
+            "time_h": observations.times[row] / 3600,
+            "sensor": np.array(sensors.ids)[sensor],
+            "unit": np.where(is_flow, "L/s", "m"),
+        }
+        | {name: each[row, sensor] * np.where(is_flow, LITRES, 1) for name, each in columns.items()}
+    )
+
+
+def residual_summary(fit: pd.DataFrame) -> dict[str, float | None]:
+    summary = {}
+    for unit, suffix in (("m", "m"), ("L/s", "lps")):
+        part = fit[fit.unit == unit]
+        for column, prefix in (("leak_free", "leak_free_"), ("fitted", ""), ("wntr", "wntr_")):
+            if len(part):
+                rms = ((part.measured - part[column]) ** 2).mean() ** 0.5
+                summary[f"{prefix}rms_error_{suffix}"] = None if np.isnan(rms) else float(rms)
+    return summary

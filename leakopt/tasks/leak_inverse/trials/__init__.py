@@ -1,0 +1,1 @@
+"""The inverse on simulated leaks, and its scores."""
