@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
+from leakopt.campaign.field_mode import FieldAdvice
 from leakopt.errors import InputError
 from leakopt.progress import Progress, no_progress
 from leakopt.results.csv_files import csv_bytes
 from leakopt.scenario.draft import Draft
 from leakopt.study.jobs import faults_located, new_job, settings_of
-from leakopt.tasks.base import FieldAdvice
 
 
 def advise(draft: Draft, log: Path, progress: Progress = no_progress) -> FieldAdvice:

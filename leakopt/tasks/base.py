@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from pyomo.environ import ConcreteModel
 
+    from leakopt.campaign.field_mode import FieldAdvice
     from leakopt.network import Network
     from leakopt.solvers import Solver
     from leakopt.tasks.formulations import Formulation, Formulations
@@ -61,17 +61,6 @@ class Job(Generic[S]):
     def shortcuts(self) -> bool:
         """Whether a step may bypass the model. Nothing is known of a user's own model."""
         return self.settings.shortcuts and self.settings.model is None
-
-
-@dataclass(frozen=True)
-class FieldAdvice:
-    """Where a campaign in the field stands, given its log."""
-
-    lines: Sequence[str]  # for the crew: the balance, what is suspected, what to do next
-    suspects: Sequence[str]
-    sheet: pd.DataFrame  # rows in the log's format, to fill in and append; empty when done
-    done: bool
-    contradictions: Sequence[str] = field(default_factory=tuple)
 
 
 @dataclass(frozen=True)

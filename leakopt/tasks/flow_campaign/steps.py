@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
+from leakopt.campaign.plan_tree import Step, grow
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Situation
 
 
@@ -13,6 +14,7 @@ class Measurement(NamedTuple):
 
 
 Policy = Callable[[Situation], Measurement | None]  # None where the campaign ends
+FlowStep = Step[Situation, Measurement | None]
 
 
 def make_step(
@@ -21,25 +23,15 @@ def make_step(
     return Measurement(tuple(sorted(measure)), layout.split(situation, measure), proven)
 
 
-def walk(
-    policy: Policy, first: Situation
-) -> Iterator[tuple[int | None, Situation, Measurement | None]]:
-    """Every situation, depth first, with its parent's position in the walk and its step."""
-    pending: list[tuple[int | None, Situation]] = [(None, first)]
-    position = 0
-    while pending:
-        parent, situation = pending.pop()
-        step = policy(situation)
-        yield parent, situation, step
-        if step:
-            pending.extend((position, child) for child in reversed(step.children))
-        position += 1
+def walk(policy: Policy, first: Situation) -> Iterator[FlowStep]:
+    return grow(Step, first, policy, lambda step: step.choice.children if step.choice else ())
 
 
 def expected_cost(layout: BalanceGraph, policy: Policy, first: Situation) -> float:
     """The campaign's cost from `first` on, weighted by the prior."""
     return sum(
-        layout.charge(step.measure)[1] * sum(layout.prior[p] for p in situation.part.suspects)
-        for _, situation, step in walk(policy, first)
-        if step
+        layout.charge(step.choice.measure)[1]
+        * sum(layout.prior[place] for place in step.position.part.suspects)
+        for step in walk(policy, first)
+        if step.choice
     )

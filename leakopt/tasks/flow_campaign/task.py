@@ -5,8 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from leakopt.campaign.field_mode import FieldAdvice
 from leakopt.errors import NoAnswerError
-from leakopt.tasks.base import FieldAdvice, Job, Output
+from leakopt.tasks.base import Job, Output
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
 from leakopt.tasks.flow_campaign.cut_options import cut_options
 from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from leakopt.campaign.plan_tree import as_document
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
-from leakopt.tasks.flow_campaign.steps import Policy, walk
+from leakopt.tasks.flow_campaign.steps import FlowStep, Policy, walk
 
 
 @dataclass(frozen=True)
@@ -37,30 +38,29 @@ def build_tree(
 ) -> Tree:
     names = [place.name for place in layout.places]
     on_pipes = layout.places[layout.suspects[0]].half is not None
-    steps: list[dict[str, Any]] = []
     spent: list[tuple[int, int, float]] = []  # stages, measurements and cost, after each step
     rows = {}
-    for parent, situation, step in walk(policy, layout.situation(layout.whole)):
-        suspects, measure = situation.part.suspects, step.measure if step else ()
+
+    def describe(step: FlowStep) -> dict[str, Any]:
+        suspects, choice = step.position.part.suspects, step.choice
+        measure = choice.measure if choice else ()
         measurements, cost = layout.charge(measure)
-        before = (0, 0, 0.0) if parent is None else spent[parent]
-        spent.append((before[0] + bool(step), before[1] + measurements, before[2] + cost))
-        steps.append(
-            {
-                "id": len(steps),
-                "parent": parent,
-                "suspects": [names[place] for place in suspects],
-                "measure": [layout.spots[spot].link for spot in measure],
-                **({"at": [layout.spots[spot].at for spot in measure]} if on_pipes else {}),
-                "cost": cost,
-                "probability": sum(layout.prior[place] for place in suspects),
-                "proven": step.proven if step and measure else None,
-            }
-        )
-        if step is None:
+        before = spent[step.parent.id] if step.parent else (0, 0, 0.0)
+        spent.append((before[0] + bool(choice), before[1] + measurements, before[2] + cost))
+        if choice is None:
             left = layout.count(suspects)
             for place in suspects:
                 rows[place] = (layout.places[place].id, *before, layout.prior[place], left)
             progress(len(rows), len(layout.suspects))
+        return {
+            "suspects": [names[place] for place in suspects],
+            "measure": [layout.spots[spot].link for spot in measure],
+            **({"at": [layout.spots[spot].at for spot in measure]} if on_pipes else {}),
+            "cost": cost,
+            "probability": sum(layout.prior[place] for place in suspects),
+            "proven": choice.proven if choice and measure else None,
+        }
+
+    steps = as_document(walk(policy, layout.situation(layout.whole)), describe)["steps"]
     columns = ["leak", "stages", "measurements", "cost", "probability", "suspects_left"]
     return Tree(steps, pd.DataFrame([rows[place] for place in layout.suspects], columns=columns))

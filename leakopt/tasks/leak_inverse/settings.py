@@ -8,13 +8,13 @@ from leakopt.estimation.settings import ModelError, Noise, Readings, Window
 from leakopt.scenario.fields import (
     Duration,
     Flow,
-    FlowRange,
     Id,
     NumberRange,
     Settings,
     TableFile,
 )
 from leakopt.scenario.schema import Scenario
+from leakopt.trials.settings import TrialKeys
 
 
 class Berglund(Settings):
@@ -47,11 +47,8 @@ class GivenLeak(Settings):
         return self
 
 
-class Trials(Settings):
-    count: int = Field(1, ge=1, description="How many trials.")
+class Trials(TrialKeys):
     leaks: list[GivenLeak] = Field(default_factory=list, description="Leaks in every trial.")
-    random_leaks: int = Field(0, ge=0, description="Leaks at random candidates, new each trial.")
-    flow: FlowRange | None = Field(None, description="Range of a random leak's mean flow.")
     coefficient: NumberRange | None = Field(None, description="Or of its emitter, in file units.")
     sensors: list[Id] | None = Field(
         None, min_length=1, description="Nodes whose pressure is read. Unset, every junction."

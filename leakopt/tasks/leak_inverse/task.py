@@ -22,7 +22,7 @@ from leakopt.tasks.leak_inverse.joint.spikes import estimate_without_spikes
 from leakopt.tasks.leak_inverse.programs import leak_fit
 from leakopt.tasks.leak_inverse.settings import LeakInverse
 from leakopt.tasks.leak_inverse.trials import synthetic
-from leakopt.tasks.leak_inverse.trials.run import run_trials
+from leakopt.tasks.leak_inverse.trials.run import trials_output
 
 
 def check(job: Job[LeakInverse]) -> None:
@@ -33,7 +33,7 @@ def check(job: Job[LeakInverse]) -> None:
 def run(job: Job[LeakInverse]) -> Output:
     with open_inversion(job) as inversion:
         if job.settings.trials:
-            return run_trials(inversion, job.settings.trials)
+            return trials_output(inversion, job.settings.trials)
         observations = _observations(inversion)
         if job.settings.method == "joint":
             return _joint(inversion, observations)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from math import ceil, sqrt
+from math import ceil
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from leakopt.errors import InputError, SimulationError
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.progress import Progress
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
+from leakopt.trials.leaks import Leak, LeakyNetwork
+from leakopt.trials.noise import NoiseModel
 
 logger = logging.getLogger(__name__)
 
@@ -88,17 +90,18 @@ class LeakSampler:
         settings, random = self._settings, generator(self._settings.seed, stream)
         rounds = rounds_for(count, len(self.leaks))
         leaks = np.concatenate([random.permutation(self.leaks) for _ in range(rounds)])
-        averaging = sqrt(settings.samples_averaged)
+        errors, shape = NoiseModel(random, settings.samples_averaged), self._leak_free.shape
         residuals = self._room_for(leaks, sites)
         for row, leak in enumerate(leaks):
             flow = random.uniform(*settings.leak_flow)
-            demand, error = random.standard_normal((2, *self._leak_free.shape)) / averaging
-            factors = np.maximum(1 + settings.noise.demand * demand.T, 0)
+            factors = errors.factors(settings.noise.demand, shape).T
             moments = [
                 replace(moment, demand_factors=each)
                 for moment, each in zip(self._moments, factors, strict=True)
             ]
-            read = self._residuals(leak, flow, moments) + settings.noise.pressure * error
+            read = self._residuals(leak, flow, moments) + errors.offsets(
+                settings.noise.pressure, shape
+            )
             residuals[row] = read[sites]
             self._progress(stream.name.replace("_", " ").capitalize(), row + 1, len(leaks))
         return Samples(leaks, sites, residuals)
@@ -108,8 +111,9 @@ class LeakSampler:
 
     def _residuals(self, leak: int, flow: float, moments: Sequence[Conditions]) -> np.ndarray:
         name = self._junctions[leak]
+        leaky = LeakyNetwork(self._simulator, [Leak(name, flow)])
         try:
-            columns = [self._pressures(replace(each, outflows={name: flow})) for each in moments]
+            columns = [self._pressures(leaky.added_to(each)) for each in moments]
         except SimulationError as error:
             raise SimulationError(
                 f"with a leak of {flow * 1000:.3g} L/s at '{name}': {error}"

@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from leakopt.campaign.field_mode import FieldAdvice
 from leakopt.errors import InputError
-from leakopt.tasks.base import FieldAdvice, Job, Output
+from leakopt.tasks.base import Job, Output
 from leakopt.tasks.valve_campaign import tables
 from leakopt.tasks.valve_campaign.cuts.best_cut import build_model, start_search
 from leakopt.tasks.valve_campaign.field.advice import advise

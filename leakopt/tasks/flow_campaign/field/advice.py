@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from leakopt.campaign.field_log import next_sheet, some_of
+from leakopt.campaign.field_log import some_of
+from leakopt.campaign.field_mode import FieldAdvice, NextStage, follow_log
+from leakopt.campaign.water_balance import Balance, Measured, measured
 from leakopt.hydraulics import Simulator
-from leakopt.tasks.base import FieldAdvice, Job
+from leakopt.tasks.base import Job
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part
-from leakopt.tasks.flow_campaign.field.balance_search import Balance, BalanceSearch, Measured
+from leakopt.tasks.flow_campaign.field.balance_search import BalanceSearch
 from leakopt.tasks.flow_campaign.field.boundary_flows import (
     at_reading_time,
-    measured,
     suspect_ids,
     without_closures,
 )
@@ -24,40 +25,46 @@ from leakopt.units import in_lps
 
 def advise(job: Job[FlowCampaign], log: Path) -> FieldAdvice:
     job = without_closures(job)
-    layout = read_balance_graph(job.settings, job.network)
-    book = Logbook(log, job, layout)
-    layout = replace(layout, known=layout.known - book.unreachable())  # a meter may be broken
-    contradictions = [f"{log}: {conflict}. Read it again." for conflict in book.conflicts.values()]
+    return follow_log(_Campaign(job, read_balance_graph(job.settings, job.network), log), log)
 
-    def advice(lines: list[str], parts: Sequence[Part], asked: Sequence[Key]) -> FieldAdvice:
-        keys = list(dict.fromkeys([*book.conflicts, *asked]))
-        suspects = dict.fromkeys(name for part in parts for name in suspect_ids(layout, part))
-        sheet = next_sheet(book.stages, book.rows(keys))
-        return FieldAdvice(
-            [*book.corrections, *lines], list(suspects), sheet, not keys, contradictions
-        )
 
-    meters = [i for i in sorted(layout.known) if layout.spots[i].link in job.settings.meters]
-    first = [("inflow", name) for name in book.sources] + [key_of(layout.spots[i]) for i in meters]
-    if missing := [key for key in first if not book.flow(key)]:
-        line = (
-            f"First, read every source and fixed meter: {some_of([name for _, name in missing])}."
-        )
-        return advice([line], [layout.whole], missing)
+class _Campaign(Logbook):
+    def __init__(self, job: Job[FlowCampaign], layout: BalanceGraph, log: Path) -> None:
+        super().__init__(job, layout)
+        self._layout, self._log = layout, log
+        self.contradictions: list[str] = []
 
-    search = _replayed(job, layout, book)
-    lines = _balances(job, layout, search)
-    doubted: list[Key] = []
-    for part, balance in search.gains:
-        keys = _readings_around(layout, part, book)
-        contradictions.append(f"{log}: {_gain(layout, part, balance, keys, book)}")
-        doubted += [key for key in keys if key not in book.confirmed]
-    if doubted or book.conflicts:
-        line = "Repeat the readings on the sheet before you dig further."
-        return advice([*lines, line], [layout.whole], doubted)
-    spots = search.next_spots(Planner(layout, job), book.unreachable())
-    lines += _next_step(layout, search, spots) if spots else _conclusion(job, layout, search)
-    return advice(lines, [x.part for x in search.leads], [key_of(layout.spots[i]) for i in spots])
+    def next_stage(self) -> NextStage:
+        job, log = self.job, self._log
+        # A fixed meter may be broken.
+        layout = replace(self._layout, known=self._layout.known - self.unreachable())
+        self.contradictions = [f"{log}: {text}. Read it again." for text in self.conflicts.values()]
+        spots = [layout.spots[i] for i in sorted(layout.known)]
+        first = [("inflow", name) for name in self.sources]
+        first += [key_of(spot) for spot in spots if spot.link in job.settings.meters]
+        if missing := [key for key in first if not self.flow(key)]:
+            line = f"First, read every source and fixed meter: {some_of([k[1] for k in missing])}."
+            return self._asking([line], [layout.whole], missing)
+
+        search = _replayed(job, layout, self)
+        lines = _balances(job, layout, search)
+        doubted: list[Key] = []
+        for part, balance in search.gains:
+            keys = _readings_around(layout, part, self)
+            self.contradictions.append(f"{log}: {_gain(layout, part, balance, keys, self)}")
+            doubted += [key for key in keys if key not in self.confirmed]
+        if doubted or self.conflicts:
+            line = "Repeat the readings on the sheet before you dig further."
+            return self._asking([*lines, line], [layout.whole], doubted)
+        cut = search.next_spots(Planner(layout, job), self.unreachable())
+        lines += _next_step(layout, search, cut) if cut else _conclusion(job, layout, search)
+        parts = [lead.part for lead in search.leads]
+        return self._asking(lines, parts, [key_of(layout.spots[i]) for i in cut])
+
+    def _asking(self, lines: list[str], parts: Sequence[Part], asked: Sequence[Key]) -> NextStage:
+        suspects = dict.fromkeys(name for part in parts for name in suspect_ids(self._layout, part))
+        rows = self.rows(dict.fromkeys([*self.conflicts, *asked]))
+        return NextStage(list(suspects), [*self.corrections, *lines], rows)
 
 
 def _replayed(job: Job[FlowCampaign], layout: BalanceGraph, book: Logbook) -> BalanceSearch:
@@ -78,7 +85,7 @@ def _supplies(job: Job[FlowCampaign], layout: BalanceGraph, book: Logbook) -> di
         modelled = state.demand + state.background
         for name in unmetered:
             uses[name] = measured(modelled[state.node_index[name]], job.settings.noise.demand)
-    given = {name: Measured(-use.flow, use.deviation) for name, use in uses.items() if use}
+    given = {name: use.signed(-1) for name, use in uses.items() if use}
     given |= {name: flow for name in book.sources if (flow := book.flow(("inflow", name)))}
     return {i: given[place.id] for i, place in enumerate(layout.places) if place.half is None}
 

@@ -4,32 +4,13 @@ A part is cleared only when it shows no loss itself and the loss shows elsewhere
 too close to call keeps both sides, and two losing parts are both followed.
 """
 
-import math
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
+from leakopt.campaign.water_balance import Balance, Measured, water_balance
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part
 from leakopt.tasks.flow_campaign.field.settings import FieldworkKeys
 from leakopt.tasks.flow_campaign.planner import Planner
-
-
-class Measured(NamedTuple):
-    flow: float
-    deviation: float
-
-
-class Balance(NamedTuple):
-    loss: float
-    margin: float  # what errors alone could make of it
-
-    @property
-    def loses(self) -> bool:
-        return self.loss > self.margin
-
-    @property
-    def gains(self) -> bool:
-        return self.loss < -self.margin
 
 
 @dataclass(frozen=True)
@@ -69,13 +50,8 @@ class BalanceSearch:
 
     def balance(self, part: Part) -> Balance:
         terms = [self._supplies[place] for place in part.places if place in self._supplies]
-        terms += [
-            Measured(sign * self.flows[spot].flow, self.flows[spot].deviation)
-            for spot, sign in self._layout.boundary(part)
-        ]
-        deviation = math.hypot(*(term.deviation for term in terms))
-        margin = max(self._keys.threshold * deviation, self._keys.tolerance)
-        return Balance(math.fsum(term.flow for term in terms), margin)
+        terms += [self.flows[spot].signed(sign) for spot, sign in self._layout.boundary(part)]
+        return water_balance(terms, self._keys.tolerance, self._keys.threshold)
 
     def _divide(self, leads: list[Lead], always: bool = False) -> None:
         kept: list[Lead] = []

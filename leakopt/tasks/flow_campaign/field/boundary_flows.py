@@ -6,7 +6,6 @@ from dataclasses import replace
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.tasks.base import Job
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part
-from leakopt.tasks.flow_campaign.field.balance_search import Measured
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
 logger = logging.getLogger(__name__)
@@ -23,10 +22,6 @@ def without_closures(job: Job[FlowCampaign]) -> Job[FlowCampaign]:
 
 def at_reading_time(simulator: Simulator, settings: FlowCampaign) -> Conditions:
     return Conditions(time=0.0 if settings.time is None else simulator.model_time(settings.time))
-
-
-def measured(flow: float, relative_deviation: float) -> Measured:
-    return Measured(flow, abs(flow) * relative_deviation)
 
 
 def suspect_ids(layout: BalanceGraph, part: Part) -> list[str]:

@@ -1,14 +1,11 @@
 """What a flow campaign's log says now: the latest value of each reading, and what is in doubt."""
 
-import math
 from collections.abc import Iterable
-from pathlib import Path
 
-from leakopt.campaign.field_log import SHEET_UNIT, Action, Entry, Row, read_log
+from leakopt.campaign.field_log import SHEET_UNIT, Action, Entry, LoggedStage, Row
+from leakopt.campaign.water_balance import Measured, measured, water_balance
 from leakopt.tasks.base import Job
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Spot
-from leakopt.tasks.flow_campaign.field.balance_search import Measured
-from leakopt.tasks.flow_campaign.field.boundary_flows import measured
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
 Key = tuple[str, str]  # action and ID
@@ -23,28 +20,30 @@ def key_of(spot: Spot) -> Key:
 class Logbook:
     """A later stage corrects an earlier one. Two values within a stage settle nothing."""
 
-    def __init__(self, path: Path, job: Job[FlowCampaign], layout: BalanceGraph) -> None:
-        self._job = job
+    def __init__(self, job: Job[FlowCampaign], layout: BalanceGraph) -> None:
+        self.job = job
         self.spot_of = {key_of(spot): index for index, spot in enumerate(layout.spots)}
         self.sources = [node.id for node in job.network.nodes.values() if node.kind != "junction"]
-        self.stages = read_log(path, self._actions())
+        self.stages: list[LoggedStage] = []
         self.latest: dict[Key, Entry] = {}
         self.conflicts: dict[Key, str] = {}
         self.confirmed: set[Key] = set()
         self.corrections: list[str] = []
-        for stage in self.stages:
-            for entry in stage.entries:
-                if entry.value is not None:
-                    self._take(entry)
-            for key, conflict in stage.conflicts.items():
-                self.conflicts[key] = conflict
-                del self.latest[key]
+
+    def replay(self, stage: LoggedStage) -> None:
+        self.stages.append(stage)
+        for entry in stage.entries:
+            if entry.value is not None:
+                self._take(entry)
+        for key, conflict in stage.conflicts.items():
+            self.conflicts[key] = conflict
+            del self.latest[key]
 
     def flow(self, key: Key) -> Measured | None:
         entry = self.latest.get(key)
         if entry is None or not isinstance(entry.value, float):
             return None
-        return measured(entry.value, self._job.settings.noise.meter)
+        return measured(entry.value, self.job.settings.noise.meter)
 
     def flows_by_stage(self) -> list[dict[int, Measured]]:
         """Each spot's latest reading, at every stage in which the spot was read."""
@@ -64,21 +63,22 @@ class Logbook:
             return "flow into the network; negative if water leaves"
         if action == "demand":
             return "metered use"
-        link = self._job.network.links[name]
+        link = self.job.network.links[name]
         beside = {"measure_start": link.start, "measure_end": link.end}.get(action)
         place = f"beside node {beside}; " if beside else "halfway along; "
         return (
-            f"{place if self._job.settings.leaks_at == 'pipes' else ''}positive from node "
+            f"{place if self.job.settings.leaks_at == 'pipes' else ''}positive from node "
             f"{link.start} to node {link.end}; or write {_UNREACHABLE}"
         )
 
-    def _actions(self) -> dict[str, Action]:
+    @property
+    def actions(self) -> dict[str, Action]:
         links: dict[str, set[str]] = {}
         for action, link in self.spot_of:
             links.setdefault(action, set()).add(link)
         return {
             "inflow": Action("reservoir or tank", self.sources, reads_flow=True),
-            "demand": Action("junction", set(self._job.network.junctions), reads_flow=True),
+            "demand": Action("junction", set(self.job.network.junctions), reads_flow=True),
             **{
                 action: Action(
                     "link" if action == "measure" else "pipe", ids, (_UNREACHABLE,), True
@@ -96,9 +96,9 @@ class Logbook:
         self.latest[key] = entry
         self.conflicts.pop(key, None)
         if earlier and before and (now := self.flow(key)):
-            settings = self._job.settings
-            margin = settings.threshold * math.hypot(before.deviation, now.deviation)
-            if abs(now.flow - before.flow) <= max(margin, settings.tolerance):
+            settings = self.job.settings
+            change = water_balance([now, before.signed(-1)], settings.tolerance, settings.threshold)
+            if abs(change.loss) <= change.margin:
                 self.confirmed.add(key)
             else:
                 self.confirmed.discard(key)

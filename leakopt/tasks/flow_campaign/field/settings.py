@@ -4,7 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from leakopt.scenario.fields import ClockTime, Flow, FlowRange, Id, Settings
+from leakopt.scenario.fields import ClockTime, Flow, Id, Settings
+from leakopt.trials.settings import TrialKeys
 
 
 class MeterNoise(Settings):
@@ -28,11 +29,8 @@ class SimulatedLeak(Settings):
         return self
 
 
-class CampaignTrials(Settings):
-    count: int = Field(1, ge=1, description="How many campaigns to simulate.")
+class CampaignTrials(TrialKeys):
     leaks: tuple[SimulatedLeak, ...] = Field((), description="Leaks in every trial.")
-    random_leaks: int = Field(0, ge=0, description="Leaks at random places, new each trial.")
-    flow: FlowRange | None = Field(None, description="The range of a random leak's flow.")
 
     @model_validator(mode="after")
     def _sized(self) -> Self:
@@ -54,6 +52,10 @@ class FieldworkKeys(Settings):
         MeterNoise(), description="For `trials` and field mode: the errors in a balance."
     )
     threshold: float = Field(
-        3.0, gt=0, description="A balance shows a leak when it is out by this many deviations."
+        3.0,
+        gt=0,
+        description="A balance shows a leak when its loss exceeds this many standard deviations.",
     )
-    tolerance: Flow = Field(1e-4, gt=0, description="And by more than this flow.")
+    tolerance: Flow = Field(
+        1e-4, gt=0, description="The smallest loss that counts as a leak, however small the noise."
+    )

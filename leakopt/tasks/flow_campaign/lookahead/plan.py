@@ -24,7 +24,7 @@ def plan_ahead(
 ) -> dict[Situation, Measurement | None]:
     """Every step from `first` on. The plan's expected cost is at most that of `goal`."""
     progress(0, settings.effort + 1)
-    goal_steps = {situation: step for _, situation, step in walk(goal, first)}
+    goal_steps = {step.position: step.choice for step in walk(goal, first)}
     options = cut_options(layout, first, "either_end")
     if options is None:
         return goal_steps
@@ -36,7 +36,7 @@ def plan_ahead(
         best = search.improve(best, round_)
     progress(settings.effort + 1, settings.effort + 1)
     follow = _policy(layout, _ranks(best, options), settings.resolution)
-    steps = {situation: step for _, situation, step in walk(follow, first)}
+    steps = {step.position: step.choice for step in walk(follow, first)}
     # The search served the hedged prior, but the promise is about the prior as given.
     limit = expected_cost(layout, goal_steps.get, first) * (1 + COST_TOLERANCE)
     return steps if expected_cost(layout, steps.get, first) <= limit else goal_steps

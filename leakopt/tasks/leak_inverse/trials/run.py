@@ -1,6 +1,5 @@
 """Run a method on simulated leaks, and score it."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +19,7 @@ from leakopt.tasks.leak_inverse.joint.output import candidates_table, joint_outp
 from leakopt.tasks.leak_inverse.settings import Trials
 from leakopt.tasks.leak_inverse.trials import scores, synthetic
 from leakopt.tasks.leak_inverse.trials.synthetic import Truth
+from leakopt.trials.runner import run_trials
 
 _LISTED_PROBABILITY = 1e-9
 
@@ -30,7 +30,7 @@ class _Played:
     in_full: Callable[[], Output]
 
 
-def run_trials(inversion: Inversion, trials: Trials) -> Output:
+def trials_output(inversion: Inversion, trials: Trials) -> Output:
     """Scores of all trials. The first is also saved in full, as a run on readings would be."""
     sensors, sites = (
         synthetic.trial_sensors(inversion, trials),
@@ -43,15 +43,15 @@ def run_trials(inversion: Inversion, trials: Trials) -> Output:
             _berglund, ResponseLibrary(inversion, sensors, synthetic.trial_times(trials)), distances
         )
 
-    parts = defaultdict(list)
-    for number in range(1, trials.count + 1):
+    in_full = []
+
+    def tables_of(number: int) -> dict[str, pd.DataFrame]:
         played = play(*synthetic.draw_trial(inversion, trials, sensors, sites, number))
         if number == 1:
-            first = played.in_full()
-        for name, table in played.tables.items():
-            parts[name].append(table.assign(trial=number)[["trial", *table.columns]])
-        inversion.job.progress("trials", number, trials.count)
-    tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
+            in_full.append(played.in_full())
+        return played.tables
+
+    tables, first = run_trials(trials.count, tables_of, inversion.job.progress), in_full[0]
     summary = dict(first.summary) if trials.count == 1 else {"method": first.summary["method"]}
     summary |= scores.summarise(tables["trials"], tables["trial_leaks"])
     if "trial_sub_periods" in tables:

@@ -10,9 +10,10 @@ from leakopt.estimation.observations import Observations, Sensors
 from leakopt.hydraulics import Conditions, Simulator, State, perturbed
 from leakopt.tables import read_table
 from leakopt.tasks.leak_inverse.inputs import Inversion
-from leakopt.tasks.leak_inverse.settings import GivenLeak, Trials
-
-_SIZING_RUNS = 4
+from leakopt.tasks.leak_inverse.settings import Trials
+from leakopt.trials.leaks import Leak, LeakyNetwork, draw_leaks
+from leakopt.trials.noise import NoiseModel
+from leakopt.trials.runner import trial_rng
 
 
 @dataclass(frozen=True)
@@ -52,25 +53,17 @@ def leak_sites(inversion: Inversion, trials: Trials) -> list[str]:
 def draw_trial(
     inversion: Inversion, trials: Trials, sensors: Sensors, sites: list[str], number: int
 ) -> tuple[Truth, Observations]:
-    """The leaks depend on the seed and `number` alone, so settings can be compared on them."""
-    for_leaks, for_model, for_noise = np.random.default_rng(
-        [inversion.settings.seed, number]
-    ).spawn(3)
-    leaks = [*trials.leaks, *_random_leaks(trials, sites, for_leaks)]
-    errors = trials.model_error.model_dump()
-    if not any(errors.values()):
-        return _play(inversion, inversion.simulator, trials, sensors, leaks, for_noise)
-    real = perturbed(inversion.network, seed=int(for_model.integers(2**31)), **errors)
+    for_leaks, for_model, for_noise = trial_rng(inversion.settings.seed, number).spawn(3)
+    to_si = inversion.simulator.emitter_to_si
+    leaks = [Leak(x.node, x.flow or 0.0, to_si(x.coefficient or 0.0)) for x in trials.leaks]
+    drawn = draw_leaks(sites, trials.random_leaks, trials.flow or trials.coefficient, for_leaks)
+    leaks += [Leak(at, size) if trials.flow else Leak(at, 0.0, to_si(size)) for at, size in drawn]
+    wrong = trials.model_error.model_dump()
+    if not any(wrong.values()):
+        return _play(inversion, inversion.simulator, trials, sensors, leaks, NoiseModel(for_noise))
+    real = perturbed(inversion.network, seed=int(for_model.integers(2**31)), **wrong)
     with Simulator(real) as simulator:
-        return _play(inversion, simulator, trials, sensors, leaks, for_noise)
-
-
-def _random_leaks(trials: Trials, sites: list[str], rng: np.random.Generator) -> list[GivenLeak]:
-    size = "flow" if trials.flow else "coefficient"
-    return [
-        GivenLeak.model_construct(node=sites[j], **{size: rng.uniform(*getattr(trials, size))})
-        for j in rng.choice(len(sites), trials.random_leaks, replace=False)
-    ]
+        return _play(inversion, simulator, trials, sensors, leaks, NoiseModel(for_noise))
 
 
 def _play(
@@ -78,36 +71,21 @@ def _play(
     real: Simulator,
     trials: Trials,
     sensors: Sensors,
-    leaks: list[GivenLeak],
-    rng: np.random.Generator,
+    leaks: list[Leak],
+    errors: NoiseModel,
 ) -> tuple[Truth, Observations]:
-    times = trial_times(trials)
-    emitters = _emitters(real, times, leaks)
-    states = real.extended(times, Conditions(emitters=emitters))
-    truth = Truth(emitters, {node: _mean_leak(states, node) for node in emitters})
+    times, leaky = trial_times(trials), LeakyNetwork(real, leaks)
+    leaky.make_emitters(times)
+    leaking = leaky.added_to(Conditions())
+    states, emitters = real.extended(times, leaking), dict(leaking.emitters)
+    truth = Truth(emitters, leaky.losses(states))
     if dry := [node for node, flow in truth.flows.items() if not flow > 0]:
         raise InputError(f"junction '{dry[0]}' has no pressure to drive a leak", key="trials")
-    observations = _read(inversion, real, sensors, states, emitters, rng)
+    observations = _read(inversion, real, sensors, states, emitters, errors)
     if trials.baseline:
-        before = _read(inversion, real, sensors, real.extended(times), {}, rng)
+        before = _read(inversion, real, sensors, real.extended(times), {}, errors)
         observations = replace(observations, baseline=before)
     return truth, observations
-
-
-def _mean_leak(states: list[State], node: str) -> float:
-    return float(np.mean([state.leak[state.node_index[node]] for state in states]))
-
-
-def _emitters(real: Simulator, times: np.ndarray, leaks: list[GivenLeak]) -> dict[str, float]:
-    """A leak given by its flow gets the emitter that loses so much on average."""
-    emitters = {leak.node: real.emitter_to_si(leak.coefficient or 0.0) for leak in leaks}
-    flows = {leak.node: leak.flow for leak in leaks if leak.flow}
-    for _ in range(_SIZING_RUNS if flows else 0):
-        states = real.extended(times, Conditions(emitters=emitters))
-        pressures = np.fmax([state.pressures(flows) for state in states], 0)
-        for node, gain in zip(flows, (pressures**real.emitter_exponent).mean(axis=0), strict=True):
-            emitters[node] = flows[node] / gain if gain else 0.0
-    return emitters
 
 
 def _read(
@@ -116,7 +94,7 @@ def _read(
     sensors: Sensors,
     states: list[State],
     emitters: dict[str, float],
-    rng: np.random.Generator,
+    errors: NoiseModel,
 ) -> Observations:
     """What loggers would record: noisy pressures, flows and levels, and the statuses."""
     stated, conditions, values = inversion.settings.noise, [], []
@@ -127,21 +105,19 @@ def _read(
             link_statuses={k: bool(state.status[real.link_index[k]]) for k in real.switched_links},
         )
         if stated.demand or stated.total_demand:
-            factors = 1 + (stated.demand or 0) * rng.standard_normal(
-                len(inversion.network.junctions)
-            )
-            factors *= 1 + stated.total_demand * rng.standard_normal()
+            factors = errors.factors(stated.demand or 0, len(inversion.network.junctions))
+            factors *= errors.factors(stated.total_demand)
             state = real.snapshot(replace(known, emitters=emitters, demand_factors=factors))
         conditions.append(known)
         values.append(sensors.read(state))
     exact = Observations(
         sensors, np.array([s.time for s in states]), tuple(conditions), np.array(values)
     )
-    return _with_sensor_noise(inversion, exact, rng)
+    return _with_sensor_noise(inversion, exact, errors)
 
 
 def _with_sensor_noise(
-    inversion: Inversion, exact: Observations, rng: np.random.Generator
+    inversion: Inversion, exact: Observations, errors: NoiseModel
 ) -> Observations:
     stated = inversion.settings.noise
     noisy = np.where(
@@ -155,10 +131,14 @@ def _with_sensor_noise(
         lowest, highest, _ = tanks[tank]
         if min(true - lowest, highest - true) < 1e-4:  # a full or empty tank is known to be so
             return true
-        return float(np.clip(rng.normal(true, level), lowest + 1e-4, highest - 1e-4))
+        return float(np.clip(true + errors.offsets(level), lowest + 1e-4, highest - 1e-4))
 
     conditions = tuple(
         replace(row, tank_levels={tank: gauged(tank, h) for tank, h in row.tank_levels.items()})
         for row in exact.conditions
     )
-    return replace(exact, conditions=conditions, values=rng.normal(exact.values, deviations))
+    return replace(
+        exact,
+        conditions=conditions,
+        values=exact.values + errors.offsets(deviations, exact.values.shape),
+    )

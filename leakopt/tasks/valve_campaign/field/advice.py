@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from leakopt.campaign.field_log import SHEET_UNIT, Action, Row, next_sheet, read_log, some_of
+from leakopt.campaign.field_log import SHEET_UNIT, Action, Row, some_of
+from leakopt.campaign.field_mode import FieldAdvice, NextStage, follow_log
 from leakopt.errors import NoAnswerError
-from leakopt.tasks.base import FieldAdvice
 from leakopt.tasks.valve_campaign.district import Cut, District, Part
 from leakopt.tasks.valve_campaign.field.balance import THIN_LOSS, Ledger
 from leakopt.tasks.valve_campaign.field.replay import FieldState
@@ -17,19 +17,18 @@ _SHUT_OFF = (
 
 
 def advise(planner: Planner, log: Path) -> FieldAdvice:
-    stages = read_log(log, _actions(planner.district))
-    state = FieldState(planner, log)
-    for stage in stages:
-        state.replay(stage)
-    lines = _so_far(state)
-    suspects, next_lines, rows = _next_step(state)
-    return FieldAdvice(
-        lines=lines + next_lines,
-        suspects=[pipe for pipe in planner.district.network.links if pipe in suspects],
-        sheet=next_sheet(stages, rows),
-        done=not rows,
-        contradictions=state.contradictions,
-    )
+    return follow_log(_Campaign(planner, log), log)
+
+
+class _Campaign(FieldState):
+    @property
+    def actions(self) -> dict[str, Action]:
+        return _actions(self.planner.district)
+
+    def next_stage(self) -> NextStage:
+        so_far, (suspects, lines, rows) = _so_far(self), _next_step(self)
+        pipes = [pipe for pipe in self.planner.district.network.links if pipe in suspects]
+        return NextStage(pipes, so_far + lines, rows)
 
 
 def _actions(district: District) -> dict[str, Action]:

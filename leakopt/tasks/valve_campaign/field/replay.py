@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from leakopt.campaign.field_log import LoggedStage
+from leakopt.campaign.water_balance import Measured, water_balance
 from leakopt.errors import InputError
 from leakopt.tasks.valve_campaign.district import Cut, Part
 from leakopt.tasks.valve_campaign.field.balance import (
@@ -117,7 +118,11 @@ class FieldState:
     def _loss(self, stage: LoggedStage, part: Part) -> float:
         of_node = self.planner.district.segments.of_node
         readings = (entry for entry in stage.filled(*READINGS) if of_node[entry.id] in part)
-        return sum(float(e.value or 0) * (1 if e.action == "inflow" else -1) for e in readings)
+        terms = (
+            Measured(float(e.value or 0)).signed(1 if e.action == "inflow" else -1)
+            for e in readings
+        )
+        return water_balance(terms, self.tolerance).loss
 
     def _balance_district(self, stage: LoggedStage) -> None:
         total = sum(self._loss(stage, part) for part in self.planner.district.parts())

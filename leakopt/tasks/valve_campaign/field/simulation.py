@@ -2,14 +2,14 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from leakopt.hydraulics import Conditions, Simulator, Split, split_pipes, unused_ids
-from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics
+from leakopt.campaign.water_balance import Measured, net_supply, water_balance
+from leakopt.hydraulics import Conditions
 from leakopt.tasks.valve_campaign.district import Cut, Part
 from leakopt.tasks.valve_campaign.field.balance import (
     LPS,
@@ -22,8 +22,8 @@ from leakopt.tasks.valve_campaign.field.balance import (
     update,
 )
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
-from leakopt.tasks.valve_campaign.settings import Leak
 from leakopt.tasks.valve_campaign.tables import STAGE_COLUMNS, impact, stage_row
+from leakopt.trials.leaks import Leak, LeakyNetwork
 from leakopt.units import in_lps
 
 logger = logging.getLogger(__name__)
@@ -40,39 +40,42 @@ _BALANCE_COLUMNS = [
 ]
 
 
-class LeakyDistrict:
+class LeakyDistrict(LeakyNetwork):
     """Knows where the leaks are, and gives out only what meters would show."""
 
-    def __init__(self, hydraulics: ClosureHydraulics, leaks: Sequence[Leak]) -> None:
-        self._hydraulics = hydraulics
-        self._flows: dict[str, float] = defaultdict(float)
-        for leak in leaks:
-            self._flows[leak.pipe] += leak.flow
-        network = hydraulics.district.network
-        names = zip(self._flows, unused_ids(network, "leak", len(self._flows)), strict=True)
-        self._splits = {pipe: Split(pipe, 0.5, name, name) for pipe, name in names}
-        self.simulator = Simulator(split_pipes(network, self._splits.values()))
+    def __init__(self, planner: Planner) -> None:
+        self._hydraulics, self._tolerance = planner.hydraulics, planner.settings.tolerance
+        flows: dict[str, float] = defaultdict(float)
+        for leak in planner.settings.leaks:
+            flows[leak.pipe] += leak.flow
+        leaks = [Leak(pipe, flow, along=0.5) for pipe, flow in flows.items()]
+        super().__init__(planner.hydraulics.simulator, leaks)
 
-    def losses(self, closed: Cut) -> Callable[[Part], float]:
+    def meters(self, closed: Cut) -> Callable[[Part], float]:
         """Each subregion's inflow less its use, averaged over the window."""
         district, times = self._hydraulics.district, self._hydraulics.times
         links = set()
         for valve in district.shut_valves(closed):
-            split = self._splits.get(valve.link)
+            split = self.splits.get(valve.link)
             at_start = valve.node == district.network.links[valve.link].start
             links.add(split.link if split and at_start else valve.link)
-        outflows = {self._splits[pipe].node: flow for pipe, flow in self._flows.items()}
-        conditions = Conditions(closed=links, outflows=outflows)
+        conditions = self.added_to(Conditions(closed=links))
         states = self.simulator.extended(times, conditions, closed_from=times[0])
-        balance = np.mean([s.inflow - s.demand - s.background for s in states], axis=0)
+        supplies = np.mean([net_supply(state) for state in states], axis=0)
         segment_of = dict(district.segments.of_node)
-        segment_of |= {s.node: district.segments.of_link[s.pipe] for s in self._splits.values()}
+        segment_of |= {s.node: district.segments.of_link[s.pipe] for s in self.splits.values()}
         segments = [segment_of[node] for node in self.simulator.node_index]
-        return lambda part: float(balance[np.isin(segments, list(part))].sum())
+
+        def loss(part: Part) -> float:
+            terms = map(Measured, supplies[np.isin(segments, list(part))])
+            return water_balance(terms, self._tolerance).loss
+
+        return loss
 
     def repair(self, region: Pipes) -> bool:
         """Mend every leak in the region, and say whether there was one."""
-        return bool([self._flows.pop(pipe) for pipe in region if pipe in self._flows])
+        mended = [node for node, leak in self.leaks.items() if leak.place in region]
+        return bool([self.leaks.pop(node) for node in mended])
 
 
 class SimulatedCampaign:
@@ -102,7 +105,7 @@ class SimulatedCampaign:
         self._unfound = ledger.total
 
     def _district_loss(self) -> float:
-        return self._field.losses(frozenset())(frozenset(self._planner.district.graph))
+        return self._field.meters(frozenset())(frozenset(self._planner.district.graph))
 
     def _round(self, ledger: Ledger) -> tuple[Ledger, str]:
         planner, closed, stop = self._planner, Cut(), ""
@@ -118,7 +121,7 @@ class SimulatedCampaign:
             place = {"region": len(self._regions) + 1, "stage": len(self._cuts)}
             self._stages.append(place | stage_row(planner, position, choice))
             shares = share_out(
-                ledger, planner.subregions(closed, ledger, self._field.losses(closed))
+                ledger, planner.subregions(closed, ledger, self._field.meters(closed))
             )
             for text in contradictions(ledger, shares, self._tolerance):
                 logger.warning("In the simulated campaign's stage %d, %s.", place["stage"], text)
@@ -177,8 +180,7 @@ def _balance_row(share: Share, after: Ledger) -> dict[str, Any]:
 
 
 def simulate(planner: Planner) -> SimulatedCampaign:
-    field = LeakyDistrict(planner.hydraulics, planner.settings.leaks)
-    with field.simulator:
+    with LeakyDistrict(planner) as field:
         campaign = SimulatedCampaign(planner, field)
         campaign.run()
     return campaign

@@ -1,0 +1,49 @@
+"""Field mode for either campaign: replay the crew's log, then say what to do next."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import pandas as pd
+
+from leakopt.campaign.field_log import Action, LoggedStage, Row, next_sheet, read_log
+
+
+class NextStage(NamedTuple):
+    suspects: Sequence[str]
+    lines: list[str]  # for the crew: the balance, what is suspected, what to do next
+    rows: list[Row]  # of their sheet; none when the campaign is over
+
+
+class LoggedCampaign(Protocol):
+    """What is known follows from the log alone: replaying it solves nothing."""
+
+    @property
+    def actions(self) -> Mapping[str, Action]: ...
+
+    @property
+    def contradictions(self) -> Sequence[str]: ...
+
+    def replay(self, stage: LoggedStage) -> None: ...
+
+    def next_stage(self) -> NextStage: ...
+
+
+@dataclass(frozen=True)
+class FieldAdvice:
+    """Where a campaign in the field stands, given its log."""
+
+    lines: Sequence[str]
+    suspects: Sequence[str]
+    sheet: pd.DataFrame  # rows in the log's format, to fill in and append; empty when done
+    done: bool
+    contradictions: Sequence[str]
+
+
+def follow_log(campaign: LoggedCampaign, log: Path) -> FieldAdvice:
+    stages = read_log(log, campaign.actions)
+    for stage in stages:
+        campaign.replay(stage)
+    suspects, lines, rows = campaign.next_stage()
+    return FieldAdvice(lines, suspects, next_sheet(stages, rows), not rows, campaign.contradictions)

@@ -1,0 +1,48 @@
+"""The water balance of a zone: what flows in less what is used, and whether that is a leak."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from leakopt.hydraulics import State
+
+
+class Measured(NamedTuple):
+    """A flow into the zone, so that a demand is negative, with its standard deviation."""
+
+    flow: float
+    deviation: float = 0.0
+
+    def signed(self, sign: float) -> Self:
+        return self._replace(flow=sign * self.flow)
+
+
+class Balance(NamedTuple):
+    loss: float
+    margin: float  # what errors alone could make of it
+
+    @property
+    def loses(self) -> bool:
+        return self.loss > self.margin
+
+    @property
+    def gains(self) -> bool:
+        return self.loss < -self.margin
+
+
+def measured(flow: float, relative_deviation: float) -> Measured:
+    return Measured(flow, abs(flow) * relative_deviation)
+
+
+def water_balance(terms: Iterable[Measured], tolerance: float, threshold: float = 0.0) -> Balance:
+    """The margin is `threshold` standard deviations of the sum, and at least `tolerance`."""
+    terms = list(terms)
+    deviation = math.hypot(*(term.deviation for term in terms))
+    return Balance(math.fsum(term.flow for term in terms), max(threshold * deviation, tolerance))
+
+
+def net_supply(state: State) -> np.ndarray:
+    """What each node's meters would show it giving the network. They do not see leaks."""
+    return state.inflow - state.demand - state.background
