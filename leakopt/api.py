@@ -24,8 +24,13 @@ def run(
 ) -> Result:
     """Run a scenario: a YAML file, `bundled:NAME`, or a mapping with the same keys.
 
-    `overrides` maps dotted keys to values, as --set does. Nothing is saved unless `out` names a
-    folder. `workers` and `scheduler` share out a sweep's points.
+    Args:
+        scenario: The file, the bundled name or the mapping.
+        overrides: Dotted keys and the values that replace theirs, as --set does.
+        solver: The name of a backend to use in place of the scenario's.
+        out: The result folder. Without one, nothing is saved.
+        workers: How many of a sweep's points run at once, each in its own process.
+        scheduler: The address of a Dask scheduler that runs a sweep's points.
     """
     draft = read_scenario(scenario, overrides, solver)
     return run_study(draft, None if out is None else Path(out), workers, scheduler)
@@ -37,12 +42,18 @@ def check(
     overrides: Mapping[str, Any] | None = None,
     solver: str | None = None,
 ) -> None:
-    """Raise InputError or SolverUnavailableError unless the scenario is ready to run."""
+    """Raise InputError or SolverUnavailableError unless the scenario is ready to run.
+
+    `scenario`, `overrides` and `solver` are those of `run`.
+    """
     check_study(read_scenario(scenario, overrides, solver))
 
 
 def build_model(scenario: ScenarioSource, *, overrides: Mapping[str, Any] | None = None) -> Any:
-    """The first Pyomo model that the scenario would solve, built and unsolved."""
+    """The first Pyomo model that the scenario would solve, built and unsolved.
+
+    `scenario` and `overrides` are those of `run`.
+    """
     from leakopt.study.export import first_model
 
     return first_model(read_scenario(scenario, overrides))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -99,12 +98,7 @@ def check(
 
 @app.command()
 def new(
-    task: Annotated[
-        str,
-        typer.Argument(
-            help="flow_campaign, valve_campaign, sensor_placement, leak_inverse or guided_campaign."
-        ),
-    ],
+    task: Annotated[str, typer.Argument(help="Such as flow_campaign or leak_inverse.")],
     network: Annotated[str, typer.Argument(help="An EPANET file, wntr:NAME or epyt:NAME.")],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where to write. [default: TASK.yaml]")
@@ -186,22 +180,16 @@ def export(
     show(f"Wrote {file}.")
 
 
-class FigureFormat(StrEnum):
-    SVG = "svg"
-    PDF = "pdf"
-    PNG = "png"
-
-
 @app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     formats: Annotated[
-        list[FigureFormat] | None,
-        typer.Option("--format", help="Save the figures only in this format. Repeatable."),
+        list[str] | None,
+        typer.Option("--format", help="Only svg, pdf or png. Repeatable."),
     ] = None,
 ) -> None:
     """Redraw a result's report, and save its figures for a paper."""
-    from leakopt.report import redraw
+    from leakopt.report import FORMATS, redraw
 
-    for path in redraw(folder, tuple(each.value for each in formats or FigureFormat)):
+    for path in redraw(folder, formats or FORMATS):
         show(str(path))

@@ -1,5 +1,5 @@
 """Figures and the HTML page, drawn from a saved result."""
 
-from leakopt.report.publish import redraw, write_report
+from leakopt.report.publish import FORMATS, redraw, write_report
 
-__all__ = ["redraw", "write_report"]
+__all__ = ["FORMATS", "redraw", "write_report"]

@@ -2,8 +2,8 @@
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
 from typing import Any
 
 import jinja2
@@ -23,18 +23,12 @@ _STAND_IN_DPI = 100  # of a map's picture, which shows only in print and without
 _MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
 
 
-@dataclass(frozen=True)
-class _Figure:
-    plot: Plot
-    source: str  # a data address
-    map: dict[str, Any] | None
-
-
 def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes:
     figures = []
     for plot in plots:
         with survived(f"The figure {plot.name}", faults):
-            figures.append(_Figure(plot, _picture(plot), map_data(plot.map) if plot.map else None))
+            shown = plot.map and map_data(plot.map)
+            figures.append(SimpleNamespace(plot=plot, source=_picture(plot), map=shown))
     solves: list[Table] = []
     tables: list[Table] = []
     with survived("The tables", faults):

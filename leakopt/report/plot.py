@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -51,9 +52,11 @@ def panels(figure: Figure, count: int, columns: int = 2, **shared: Any) -> list[
     return list(grid[:count])
 
 
-def legend_above(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int = 4) -> None:
-    """Labels are given outright: matplotlib would drop one that starts with an underscore."""
-    handles, labels = zip(*entries, strict=True)
+def legend_above(figure: Figure, columns: int = 4) -> None:
+    """Of the first panel's labels. matplotlib's own would drop one that starts with "_"."""
+    drawn = [*figure.axes[0].lines, *figure.axes[0].containers]
+    handles = [each for each in drawn if not re.match(r"_(child|container)\d+$", each.get_label())]
+    labels = [each.get_label() for each in handles]
     if max(map(len, labels)) > 90 / columns:
         columns = 2
     texts = [shortened(label, 56) for label in labels]

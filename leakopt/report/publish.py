@@ -19,8 +19,7 @@ _log = logging.getLogger(__name__)
 
 def write_report(result: Result) -> None:
     """Add report.html to a saved result. Whatever goes wrong is a warning: the result stands."""
-    if result.folder is None:
-        raise ValueError("the result is not saved, so its report has nowhere to go")
+    assert result.folder
     with survived("The report", []):
         faults: list[str] = []
         page = page_html(result, plots_of(result, faults), faults)
@@ -40,10 +39,8 @@ def redraw(folder: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> 
             pictures = render(plot, formats)
             files |= {f"figures/{plot.name}.{kind}": data for kind, data in pictures.files.items()}
             if pictures.lacks_letters and set(formats) - {"svg"}:
-                _log.warning(
-                    "The font of figures/%s lacks some of its letters. The SVG has them all.",
-                    plot.name,
-                )
+                lack = "The font of figures/%s lacks some of its letters. The SVG has them all."
+                _log.warning(lack, plot.name)
     files = {_PAGE: page_html(result, plots, faults), **files}
     add_files(Path(folder), files)
     return [Path(folder, name) for name in files]

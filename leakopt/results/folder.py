@@ -6,7 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ def check_writable(folder: Path, inputs: Iterable[Path] = ()) -> None:
     """Refuse, before any work is spent, a folder that `save` could not use."""
     with _explained(folder):
         own = _own_files(folder)
-        if own is None and folder.exists() and (not folder.is_dir() or _visible_entries(folder)):
+        if own is None and folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*"))):
             raise InputError("it exists and is not a result folder", file=folder, remedy=_ELSEWHERE)
         replaced = {(folder / name).resolve() for name in own or ()}
         for path in replaced.intersection(inputs):
@@ -44,10 +44,10 @@ def reserve(folder: Path) -> None:
         _mark_incomplete(folder, _own_files(folder) or set())
 
 
-def save(result: Result, folder: Path, files: Mapping[str, bytes] | None = None) -> Result:
-    """Write `result` and further `files`. A reader never finds half a result."""
+def save(result: Result, folder: Path) -> Result:
+    """Write `result`. A reader never finds half a result."""
     guard = bool(result.scenario.get("spreadsheet_ids"))
-    contents = dict(files or {})
+    contents = dict(result.files)
     for name, table in result.tables.items():
         contents[f"{name}.csv"] = csv_bytes(table, spreadsheet_ids=guard)
     if result.plan is not None:
@@ -144,10 +144,6 @@ def _own_files(folder: Path) -> set[str] | None:
         return None
 
 
-def _visible_entries(folder: Path) -> list[str]:
-    return [name for name in os.listdir(folder) if not name.startswith(".")]
-
-
 def _taken(folder: Path, names: Iterable[str], own: Iterable[str]) -> list[str]:
     return sorted(name for name in set(names) - set(own) if os.path.lexists(folder / name))
 
@@ -198,11 +194,16 @@ def _write(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
+def _explained(folder: Path) -> AbstractContextManager[None]:
+    remedy = f"Free some space or close the file, if that is the cause. {_ELSEWHERE}"
+    return writing(folder, remedy, "the result")
+
+
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def writing(path: Path, remedy: str, what: str = "it") -> Iterator[None]:
+    """Turn the system's refusal to write into an InputError."""
     try:
         yield
     except OSError as error:
-        remedy = f"Free some space or close the file, if that is the cause. {_ELSEWHERE}"
-        message = f"cannot write the result: {error.strerror}"
-        raise InputError(message, file=error.filename or folder, remedy=remedy) from None
+        message = f"cannot write {what}: {error.strerror}"
+        raise InputError(message, file=error.filename or path, remedy=remedy) from None

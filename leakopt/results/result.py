@@ -19,6 +19,7 @@ class Result:
     plan: dict[str, Any] | None = field(default=None, repr=False)
     warnings: list[str] = field(default_factory=list)
     folder: Path | None = None  # where it is saved, if it is
+    files: dict[str, bytes] = field(default_factory=dict, repr=False)  # saved beside the tables
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = self.__dict__.get("tables", {})

@@ -3,7 +3,8 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -64,13 +65,20 @@ class Draft:
             origin = next((each.origin for each in typed), origin)
         return origin, found
 
-    def located(self, error: InputError) -> InputError:
-        """`error`, with the file and line filled in for each fault that names only a key."""
+    @contextmanager
+    def faults_located(self) -> Iterator[None]:
+        """Give each fault that names only a scenario key its file and line."""
+        try:
+            yield
+        except InputError as error:
+            self.locate(error)
+            raise
+
+    def locate(self, error: InputError) -> None:
         for fault in error.faults:
             if fault.key and not fault.file:
                 origin, _ = self.origin_of(fault.key.split("."))
                 fault.file, fault.line = (origin.file, origin.line) if origin else (self.file, None)
-        return error
 
 
 def read_scenario(
@@ -83,10 +91,9 @@ def read_scenario(
     else:
         file = _scenario_file(source)
         data = _read_file(file, [], faults)
-    for key in overrides or {}:
-        if key == "extends":
-            remedy = "Write a scenario file that extends the one you want."
-            raise InputError("`extends` cannot be overridden", file=file, remedy=remedy)
+    if "extends" in (overrides or {}):
+        remedy = "Write a scenario file that extends the one you want."
+        raise InputError("`extends` cannot be overridden", file=file, remedy=remedy)
     draft = Draft(data, file, tuple(faults)).with_values(overrides or {})
     return draft.with_solver(solver) if solver else draft
 

@@ -1,17 +1,23 @@
 """The keys that every task shares."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
 from pydantic.json_schema import WithJsonSchema
 
 from leakopt.errors import InputError
 from leakopt.scenario.fields import InputFile, Settings, existing_file
-from leakopt.scenario.study_keys import StudyKeys
 from leakopt.solvers.options import typed_option
 from leakopt.units import parse_quantity
 from leakopt.yaml_reader import folder_of
@@ -97,9 +103,39 @@ class SolverSettings(Settings):
     logs: bool = Field(False, description="Keep each solver call's log in the result's `logs/`.")
 
 
-class Scenario(StudyKeys):
+class CompareSettings(Settings):
+    """`compare: [a, b]` is short for `{solvers: [a, b]}`, and `compare: all` for `{}`."""
+
+    solvers: list[str] | None = Field(
+        None, min_length=1, description="The backends to compare. Unset, all that are described."
+    )
+    instances: int = Field(
+        20, ge=1, description="How many of the run's models to compare on, largest first."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, value: Any) -> Any:
+        if isinstance(value, str) and value != "all":
+            raise ValueError(f"expected `all` or a list such as [highs, scip], not '{value}'")
+        return {} if value == "all" else {"solvers": value} if isinstance(value, list) else value
+
+
+class Scenario(Settings):
     """A task's settings class adds its own keys to these."""
 
+    # Its values are those of other keys, so they are validated point by point.
+    sweep: Any = Field(
+        None,
+        description="Dotted keys, each with a list of values or a range `{from, to, step}`; every "
+        "combination is run. `cases` lists settings that change together, and `timeout` limits "
+        "each point.",
+    )
+    compare: CompareSettings | None = Field(
+        None,
+        description="Solve the run's models again on each of these backends: a list, `all`, or a "
+        "mapping.",
+    )
     task: str = Field(description="Which task to run.")
     title: str | None = Field(None, description="Heads the summary and the report.")
     network: Annotated[
@@ -153,16 +189,22 @@ def _is_set(settings: BaseModel | None, dotted_key: str) -> bool:
 
 def input_files(settings: BaseModel) -> list[Path]:
     """Every file that `settings` names, once each."""
-    return list(dict.fromkeys(_paths_in(settings)))
+    found: list[Path] = []
+    substituted(settings, Path, found.append)
+    return list(dict.fromkeys(found))
 
 
-def _paths_in(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, FunctionInFile):
-        yield value.file
-    elif isinstance(value, BaseModel | Mapping):
-        yield from _paths_in(list(dict(value).values()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _paths_in(item)
+def substituted(value: Any, kind: type, swap: Callable[[Any], Any]) -> Any:
+    """A copy of `value` with everything of that `kind` in it passed through `swap`."""
+    if isinstance(value, kind):
+        return swap(value)
+    if isinstance(value, FunctionInFile):
+        return replace(value, file=swap(value.file))
+    if isinstance(value, BaseModel):
+        fields = {name: item for name, item in value if name in value.model_fields_set}
+        return value.model_copy(update=substituted(fields, kind, swap))
+    if isinstance(value, dict):
+        return dict(substituted(list(value.items()), kind, swap))
+    if type(value) in (list, tuple):
+        return type(value)(substituted(item, kind, swap) for item in value)
+    return value

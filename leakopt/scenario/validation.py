@@ -30,13 +30,12 @@ _EXPECTED = {
 def validate(draft: Draft, settings_class: type[M]) -> M:
     """The settings, or one InputError that lists every fault with its file and line."""
     try:
-        settings = settings_class.model_validate(draft.data)
+        with draft.faults_located():
+            settings = settings_class.model_validate(draft.data)
     except ValidationError as error:
         faults = [_fault(details, draft, settings_class) for details in error.errors()]
         raise_all([*draft.faults, *_one_per_key(faults)])
         raise
-    except InputError as error:
-        raise draft.located(error) from None
     raise_all(draft.faults)
     return settings
 

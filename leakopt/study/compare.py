@@ -2,7 +2,6 @@
 
 import heapq
 import logging
-import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,28 +10,13 @@ import pandas as pd
 
 from leakopt.errors import InputError, NoAnswerError, SolverUnavailableError
 from leakopt.progress import Progress
-from leakopt.scenario.study_keys import CompareSettings
+from leakopt.scenario.schema import CompareSettings
 from leakopt.solvers import Outcome, Solver, SolverChoice, Status
+from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import load_backends
 from leakopt.study.compare_tables import COLUMNS, flag_disagreements
-from leakopt.tasks.formulations import Formulation, Formulations
 
 _log = logging.getLogger(__name__)
-
-
-class TimedFormulations(Formulations):
-    """Notes on each model how long it took to build."""
-
-    def get(self, name: str, main: bool) -> Formulation:
-        build = super().get(name, main)
-
-        def timed(problem: Any) -> Any:
-            started = time.perf_counter()
-            model = build(problem)
-            model._build_seconds = time.perf_counter() - started
-            return model
-
-        return timed
 
 
 @dataclass(frozen=True, order=True)
@@ -76,14 +60,11 @@ class ComparingSolver(Solver):
         rows: list[dict[str, Any]] = []
         for rival in self._rivals:
             version, absence = _version_or_absence(rival)
+            backend = {"solver": rival.name, "version": version}
             for number, instance in enumerate(sorted(self._kept, reverse=True), start=1):
                 progress("Comparing solvers", len(rows), len(self._rivals) * len(self._kept))
                 ending = absence or _solved(rival, instance)
-                rows.append(
-                    _described(number, instance)
-                    | ending
-                    | {"solver": rival.name, "version": version}
-                )
+                rows.append(_described(number, instance) | ending | backend)
         table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
         return flag_disagreements(table.sort_values("instance", kind="stable", ignore_index=True))
 
@@ -112,15 +93,9 @@ def _described(number: int, instance: _Instance) -> dict[str, Any]:
         "model": instance.outcome.model,
         "variables": instance.outcome.variables,
         "constraints": instance.outcome.constraints,
-        "sense": "maximise" if _maximises(instance.model) else "minimise",
+        "sense": "maximise" if Audit(instance.model).maximise else "minimise",
         "build_seconds": getattr(instance.model, "_build_seconds", None),
     }
-
-
-def _maximises(model: Any) -> bool:
-    from pyomo.environ import Objective
-
-    return not next(model.component_data_objects(Objective, active=True)).is_minimizing()
 
 
 def _solved(rival: Solver, instance: _Instance) -> dict[str, Any]:

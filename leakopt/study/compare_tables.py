@@ -70,22 +70,17 @@ def comparison_tables(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _totals(table: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        (
-            solver,
-            own["version"].iloc[0],
-            len(own),
-            int(own["solved"].sum()),
-            int(own["disagrees"].sum()),
-            own["solve_seconds"].sum(min_count=1),
-            ", ".join(
-                f"{count} {status}" for status, count in own["status"].value_counts().items()
-            ),
-        )
-        for solver, own in table.groupby("solver", sort=False)
-    ]
-    names = "solver version instances solved disagreements solve_seconds endings"
-    return pd.DataFrame(rows, columns=names.split())
+    def endings(statuses: pd.Series) -> str:
+        return ", ".join(f"{count} {status}" for status, count in statuses.value_counts().items())
+
+    return table.groupby("solver", sort=False, as_index=False).agg(
+        version=("version", "first"),
+        instances=("instance", "size"),
+        solved=("solved", "sum"),
+        disagreements=("disagrees", "sum"),
+        solve_seconds=("solve_seconds", lambda seconds: seconds.sum(min_count=1)),
+        endings=("status", endings),
+    )
 
 
 def _profile(table: pd.DataFrame, solved: pd.Series) -> pd.DataFrame:

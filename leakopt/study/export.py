@@ -4,15 +4,17 @@ import logging
 import os
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from leakopt.errors import InputError
+from leakopt.results.folder import writing
 from leakopt.scenario.draft import Draft
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.quiet import captured
-from leakopt.study.jobs import faults_located, new_job, settings_of
+from leakopt.study.jobs import new_job, settings_of
 from leakopt.study.sweep.points import expand, has_sweep
 
 LONGEST_NAME = 80  # CBC takes 100, and Pyomo adds to a constraint's name
@@ -34,7 +36,7 @@ def first_model(draft: Draft) -> Any:
         _log.warning("This is the model of the sweep's first point: %s.", point.label)
         draft = point.draft
     task, settings = settings_of(draft)
-    with faults_located(draft):
+    with draft.faults_located():
         return task.first_model(new_job(task, settings))
 
 
@@ -55,28 +57,21 @@ def write_model(model: Any, file: Path) -> None:
         except (ValueError, RuntimeError) as error:
             raise InputError(f"the format cannot hold this model: {error}", file=file) from None
         text = written.read_text()
-    try:
+    with writing(file, "Choose another place."):
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(_MARKS[suffix] + text, encoding="ascii", errors="replace")
-    except OSError as error:
-        remedy = "Choose another place."
-        raise InputError(f"cannot write it: {error.strerror}", file=file, remedy=remedy) from None
 
 
 def _check_target(file: Path) -> None:
     mark = _MARKS.get(file.suffix.lower())
     if mark is None:
         raise InputError("unknown format", file=file, remedy="End the name in .lp or .mps.")
-    if os.path.lexists(file) and not _begins_with(file, mark):
+    with suppress(OSError):
+        if file.is_file() and file.read_text(errors="replace").startswith(mark):
+            return
+    if os.path.lexists(file):
         remedy = "Choose another name, or remove it."
         raise InputError("it exists, and leakopt did not write it", file=file, remedy=remedy)
-
-
-def _begins_with(file: Path, mark: str) -> bool:
-    if not file.is_file() or not os.access(file, os.R_OK):
-        return False
-    with file.open(errors="replace") as stream:
-        return stream.read(len(mark)) == mark
 
 
 class _Names:

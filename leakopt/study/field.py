@@ -7,13 +7,14 @@ from leakopt.campaign.field_mode import FieldAdvice
 from leakopt.errors import InputError
 from leakopt.progress import Progress, no_progress
 from leakopt.results.csv_files import csv_bytes
+from leakopt.results.folder import writing
 from leakopt.scenario.draft import Draft
-from leakopt.study.jobs import faults_located, new_job, settings_of
+from leakopt.study.jobs import new_job, settings_of
 
 
 def advise(draft: Draft, log: Path, progress: Progress = no_progress) -> FieldAdvice:
     task, settings = settings_of(draft)
-    with faults_located(draft):
+    with draft.faults_located():
         if settings.sweep:
             remedy = "Remove the sweep, or add --set sweep=null."
             raise InputError("a crew follows one plan, not a sweep", key="sweep", remedy=remedy)
@@ -24,7 +25,7 @@ def write_sheet(advice: FieldAdvice, log: Path, sheet: Path | None) -> Path:
     """Save the sheet. An earlier one may hold readings, so no file is ever replaced."""
     content = csv_bytes(advice.sheet, spreadsheet_ids=True)
     path, number = sheet or log.with_name(f"{log.stem}-sheet-1.csv"), 1
-    try:
+    with writing(path, "Choose another place with --sheet."):
         while os.path.lexists(path):
             if path.is_file() and path.read_bytes() == content:
                 return path
@@ -34,7 +35,4 @@ def write_sheet(advice: FieldAdvice, log: Path, sheet: Path | None) -> Path:
             number += 1
             path = log.with_name(f"{log.stem}-sheet-{number}.csv")
         path.write_bytes(content)
-    except OSError as error:
-        remedy = "Choose another place with --sheet."
-        raise InputError(f"cannot write it: {error.strerror}", file=path, remedy=remedy) from None
     return path

@@ -1,19 +1,16 @@
 """Turn a draft into the job that a task runs."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from leakopt.errors import InputError
 from leakopt.network import load_network
 from leakopt.progress import Progress, no_progress
 from leakopt.scenario.draft import Draft
 from leakopt.scenario.schema import Scenario
 from leakopt.scenario.validation import validate
 from leakopt.solvers import Solver, SolverChoice
-from leakopt.study.compare import ComparingSolver, TimedFormulations
+from leakopt.study.compare import ComparingSolver
 from leakopt.tasks import get_task
 from leakopt.tasks.base import Job, Task
 from leakopt.tasks.formulations import Formulations
@@ -21,18 +18,8 @@ from leakopt.tasks.formulations import Formulations
 _log = logging.getLogger(__name__)
 
 
-@contextmanager
-def faults_located(draft: Draft) -> Iterator[None]:
-    """Give each fault that names only a scenario key its file and line."""
-    try:
-        yield
-    except InputError as error:
-        draft.located(error)
-        raise
-
-
 def settings_of(draft: Draft) -> tuple[Task[Any], Scenario]:
-    with faults_located(draft):
+    with draft.faults_located():
         task = get_task(draft.data.get("task"))
     return task, validate(draft, task.settings)
 
@@ -50,11 +37,10 @@ def new_job(
     for warning in settings.idle_key_warnings():
         _log.warning("%s", warning)
     choice, compare = solver_choice(settings), settings.compare
-    formulations = TimedFormulations if compare else Formulations
     return Job(
         settings=settings,
         solver=ComparingSolver(choice, log_dir, compare) if compare else Solver(choice, log_dir),
         network=load_network(settings.network),
-        formulations=formulations(task.models_file, settings.model),
+        formulations=Formulations(task.models_file, settings.model),
         progress=progress,
     )

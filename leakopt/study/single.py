@@ -1,7 +1,6 @@
 """Check or run one scenario that has no sweep."""
 
 import logging
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,10 +17,9 @@ from leakopt.solvers.backends import user_files
 from leakopt.solvers.outcome import COLUMNS
 from leakopt.study.compare import ComparingSolver
 from leakopt.study.compare_tables import comparison_summary, comparison_tables
-from leakopt.study.jobs import faults_located, new_job, settings_of
+from leakopt.study.jobs import new_job, settings_of
 from leakopt.study.provenance import collected_warnings, file_hashes, provenance
 from leakopt.tasks import get_task
-from leakopt.tasks.base import Output
 
 _log = logging.getLogger(__name__)
 
@@ -29,7 +27,7 @@ _log = logging.getLogger(__name__)
 def check_one(draft: Draft) -> None:
     """Read every input and try the solver, without solving the scenario."""
     task, settings = settings_of(draft)
-    with faults_located(draft):
+    with draft.faults_located():
         job = new_job(task, settings)
         task.check(job)
         job.solver.check()
@@ -41,17 +39,15 @@ def inputs_of(settings: Scenario) -> list[Path]:
 
 def run_one(draft: Draft, out: Path | None = None, progress: Progress = no_progress) -> Result:
     _, settings = settings_of(draft)
-    with faults_located(draft):
+    with draft.faults_located():
         if out is not None:
             check_writable(out, inputs_of(settings))
-        result, files = compute(settings, progress)
-    return result if out is None else save(result, out, files)
+        result = compute(settings, progress)
+    return result if out is None else save(result, out)
 
 
-def compute(
-    settings: Scenario, progress: Progress = no_progress
-) -> tuple[Result, dict[str, bytes]]:
-    """The result and its further files, neither of them saved."""
+def compute(settings: Scenario, progress: Progress = no_progress) -> Result:
+    """The result, not yet saved."""
     started, task = datetime.now(UTC), get_task(settings.task)
     with collected_warnings() as warnings, TemporaryDirectory() as scratch:
         job = new_job(task, settings, progress, Path(scratch) if settings.solver.logs else None)
@@ -61,7 +57,9 @@ def compute(
         for name in job.formulations.unused():
             _log.warning("No step built your model %s, so it had no effect on this result.", name)
         if isinstance(job.solver, ComparingSolver):
-            output = _with_comparison(output, job.solver.compare(progress))
+            compared = job.solver.compare(progress)
+            output.summary.update(comparison_summary(compared))
+            output.tables.update(comparison_tables(compared))
         logs = {
             f"logs/{log.relative_to(scratch).as_posix()}": log.read_bytes()
             for log in Path(scratch).rglob("*.log")
@@ -69,7 +67,7 @@ def compute(
     solves = pd.DataFrame([outcome.row() for outcome in job.solver.outcomes], columns=COLUMNS)
     solves = solves.astype(dict.fromkeys(("objective", "bound", "gap", "seconds"), float))
     solver = {"name": job.solver.name, "version": job.solver.version}
-    result = Result(
+    return Result(
         status=str(output.status),
         summary=json_ready(output.summary),
         scenario=settings.model_dump(mode="json", by_alias=True),
@@ -77,13 +75,8 @@ def compute(
         tables={**output.tables, "solves": solves, **_map_tables(job.network)},
         plan=json_ready(output.plan),
         warnings=warnings,
+        files=logs,
     )
-    return result, logs
-
-
-def _with_comparison(output: Output, compared: pd.DataFrame) -> Output:
-    summary = output.summary | comparison_summary(compared)
-    return replace(output, summary=summary, tables=output.tables | comparison_tables(compared))
 
 
 def _map_tables(network: Network) -> dict[str, pd.DataFrame]:

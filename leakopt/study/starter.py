@@ -9,8 +9,8 @@ from typing import Any
 
 from jinja2 import Environment
 
-from leakopt.errors import InputError
 from leakopt.network import Network, load_network
+from leakopt.results.folder import writing
 from leakopt.tasks import get_task
 from leakopt.tasks.base import Task
 
@@ -23,13 +23,10 @@ def write_starter(task_name: str, network: str, file: Path) -> None:
         with suppress(ValueError):  # no relative path leads to another drive
             network = Path(os.path.relpath(network, file.resolve().parent)).as_posix()
     head = f"task: {task.name}\nnetwork: {json.dumps(network, ensure_ascii=False)}\n"
-    try:
+    with writing(file, "Choose another name with --out."):
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("x", encoding="utf-8") as stream:
             stream.write(head + body)
-    except OSError as error:
-        remedy = "Choose another name with --out."
-        raise InputError(f"cannot write it: {error.strerror}", file=file, remedy=remedy) from None
 
 
 def _filled_in(task: Task[Any], network: Network) -> str:

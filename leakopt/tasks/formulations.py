@@ -3,9 +3,10 @@
 import hashlib
 import inspect
 import sys
+import time
 import traceback
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -37,9 +38,15 @@ class Formulations:
 
     def get(self, name: str, main: bool) -> Formulation:
         key = _MAIN if main and name not in self._own else name
-        if key not in self._own:
-            return self._built_in[name]
-        return lambda problem: self._build_own(key, problem)
+        build = partial(self._build_own, key) if key in self._own else self._built_in[name]
+
+        def timed(problem: Any) -> Any:
+            started = time.perf_counter()
+            model = build(problem)
+            model._build_seconds = time.perf_counter() - started
+            return model
+
+        return timed
 
     def unused(self) -> list[str]:
         """The user's formulations that no step has built."""

@@ -21,31 +21,27 @@ _MOST_NODES = 30
 _START = "Start of the sub-period (h of model time)"
 
 
-def solutions(result: Result, atlas: Atlas) -> Plot | None:
-    cells = _coefficients(result, _first_length(result.sub_periods), "start_h")
+def heat_maps(result: Result, atlas: Atlas) -> list[Plot]:
+    """Leaks by sub-period: all, those that a screening keeps, and the best of each length."""
+    periods = _first_length(result.sub_periods)
+
+    def plot(name: str, title: str, caption: str, kept: pd.DataFrame, by: str) -> Plot | None:
+        label = _START if by == "start_h" else str(term(by))
+        return _heat_plot(result, name, title, caption, _coefficients(result, kept, by), label)
+
     caption = "Each column is one sub-period's solution. A band marks a node that many agree on."
-    return _heat_plot(result, "heat-map", "Leaks by sub-period", caption, cells, _START)
-
-
-def near_best(result: Result, atlas: Atlas) -> Plot | None:
-    caption = "Only the solutions whose objective is within the slack of the lowest."
-    cells = _screened(result, "slack")
-    return _heat_plot(result, "heat-map-near-best", "Near the best", caption, cells, _START)
-
-
-def cross_checked(result: Result, atlas: Atlas) -> Plot | None:
-    caption = "Without the solutions whose fit to the other sub-periods is an outlier."
-    cells = _screened(result, "cross_check")
-    return _heat_plot(result, "heat-map-checked", "After the cross-check", caption, cells, _START)
-
-
-def by_length(result: Result, atlas: Atlas) -> Plot | None:
-    best = result.sub_periods[result.sub_periods["best"]]
-    if len(best) < 2:
-        return None
-    cells, label = _coefficients(result, best, "length_h"), str(term("length_h"))
-    caption = "For each length, the solution with the lowest objective."
-    return _heat_plot(result, "heat-map-lengths", "The best of each length", caption, cells, label)
+    plots = [plot("heat-map", "Leaks by sub-period", caption, periods, "start_h")]
+    if not (kept := periods["slack"]).all():
+        caption = "Only the solutions whose objective is within the slack of the lowest."
+        plots += [plot("heat-map-near-best", "Near the best", caption, periods[kept], "start_h")]
+    if not (kept := periods["cross_check"]).all():
+        caption = "Without the solutions whose fit to the other sub-periods is an outlier."
+        title = "After the cross-check"
+        plots += [plot("heat-map-checked", title, caption, periods[kept], "start_h")]
+    if len(best := result.sub_periods[result.sub_periods["best"]]) > 1:
+        caption = "For each length, the solution with the lowest objective."
+        plots += [plot("heat-map-lengths", "The best of each length", caption, best, "length_h")]
+    return [each for each in plots if each]
 
 
 def frequencies(result: Result, atlas: Atlas) -> Plot | None:
@@ -67,13 +63,12 @@ def objectives(result: Result, atlas: Atlas) -> Plot | None:
         labels = {"objective_m": "Sum of absolute errors (m)", "score": "Cross-check score (ratio)"}
         for axes, column in zip(panels(figure, 2), labels, strict=True):
             axes.plot(periods["start_h"], periods[column], color=GREY, linewidth=0.8)
-            entries = []
-            for kept, own in periods.groupby("cross_check"):
-                look = series(0 if kept else 1, linestyle="")
-                (dots,) = axes.plot(own["start_h"], own[column], **look)
-                entries.append((dots, "Kept by the cross-check" if kept else "Screened out"))
+            for kept, own in list(periods.groupby("cross_check"))[::-1]:
+                label = "Kept by the cross-check" if kept else "Screened out"
+                look = series(0 if kept else 1, linestyle="", label=label)
+                axes.plot(own["start_h"], own[column], **look)
             axes.set(xlabel=_START, ylabel=labels[column])
-        legend_above(figure, entries[::-1])
+        legend_above(figure)
 
     caption = "How well each solution fits its own sub-period (left), and all of them (right)."
     return Plot("sub-periods", "Fit by sub-period", caption + of_trial(result), draw)
@@ -85,12 +80,11 @@ def lengths(result: Result, atlas: Atlas) -> Plot | None:
 
     def draw(figure: Figure) -> None:
         for axes, column in zip(panels(figure, 2), ("objective_m", "solution_error"), strict=True):
-            entries = []
             for rank, (name, own) in enumerate(result.lengths.groupby("screening", sort=False)):
-                (line,) = axes.plot(own["length_h"], own[column], **series(rank))
-                entries.append((line, _SCREENINGS.get(name, name)))
+                look = series(rank, label=_SCREENINGS.get(name, name))
+                axes.plot(own["length_h"], own[column], **look)
             axes.set(xlabel=str(term("length_h")), ylabel=str(term(column)), ylim=(0, None))
-        legend_above(figure, entries)
+        legend_above(figure)
 
     caption = "Means over the sub-periods that each screening keeps, then over the trials."
     return Plot("lengths", "Scores by sub-period length", caption, draw, 3.4)
@@ -121,13 +115,6 @@ def linearity(result: Result, atlas: Atlas) -> Plot:
 def _first_length(periods: pd.DataFrame) -> pd.DataFrame:
     """The length that gives the answer."""
     return periods[periods["length_h"] == periods["length_h"].iloc[0]]
-
-
-def _screened(result: Result, screening: str) -> pd.DataFrame:
-    """Empty where the screening keeps all, since that picture is already there."""
-    periods = _first_length(result.sub_periods)
-    kept = periods[screening]
-    return pd.DataFrame() if kept.all() else _coefficients(result, periods[kept], "start_h")
 
 
 def _coefficients(result: Result, periods: pd.DataFrame, across: str) -> pd.DataFrame:

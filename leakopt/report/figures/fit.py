@@ -1,13 +1,11 @@
 """Measured against fitted readings."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.figure import Figure
 
 from leakopt.report.figures.inverse import of_trial
 from leakopt.report.maps.atlas import Atlas
-from leakopt.report.palette import BLUE, INK, ORANGE, SLATE
+from leakopt.report.palette import INK, ORANGE, SLATE, series
 from leakopt.report.plot import Plot, diagonal, legend_above, name_rows, panels, rows_height
 from leakopt.report.words import shortened
 from leakopt.results import Result
@@ -16,12 +14,7 @@ from leakopt.results import Result
 _QUANTITIES = {"m": ("pressure", "drop", -1), "L/s": ("flow", "rise", 1)}
 _MOST_SENSORS = 20
 _MOST_SERIES = 6
-_MEASURED: dict[str, Any] = {
-    "marker": "o",
-    "linestyle": "",
-    "color": INK,
-    "markerfacecolor": "none",
-}
+_MEASURED = series(0, color=INK, linestyle="", mfc="none", label="Measured")
 
 
 def against_measured(result: Result, atlas: Atlas) -> Plot:
@@ -31,15 +24,10 @@ def against_measured(result: Result, atlas: Atlas) -> Plot:
         grid = iter(panels(figure, 2 * len(by_unit)))
         for unit, rows in by_unit:
             quantity, change, _ = _QUANTITIES[unit]
-            dots: dict[str, Any] = {
-                "markersize": 4.5 if len(rows) < 200 else 2.5,
-                "markeredgewidth": 0,
-            }
+            dots = series(0, linestyle="", ms=4.5 if len(rows) < 200 else 2.5, mew=0)
             for column, what in (("", quantity), ("_change", f"{quantity} {change}")):
                 axes = next(grid)
-                axes.plot(
-                    rows[f"measured{column}"], rows[f"fitted{column}"], "o", color=BLUE, **dots
-                )
+                axes.plot(rows[f"measured{column}"], rows[f"fitted{column}"], **dots)
                 axes.set(xlabel=f"Measured {what} ({unit})", ylabel=f"Fitted {what} ({unit})")
                 diagonal(axes)
 
@@ -60,20 +48,20 @@ def by_sensor(result: Result, atlas: Atlas) -> Plot | None:
 
     def draw(figure: Figure) -> None:
         axes, places = figure.subplots(), range(len(rows))
-        bars = axes.barh(places, rows["fitted_change"], 0.7, color=ORANGE)
-        (dots,) = axes.plot(rows["measured_change"], places, **_MEASURED)
+        axes.barh(places, rows["fitted_change"], 0.7, color=ORANGE, label="Fitted")
+        axes.plot(rows["measured_change"], places, **_MEASURED)
         axes.axvline(0, color=SLATE, linewidth=0.8)
         axes.use_sticky_edges = False
         name_rows(axes, list(rows["sensor"]), "Sensor (ID)")
         axes.set_xlabel("Mean pressure drop from the model without leaks (m)")
-        legend_above(figure, [(dots, "Measured"), (bars, "Fitted")])
+        legend_above(figure)
 
     caption = "A dot far from the end of its bar is a sensor that the leaks do not explain."
     if len(rows) < len(means):
         caption += f" Shown: the {len(rows)} of {len(means)} sensors that changed most."
-    height = rows_height(len(rows) + 1)
+    caption += of_trial(result)
     return Plot(
-        "fit-by-sensor", "Pressure drop by sensor", caption + of_trial(result), draw, height
+        "fit-by-sensor", "Pressure drop by sensor", caption, draw, rows_height(len(rows) + 1)
     )
 
 
@@ -89,20 +77,19 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
         for axes, one in zip(panels(figure, len(chosen), 3), chosen.itertuples(), strict=True):
             rows = fit[(fit["sensor"] == one.sensor) & (fit["unit"] == one.unit)]
             quantity, change, _ = _QUANTITIES[one.unit]
-            (dots,) = axes.plot(rows["time_h"], rows["measured_change"], ms=3.5, **_MEASURED)
-            (line,) = axes.plot(rows["time_h"], rows["fitted_change"], color=ORANGE)
+            axes.plot(rows["time_h"], rows["measured_change"], ms=3.5, **_MEASURED)
+            axes.plot(rows["time_h"], rows["fitted_change"], color=ORANGE, label="Fitted")
             axes.set_title(shortened(one.sensor, 28))
             axes.set(
                 xlabel="Model time (h)", ylabel=f"{quantity.capitalize()} {change} ({one.unit})"
             )
-        legend_above(figure, [(dots, "Measured"), (line, "Fitted")])
+        legend_above(figure)
 
     caption = "The change from the model without leaks, at the sensors that changed most."
     height = 0.4 + 2.3 * -(-len(chosen) // 3)
     marks = len(chosen) * fit["time_h"].nunique()
-    return Plot(
-        "fit-over-time", "The fit over time", caption + of_trial(result), draw, height, marks
-    )
+    caption += of_trial(result)
+    return Plot("fit-over-time", "The fit over time", caption, draw, height, marks)
 
 
 def _with_changes(result: Result) -> pd.DataFrame:

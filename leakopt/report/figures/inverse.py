@@ -1,7 +1,6 @@
 """Maps, convergence and trial scores of a leak inverse."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,20 +95,14 @@ def convergence(result: Result, atlas: Atlas) -> Plot:
         steps = steps[steps["length_h"] == steps["length_h"].iloc[0]]
 
     def draw(figure: Figure) -> None:
-        axes, entries = figure.subplots(), []
+        axes = figure.subplots()
         for _, own in steps.groupby("start_h") if by_period else [(0, steps)]:
             axes.plot(own["iteration"], own["misfit"], color=GREY, linewidth=0.8)
         for (model, accepted), own in steps.groupby(["model", "accepted"], sort=False):
             name, colour, marker = _MODELS.get(model, (model, INK, "o"))
             face = colour if accepted else "white"
-            look: dict[str, Any] = {
-                "marker": marker,
-                "color": colour,
-                "markerfacecolor": face,
-                "linestyle": "",
-            }
-            (dots,) = axes.plot(own["iteration"], own["misfit"], **look)
-            entries.append((dots, name if accepted or model == "none" else f"{name}, not better"))
+            label = name if accepted or model == "none" else f"{name}, not better"
+            axes.plot(own["iteration"], own["misfit"], marker, color=colour, mfc=face, label=label)
         if (steps["misfit"] > 0).any():
             axes.set_yscale("log", nonpositive="mask")
             plain_log_ticks(axes.yaxis)
@@ -118,7 +111,7 @@ def convergence(result: Result, atlas: Atlas) -> Plot:
         )
         axes.set(xlabel="Iteration (count)", ylabel=label)
         whole_ticks(axes.xaxis)
-        legend_above(figure, entries, 5)
+        legend_above(figure, 5)
 
     caption = "The misfit after each step, by the model that proposed it."
     if by_period:

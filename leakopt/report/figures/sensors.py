@@ -97,10 +97,11 @@ def failures(result: Result, atlas: Atlas) -> Plot:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         axes.barh(range(len(rows)), rows["atd"], 0.7, color=BLUE)
-        line = axes.axvline(intact, color=INK, linestyle="--", linewidth=1)
+        label = f"With every sensor: {number(intact)} links"
+        axes.axvline(intact, color=INK, linestyle="--", linewidth=1, label=label)
         name_rows(axes, list(rows["sensor"]), "Failed sensor (ID)")
         axes.set_xlabel("ATD without it (links)")
-        legend_above(figure, [(line, f"With every sensor: {number(intact)} links")])
+        legend_above(figure)
 
     caption = "The ATD when one sensor is known to be out, the worst losses first."
     return Plot("failures", "If one sensor fails", caption, draw, rows_height(len(rows) + 1))

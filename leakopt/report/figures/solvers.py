@@ -32,36 +32,33 @@ def comparison_plots(result: Result) -> list[Plot]:
 
 
 def _profile(profile: pd.DataFrame, solvers: list[str], figure: Figure) -> None:
-    axes, entries = figure.subplots(), []
+    axes = figure.subplots()
     edge = max(2, profile["ratio"].max() ** 1.08)
     for rank, solver in enumerate(solvers):
         own = profile[profile["solver"] == solver].sort_values("ratio")
         ratios, shares = [*own["ratio"], edge], 100 * own["share"].iloc[[*range(len(own)), -1]]
         look = series(rank, markevery=slice(0, -1, len(own) // 8 + 1), clip_on=False)
-        entries.append((axes.step(ratios, shares, where="post", **look)[0], solver))
+        axes.step(ratios, shares, where="post", label=solver, **look)
     axes.set_xscale("log", base=2)
     axes.set(xlim=(1, edge), ylim=(-2, 102), ylabel="Instances solved (%)")
     axes.set_xlabel("Solve time over the fastest solver's (ratio)")
     plain_log_ticks(axes.xaxis)
     axes.xaxis.set_minor_locator(NullLocator())
-    legend_above(figure, entries, 7)
+    legend_above(figure, 7)
 
 
 def _times(runs: pd.DataFrame, solvers: list[str], figure: Figure) -> None:
-    axes, entries = figure.subplots(), []
+    axes = figure.subplots()
     sizes = runs.groupby("instance")["variables"].first().rank(method="first")
     timed = runs[(runs["solve_seconds"] > 0) & ~runs["status"].isin(["licence_limited", "error"])]
     for rank, solver in enumerate(solvers):
         own, look = timed[timed["solver"] == solver], series(rank, linestyle="")
         stopped = own["status"].isin(_UNFINISHED)
-        for rows, face in ((own[stopped], "white"), (own[~stopped], look["color"])):
-            (dots,) = axes.plot(
-                rows["instance"].map(sizes), rows["solve_seconds"], mfc=face, **look
-            )
-        entries.append((dots, solver))
+        for rows, style in ((own[stopped], {"mfc": "white"}), (own[~stopped], {"label": solver})):
+            axes.plot(rows["instance"].map(sizes), rows["solve_seconds"], **look | style)
     if len(timed):
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis)
     axes.set(xlabel="Instance, from fewest variables to most (rank)", ylabel="Solve time (s)")
     whole_ticks(axes.xaxis)
-    legend_above(figure, entries, 7)
+    legend_above(figure, 7)

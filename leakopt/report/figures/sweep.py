@@ -87,20 +87,20 @@ def _draw_curves(
     assert key.numbers is not None
     across = key.numbers[points.index]
     for axes, name in zip(panels(figure, len(figures)), figures, strict=True):
-        (values, worded), entries = _scaled(points, name), []
+        values, worded = _scaled(points, name)
         for rank, (label, own) in enumerate(values.groupby(lines, sort=False)):
             spread, look = own.groupby(across).agg(["mean", "min", "max"]), series(rank)
             band = spread.index, spread["min"], spread["max"]
             axes.fill_between(*band, color=look["color"], alpha=0.15, linewidth=0)
-            entries.append((axes.plot(spread.index, spread["mean"], **look)[0], str(label)))
+            axes.plot(spread.index, spread["mean"], label=str(label), **look)
         axes.set(xlabel=key.axis_label, ylabel=worded.stacked)
         if 0 < 50 * across.min() <= across.max() and across.median() < across.max() / 4:
             axes.set_xscale("log")
             plain_log_ticks(axes.xaxis)
         elif (across == across.round()).all():
             whole_ticks(axes.xaxis)
-    if len(entries) > 1:
-        legend_above(figure, entries)
+    if lines.nunique() > 1:
+        legend_above(figure)
 
 
 def _settings(points: pd.DataFrame, figures: list[str], labels: pd.Series) -> Plot:

@@ -107,16 +107,16 @@ def balances(result: Result, atlas: Atlas) -> Plot:
     rows = result.balances.head(_MOST_BALANCES).reset_index(drop=True)
 
     def draw(figure: Figure) -> None:
-        axes, entries = figure.subplots(), []
+        axes = figure.subplots()
         for verdict, own in rows.groupby("verdict", sort=False):
             colour, marker = _VERDICTS.get(verdict, (SLATE, "o"))
             axes.hlines(own.index, 0, own["loss_lps"], color=colour)
-            (dots,) = axes.plot(own["loss_lps"], own.index, marker, color=colour, markersize=7)
-            entries.append((dots, str(verdict).capitalize()))
+            label = str(verdict).capitalize()
+            axes.plot(own["loss_lps"], own.index, marker, color=colour, markersize=7, label=label)
         names = [f"Stage {row.stage}, {row.subregion}" for row in rows.itertuples()]
         name_rows(axes, names, "Subregion")
         axes.set_xlabel("Inflow less use (L/s)")
-        legend_above(figure, entries)
+        legend_above(figure)
 
     caption = (
         "Each subregion's loss at each stage of the simulated campaign, and the verdict on it."

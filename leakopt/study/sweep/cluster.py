@@ -1,19 +1,33 @@
-"""Run points on a Dask cluster."""
+"""Run points on a Dask cluster, whose machines have none of their input files."""
 
 import logging
+import threading
 from collections.abc import Generator, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from leakopt.errors import InputError, LeakoptError
-from leakopt.scenario.schema import Scenario
-from leakopt.study.sweep.parcels import pack, run_parcel
-from leakopt.study.sweep.worker import Failed, Reply
+from leakopt.results import Result
+from leakopt.scenario.schema import Scenario, input_files, substituted
+from leakopt.solvers.backends import user_files
+from leakopt.study.sweep.worker import Failed, Reply, Worker
+from leakopt.version import __version__
 
 CONNECT_SECONDS = 10
 
 _log = logging.getLogger(__name__)
+_per_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class _ClientFile:
+    """Stands for a path, which could not be unpickled on another operating system."""
+
+    path: str
+    name: str
 
 
 def run_on_cluster(
@@ -33,8 +47,13 @@ def run_on_cluster(
 
         indices = {}
         for index, settings in pending.items():
-            parcel, paths = pack(settings)
-            future = client.submit(run_parcel, parcel, timeout, *map(sent, paths), pure=False)
+            solver_files = user_files()
+            paths = dict.fromkeys([*input_files(settings), *solver_files])
+            point = substituted(
+                (settings, solver_files, list(paths)), Path, lambda p: _ClientFile(str(p), p.name)
+            )
+            contents = map(sent, paths)
+            future = client.submit(_run_point, point, __version__, timeout, *contents, pure=False)
             indices[future] = index
         for future in as_completed(list(indices), loop=client.loop):
             yield indices.pop(future), _reply(future)
@@ -61,3 +80,34 @@ def _reply(future: Any) -> Reply:
         return future.result()
     except Exception as error:  # too many lost workers, a lost scheduler, or no leakopt there
         return Failed("crashed", LeakoptError(f"Dask gave up: {type(error).__name__}: {error}"))
+
+
+def _run_point(point: Any, version: str, timeout: float | None, *contents: bytes) -> Reply:
+    """Runs on a Dask worker. The reply speaks of the client's paths."""
+    if version != __version__:
+        fault = f"the worker has leakopt {__version__}. Install {version} there too"
+        return Failed("failed", LeakoptError(fault))
+    if not hasattr(_per_thread, "worker"):
+        _per_thread.worker = Worker()
+    with TemporaryDirectory(prefix="leakopt-") as scratch:
+        here = {file: Path(scratch, str(n), file.name) for n, file in enumerate(point[-1])}
+        for path, content in zip(here.values(), contents, strict=True):
+            path.parent.mkdir()
+            path.write_bytes(content)
+        settings, solver_files, _ = substituted(point, _ClientFile, here.__getitem__)
+        reply = _per_thread.worker.run(settings, timeout, *solver_files[:1])
+
+    def reword(text: str) -> str:
+        for file, path in here.items():
+            text = text.replace(str(path), file.path)
+        return text
+
+    if isinstance(reply, Result):
+        parts = {name: getattr(reply, name) for name in ("scenario", "provenance", "warnings")}
+        return replace(reply, **substituted(parts, str, reword))
+    if not isinstance(reply.error, InputError):
+        return replace(reply, error=type(reply.error)(reword(str(reply.error))))
+    for fault in reply.error.faults:
+        fault.message = reword(fault.message)
+        fault.file = fault.file and reword(str(fault.file))
+    return reply

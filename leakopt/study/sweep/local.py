@@ -11,7 +11,7 @@ from leakopt.errors import InputError
 from leakopt.scenario.schema import Scenario
 from leakopt.solvers import Solver
 from leakopt.study.jobs import solver_choice
-from leakopt.study.sweep.worker import Reply, Request, Worker
+from leakopt.study.sweep.worker import Reply, Worker
 
 _log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ def run_locally(
     def run(index: int) -> tuple[int, Reply]:
         worker = idle.get()
         try:
-            return index, worker.run(Request(pending[index]), timeout)
+            return index, worker.run(pending[index], timeout)
         finally:
             idle.put(worker)
 
@@ -54,13 +54,8 @@ def _affordable(workers: int, pending: Mapping[int, Scenario]) -> int:
             threads = max(threads, Solver(solver_choice(settings)).threads or cores)
     fitting = max(1, cores // threads)
     if fitting < workers:
-        _log.warning(
-            "Using %d of %d workers: there are %d cores, and each solve takes %d.",
-            fitting,
-            workers,
-            cores,
-            threads,
-        )
+        reason = f"there are {cores} cores, and each solve takes {threads}"
+        _log.warning("Using %d of %d workers: %s.", fitting, workers, reason)
     return min(workers, fitting)
 
 

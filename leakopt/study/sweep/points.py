@@ -11,7 +11,7 @@ from typing import Any
 from leakopt.errors import InputError, raise_all
 from leakopt.scenario.draft import Draft
 from leakopt.scenario.schema import Scenario
-from leakopt.study.jobs import faults_located, settings_of
+from leakopt.study.jobs import settings_of
 from leakopt.study.sweep.axes import Sweep, read_sweep, same_key
 
 _log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def has_sweep(draft: Draft) -> bool:
 
 def expand(draft: Draft) -> tuple[Sweep, list[Point]]:
     """Every combination, the last key varying fastest. Raises only if no point is valid."""
-    with faults_located(draft):
+    with draft.faults_located():
         sweep = read_sweep(draft.data["sweep"])
     pinned = _pinned_keys(draft, sweep)
     distinct: dict[str, dict[str, Any]] = {}
@@ -117,7 +117,7 @@ def _point(base: Draft, values: dict[str, Any], pinned: set[str]) -> Point:
     plain = {key: value for key, value in base.data.items() if key not in ("sweep", "title")}
     draft = replace(base, data=plain)
     try:
-        with faults_located(base):
+        with base.faults_located():
             for key in sorted(values.keys() - pinned, key=lambda k: (same_key(k).count("."), k)):
                 draft = _with_value(draft, key, values[key], base)
         return Point(values, draft, settings=settings_of(draft)[1])

@@ -1,9 +1,7 @@
 """Check or run a sweep."""
 
 import logging
-from collections.abc import Generator
 from contextlib import closing, suppress
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -47,9 +45,9 @@ def run_sweep(
 ) -> Result:
     with collected_warnings() as warnings:
         sweep, points = expand(draft)
-        ledger = _Ledger(draft, points, out, warnings)
-        pending = ledger.take_up()
-        replies: Generator[tuple[int, Reply], None, None] = (
+        run = _SweepRun(draft, points, out, warnings)
+        pending = run.resume()
+        replies = (
             run_on_cluster(pending, scheduler, sweep.timeout)
             if scheduler
             else run_locally(pending, workers, sweep.timeout)
@@ -58,19 +56,19 @@ def run_sweep(
             with closing(replies):
                 progress("Sweep", len(points) - len(pending), len(points))
                 for done, (index, reply) in enumerate(replies if pending else (), start=1):
-                    ledger.enter(index, reply)
+                    run.record(index, reply)
                     progress("Sweep", len(points) - len(pending) + done, len(points))
         except KeyboardInterrupt:
             if out is not None:
                 _log.warning("Interrupted. Finished points are saved: run again to resume.")
-                ledger.result("interrupted")
+                run.result("interrupted")
             raise
-        result = ledger.result()
-    ledger.raise_if_all_refused()
+        result = run.result()
+    run.raise_if_all_refused()
     return result
 
 
-class _Ledger:
+class _SweepRun:
     """Knows how each point ended, and alone writes to the result folder."""
 
     def __init__(
@@ -84,33 +82,32 @@ class _Ledger:
         self.input_hashes: dict[str, str] = {}
         self.resumed = 0
 
-    def take_up(self) -> dict[int, Scenario]:
-        """Enter the points that are invalid or already saved, and return the rest."""
+    def resume(self) -> dict[int, Scenario]:
+        """Record the points that are invalid or already saved, and return the rest."""
         valid = {n: point.settings for n, point in enumerate(self.points) if point.settings}
         if self.out is not None:
             check_writable(self.out, {path for each in valid.values() for path in inputs_of(each)})
             reserve(self.out)
         for index, point in enumerate(self.points):
             if point.fault:
-                self.enter(index, Failed("failed", point.fault))
+                self.record(index, Failed("failed", point.fault))
             elif self.out is not None:
                 self._resume(index, valid[index], self.out / point.folder)
         return {n: each for n, each in valid.items() if self.entries[n].status == Entry.status}
 
-    def enter(self, index: int, reply: Reply) -> None:
+    def record(self, index: int, reply: Reply) -> None:
         point = self.points[index]
         if isinstance(reply, Failed):
             if isinstance(reply.error, InputError):
-                point.draft.located(reply.error)
+                point.draft.locate(reply.error)
             _log.warning("No result for %s: %s", point.label, reply.error)
             self.entries[index] = Entry(reply.status, error=reply.error)
             return
-        result = reply.result
         if self.out is not None:
-            stamp = self.expected[index] if self.fingerprints.still_hold(result) else None
-            stamped = replace(result, provenance=result.provenance | {"fingerprint": stamp})
-            result = save(stamped, self.out / point.folder, reply.files)
-        self._keep(index, result)
+            stamp = self.expected[index] if self.fingerprints.still_hold(reply) else None
+            reply.provenance["fingerprint"] = stamp
+            save(reply, self.out / point.folder)
+        self._keep(index, reply)
 
     def result(self, status: str | None = None) -> Result:
         swept = swept_columns(self.points)
@@ -121,16 +118,10 @@ class _Ledger:
             tables |= comparison_tables(compared)
             summary |= comparison_summary(compared)
         statuses = {entry.status for entry in self.entries}
+        status = status or ("failed" if failed else "mixed" if len(statuses) > 1 else min(statuses))
         scenario = self._scenario()
-        result = Result(
-            status=status
-            or ("failed" if failed else statuses.pop() if len(statuses) == 1 else "mixed"),
-            summary=summary,
-            scenario=scenario,
-            provenance=provenance(self.started, scenario["seed"], self.input_hashes),
-            tables=tables,
-            warnings=self.warnings,
-        )
+        origin = provenance(self.started, scenario["seed"], self.input_hashes)
+        result = Result(status, summary, scenario, origin, tables, warnings=self.warnings)
         return result if self.out is None else save(result, self.out)
 
     def raise_if_all_refused(self) -> None:
@@ -149,7 +140,7 @@ class _Ledger:
             elif folder.exists():
                 reserve(folder)  # or its old answer would be read if the new run fails
         except InputError as fault:
-            self.enter(index, Failed("failed", fault))
+            self.record(index, Failed("failed", fault))
 
     def _keep(self, index: int, result: Result) -> None:
         for warning in result.warnings:

@@ -4,39 +4,34 @@ It is a fresh interpreter, not a multiprocessing child: those import the caller'
 which a notebook, a script with no `__main__` guard and a Dask worker all cannot bear.
 """
 
+import logging
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
+import traceback
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from queue import SimpleQueue
 from tempfile import TemporaryDirectory
+from typing import BinaryIO
 
 import cloudpickle
 
 from leakopt.errors import LeakoptError
 from leakopt.results import Result
 from leakopt.scenario.schema import Scenario
+from leakopt.solvers.backends import ENVIRONMENT_VARIABLE
+from leakopt.study.single import compute
 
+_OWN_SOLVER_FILE = os.environ.get(ENVIRONMENT_VARIABLE, "")
 # With any number of workers, since the order of a threaded sum changes its last digits.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-
-
-@dataclass(frozen=True)
-class Request:
-    settings: Scenario
-    solver_file: Path | None = None  # stands in for the worker's own LEAKOPT_SOLVERS
-
-
-@dataclass(frozen=True)
-class Finished:
-    result: Result
-    files: dict[str, bytes]
 
 
 @dataclass(frozen=True)
@@ -45,7 +40,7 @@ class Failed:
     error: LeakoptError
 
 
-Reply = Finished | Failed
+Reply = Result | Failed
 
 
 class Worker:
@@ -57,9 +52,10 @@ class Worker:
         self._lock = threading.Lock()
         self._closed = False
 
-    def run(self, request: Request, timeout: float | None) -> Reply:
+    def run(self, settings: Scenario, timeout: float | None, solvers: Path | None = None) -> Reply:
+        """`solvers` stands in for the worker's own LEAKOPT_SOLVERS."""
         try:
-            message = cloudpickle.dumps(request)
+            message = cloudpickle.dumps((settings, solvers))
         except Exception as error:  # whatever a user's function holds on to
             advice = "Put the model in a file, and name it as file.py:function."
             return Failed("failed", LeakoptError(f"it cannot go to a worker: {error}. {advice}"))
@@ -102,7 +98,7 @@ class Worker:
             search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
             own = {"PYTHONPATH": search_path, "TMPDIR": self._scratch.name}
             self._process = process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "leakopt.study.sweep.serve"],
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD | own,
@@ -120,15 +116,54 @@ class Worker:
                 return 0
             if process.returncode is None:
                 with suppress(OSError):
-                    kill_group(process.pid)
+                    _kill_group(process.pid)
             for pipe in (process.stdin, process.stdout):
                 with suppress(OSError):
                     pipe and pipe.close()
             return process.wait()
 
 
-def kill_group(leader: int) -> None:
+def _kill_group(leader: int) -> None:
     if sys.platform == "win32":
         os.kill(leader, signal.SIGTERM)
     else:
         os.killpg(leader, signal.SIGKILL)
+
+
+def serve() -> None:
+    """The inside of the process: requests come on stdin, and replies go to stdout."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # a print in a user's model must not land among the replies
+    logging.getLogger("leakopt").addHandler(logging.NullHandler())  # results carry the warnings
+    inbox: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    import pyomo.environ  # noqa: F401
+
+    reply: Reply | None = None  # the first says only that the process is ready
+    while True:
+        pickle.dump(reply, replies)
+        replies.flush()
+        reply = _answer(inbox.get())
+
+
+def _listen(requests: BinaryIO, inbox: SimpleQueue[bytes]) -> None:
+    """The pipe closes if the sweep is killed, and then nobody wants the point in hand."""
+    try:
+        while True:
+            inbox.put(pickle.load(requests))
+    finally:
+        _kill_group(os.getpid())
+
+
+def _answer(message: bytes) -> Reply:
+    try:
+        settings, solvers = pickle.loads(message)
+        os.environ[ENVIRONMENT_VARIABLE] = str(solvers or _OWN_SOLVER_FILE)
+        return compute(settings)
+    except LeakoptError as error:
+        return Failed("failed", error)
+    except (Exception, SystemExit) as error:
+        if os.environ.get("LEAKOPT_DEBUG"):
+            traceback.print_exc()
+        return Failed("failed", LeakoptError(f"unexpected {type(error).__name__}: {error}"))
