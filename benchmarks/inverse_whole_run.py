@@ -16,12 +16,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from epanet import toolkit
 
 from leakopt import load
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import Network, load_network
 from leakopt.network.distances import Distances
+from leakopt.network.epanet.codes import NodeValue
+from leakopt.network.epanet.toolkit import Project
 
 NOISE = 0.01  # m
 SCENARIO = f"""\
@@ -50,20 +51,18 @@ def write_case(network: Network, folder: Path, sensors: int, flow: float, seed: 
 
 
 def seconds_per_column(folder: Path, junctions: int, sample: int) -> float:
-    project = toolkit.createproject()
-    toolkit.open(project, str(folder / "network.inp"), str(folder / "report.txt"), "")
-    toolkit.openH(project)
-    toolkit.initH(project, toolkit.NOSAVE)
-    toolkit.runH(project)
-    started = time.process_time()
-    for node in np.linspace(1, junctions, sample).astype(int).tolist():
-        own = toolkit.getnodevalue(project, node, toolkit.EMITTER)
-        toolkit.setnodevalue(project, node, toolkit.EMITTER, own + 1)
-        toolkit.initH(project, toolkit.NOSAVE)  # starts from the last flows: the fastest way
-        toolkit.runH(project)
-        toolkit.setnodevalue(project, node, toolkit.EMITTER, own)
-    seconds = time.process_time() - started
-    toolkit.deleteproject(project)
+    with Project((folder / "network.inp").read_text(encoding="utf-8")) as project:
+        project.call("openH")
+        project.call("initH", 0)
+        project.run_step()
+        emitters = project.node_values(NodeValue.EMITTER)
+        started = time.process_time()
+        for node in np.linspace(1, junctions, sample).astype(int).tolist():
+            project.set_node_value(node, NodeValue.EMITTER, emitters[node - 1] + 1)
+            project.call("initH", 0)  # starts from the last flows: the fastest way
+            project.run_step()
+            project.set_node_value(node, NodeValue.EMITTER, emitters[node - 1])
+        seconds = time.process_time() - started
     return seconds / sample
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from epanet import toolkit as en
+import plain_epanet as en
 
 import leakopt
 
