@@ -1,17 +1,19 @@
 """Spectral bisection (Rajeswaran et al., section 5) and METIS (Karypis and Kumar 1998)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib.util import find_spec
 from random import Random
 
 import numpy as np
-import pymetis
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from leakopt.tasks.flow_campaign.cuts.graph import Graph
+from leakopt.tasks.flow_campaign.cuts.multilevel import multilevel_cuts
 
 _LARGEST_DENSE = 120
-_METIS_TRIES = 8
+_TRIES = 8
 
 
 def spectral_cut(graph: Graph, least: int, by_sign: bool = False) -> list[int]:
@@ -31,17 +33,35 @@ def spectral_cut(graph: Graph, least: int, by_sign: bool = False) -> list[int]:
 
 
 def starting_cut(graph: Graph, least: int, seed: int) -> list[int]:
-    """The best of the spectral cut and several by METIS, judged as equation 5 would."""
-    shares = np.linspace(least / graph.total_weight, 0.5, _METIS_TRIES + 1)
+    """The best of the spectral cut and several multilevel ones, judged as equation 5 would."""
+    shares = np.linspace(least / graph.total_weight, 0.5, _TRIES + 1)
     slack = max(0.001, float(shares[1] - shares[0]))
-    cuts = [spectral_cut(graph, least), *metis_cuts(graph, shares[1:], slack, Random(seed))]
+    cuts = [
+        spectral_cut(graph, least),
+        *balanced_cuts(graph, shares[1:].tolist(), slack, Random(seed)),
+    ]
     return min(cuts, key=lambda sides: graph.rank(sides, least))
 
 
-def metis_cuts(
-    graph: Graph, shares: Sequence[float] | np.ndarray, slack: float, random: Random
+@cache
+def partitioner() -> str:
+    """Which code makes the multilevel cuts. pymetis is optional, as it has no wheel for Windows."""
+    return "metis" if find_spec("pymetis") else "built-in"
+
+
+def balanced_cuts(
+    graph: Graph, shares: Iterable[float], slack: float, random: Random
 ) -> Iterator[list[int]]:
     """For each of `shares`, a cut with about that share of the weight on one side."""
+    cuts = _metis_cuts if partitioner() == "metis" else multilevel_cuts
+    return cuts(graph, shares, slack, random)
+
+
+def _metis_cuts(
+    graph: Graph, shares: Iterable[float], slack: float, random: Random
+) -> Iterator[list[int]]:
+    import pymetis
+
     matrix = graph.adjacency
     adjacency = pymetis.CSRAdjacency(
         matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)

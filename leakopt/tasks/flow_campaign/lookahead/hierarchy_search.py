@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import entr
 
 from leakopt.tasks.flow_campaign.cuts.graph import Edge, Graph, Sides, components, rounded_shares
-from leakopt.tasks.flow_campaign.cuts.heuristics import metis_cuts
+from leakopt.tasks.flow_campaign.cuts.heuristics import balanced_cuts
 from leakopt.tasks.flow_campaign.cuts.treewidth import cut_profile
 from leakopt.tasks.flow_campaign.lookahead.hierarchy import Cluster, Hierarchies, members
 
@@ -21,7 +21,7 @@ _REPAIR_WINDOW = 7
 _REPAIR_SHARE = 1 / 32  # of a cluster's probability: how far down a trial is repaired
 _SMALLEST_CUT = 24  # suspects; windows alone take care of smaller clusters
 _PROFILE_UNITS = 128
-_METIS_TRIES = 8
+_MULTILEVEL_TRIES = 8
 _TRIAL_CUTS = 4
 
 T = TypeVar("T")
@@ -173,8 +173,8 @@ class HierarchySearch:
                 scores = profile.costs[1:] / information**evenness
                 return [profile.sides(1 + int(scores.argmin()))] if scores.min() < np.inf else []
         graph = Graph(rounded_shares(shares, 16 * len(shares)), edges)
-        targets = [self._random.uniform(0.1, 0.5) for _ in range(_METIS_TRIES)]
-        return list(metis_cuts(graph, targets, 0.1, self._random))
+        targets = [self._random.uniform(0.1, 0.5) for _ in range(_MULTILEVEL_TRIES)]
+        return list(balanced_cuts(graph, targets, 0.1, self._random))
 
 
 def _binary_entropy(share: np.ndarray) -> np.ndarray:
