@@ -99,7 +99,7 @@ def test_without_shortcuts_every_cut_is_the_papers_model(tmp_path):
 def test_large_parts_are_cut_without_proof(tmp_path):
     result = plan(write_town(tmp_path, line(16)), spectral_above=4)
     assert (result.status, result.summary["cuts"], result.summary["proven_cuts"]) == (
-        "feasible",
+        "heuristic",
         15,
         12,
     )
@@ -110,7 +110,7 @@ def test_a_very_large_network_does_without_the_solver(tmp_path, monkeypatch):
     monkeypatch.setattr(planner, "LARGEST_EXACT", 100)
     network = write_town(tmp_path, random_pipes(0, 110, 150))
     result = plan(network, resolution=30)
-    assert result.status == "feasible"
+    assert result.status == "heuristic"
     assert "highs" not in set(result.solves["solver"])
     replay(result, network)
 

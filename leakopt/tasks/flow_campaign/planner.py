@@ -8,7 +8,7 @@ from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part, Situat
 from leakopt.tasks.flow_campaign.cut_options import CutOptions, cut_options
 from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts
 from leakopt.tasks.flow_campaign.cuts.graph import Sides
-from leakopt.tasks.flow_campaign.cuts.heuristics import spectral_cut, starting_cut
+from leakopt.tasks.flow_campaign.cuts.heuristics import spectral_cut
 from leakopt.tasks.flow_campaign.lookahead.plan import LARGEST_PART, plan_ahead
 from leakopt.tasks.flow_campaign.settings import LARGEST_EXACT, FlowCampaign
 from leakopt.tasks.flow_campaign.steps import Measurement, make_step
@@ -22,7 +22,7 @@ class Planner:
     ) -> None:
         self.layout = layout
         self._job = job
-        self._exact = ExactCuts(layout, job, confirm_first and job.settings.method != "lookahead")
+        self.cuts = ExactCuts(layout, job, confirm_first and job.settings.method != "lookahead")
         self._ahead: dict[Situation, Measurement | None] = {}
         # The paper's way, one cut at a time. For `lookahead` it is the goal plan, which it beats.
         self.bisect = cache(self._bisect)
@@ -68,11 +68,11 @@ class Planner:
 
     def _cut(self, options: CutOptions) -> tuple[Sides, bool]:
         graph, settings = options.graph, self._job.settings
-        least = self._exact.least_weight(graph)
+        least = self.cuts.least_weight(graph)
         if settings.method == "spectral":
             return spectral_cut(graph, least, settings.spectral_split == "sign"), False
         if settings.spectral_above is None:
-            return self._exact.cut(options, quick=len(self._job.network.nodes) > LARGEST_EXACT)
+            return self.cuts.cut(options, quick=len(self._job.network.nodes) > LARGEST_EXACT)
         if len(graph.weights) > settings.spectral_above:
-            return starting_cut(graph, least, settings.seed), False
-        return self._exact.cut(options)
+            return self.cuts.heuristic(graph)
+        return self.cuts.cut(options)

@@ -12,6 +12,7 @@ from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
 from leakopt.tasks.flow_campaign.cut_options import cut_options
 from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts
 from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE
+from leakopt.tasks.flow_campaign.cuts.heuristics import partitioner
 from leakopt.tasks.flow_campaign.field.advice import advise
 from leakopt.tasks.flow_campaign.field.simulation import leak_sites, simulate
 from leakopt.tasks.flow_campaign.inputs import read_balance_graph
@@ -40,7 +41,9 @@ def run(job: Job[FlowCampaign]) -> Output:
     elif job.settings.method != "spectral":
         summary["proven_cuts"] = sum(step["proven"] for step in tree.cuts)
     _warn_of_shortfalls(tree, summary, job.settings)
-    status = _status(summary)
+    status = "heuristic" if planner.cuts.kept_starts and "gap" not in summary else _status(summary)
+    if planner.cuts.starts or job.settings.method == "lookahead":
+        summary["partitioner"] = partitioner()
     figures, tables = (
         simulate(job, trials, planner) if (trials := job.settings.trials) else ({}, {})
     )

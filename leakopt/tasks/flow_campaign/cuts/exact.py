@@ -34,6 +34,7 @@ class ExactCuts:
         self._job = job
         self._equation = job.settings.equation
         self._confirm = confirm_first
+        self.starts = self.kept_starts = 0
 
     def cut(self, options: CutOptions, quick: bool = False) -> tuple[Sides, bool]:
         """The sides of the best cut found, and whether it is proven the best.
@@ -48,13 +49,20 @@ class ExactCuts:
         began = time.perf_counter()
         shortcut, sides = _shortcut(graph, least, quick)
         if sides is None:
+            if quick:
+                return self.heuristic(graph)
+            self.starts += 1
             start = starting_cut(graph, least, job.settings.seed)
-            return (start, False) if quick else self._by_model(self._solve_anchored, options, start)
+            return self._by_model(self._solve_anchored, options, start)
         cost, seconds = graph.cut_cost(sides), time.perf_counter() - began
         if confirm and not quick:
             self._confirm_cost(options, sides)
         job.solver.record(Outcome(self._equation, shortcut, Status.OPTIMAL, cost, cost, seconds))
         return sides, True
+
+    def heuristic(self, graph: Graph) -> tuple[Sides, bool]:
+        self.starts, self.kept_starts = self.starts + 1, self.kept_starts + 1
+        return starting_cut(graph, self.least_weight(graph), self._job.settings.seed), False
 
     def least_weight(self, graph: Graph) -> int:
         return graph.least_weight(self._job.settings.gamma if self._equation == "goal" else 0.0)
