@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from flow_campaign.towns import line, plan, write_town
 
 import leakopt
 
@@ -50,3 +51,12 @@ def test_noise_alone_seldom_starts_a_campaign():
 def test_a_leak_in_the_wrong_kind_of_place_is_refused():
     with pytest.raises(leakopt.InputError, match="trials.leaks.*own `node`"):
         leakopt.check({**NET3, "trials": {"leaks": [{"pipe": "20", "flow": "1 L/s"}]}})
+
+
+@pytest.mark.parametrize("strategy", ["middle", "both_ends"])
+def test_background_leakage_of_the_leaking_pipe_is_not_counted_as_the_leak(tmp_path, strategy):
+    town = write_town(tmp_path, line(5), [900] * 4, "[LEAKAGE]\nP1 10 0\nP2 10 0\nP3 10 0")
+    leaks = {"count": 4, "leaks": [{"pipe": "P2", "flow": "2 L/s"}]}
+    result = plan(town, leaks_at="pipes", pipe_strategy=strategy, trials=leaks)
+    assert list(result.trial_regions["suspect"]) == ["P2"] * 4
+    assert list(result.trial_regions["loss_lps"]) == pytest.approx([2] * 4, abs=1e-3)

@@ -34,6 +34,7 @@ class _Truth(NamedTuple):
     state: State
     flow_at: Callable[[Spot], float]
     losses: dict[str, float]
+    inner_nodes: dict[tuple[str, str], str]  # the junction that a leak adds to a half of a pipe
 
 
 def leak_sites(job: Job[FlowCampaign], trials: CampaignTrials) -> list[str]:
@@ -125,12 +126,13 @@ def _draw_leaks(
 def _hydraulics(job: Job[FlowCampaign], simulator: Simulator, leaks: list[Leak]) -> _Truth:
     with LeakyNetwork(simulator, leaks) as leaky:
         state = leaky.simulator.snapshot(leaky.added_to(at_reading_time(simulator, job.settings)))
-    pieces = {(pipe, _HALF_AT[split.fraction]): split.link for pipe, split in leaky.splits.items()}
+    halves = {(pipe, _HALF_AT[split.fraction]): split for pipe, split in leaky.splits.items()}
 
     def flow_at(spot: Spot) -> float:
-        return state.flow[state.link_index[pieces.get((spot.link, spot.at), spot.link)]]
+        split = halves.get((spot.link, spot.at))
+        return state.flow[state.link_index[split.link if split else spot.link]]
 
-    return _Truth(state, flow_at, leaky.losses([state]))
+    return _Truth(state, flow_at, leaky.losses([state]), {k: s.node for k, s in halves.items()})
 
 
 def _campaign(
@@ -146,7 +148,7 @@ def _campaign(
         }
 
     search = BalanceSearch(
-        layout, job.settings, _supplies(job, layout, truth.state, errors), read(layout.known)
+        layout, job.settings, _supplies(job, layout, truth, errors), read(layout.known)
     )
     spent = {"detected": bool(search.leads), "stages": 0, "measurements": 0, "cost": 0.0}
     while spots := search.next_spots(planner):
@@ -159,9 +161,9 @@ def _campaign(
 
 
 def _supplies(
-    job: Job[FlowCampaign], layout: BalanceGraph, state: State, errors: NoiseModel
+    job: Job[FlowCampaign], layout: BalanceGraph, truth: _Truth, errors: NoiseModel
 ) -> dict[int, Measured]:
-    supplies, noise = {}, job.settings.noise
+    supplies, noise, state = {}, job.settings.noise, truth.state
     given = net_supply(state)
     for index, place in enumerate(layout.places):
         if place.half is None:
@@ -169,4 +171,7 @@ def _supplies(
             deviation = noise.demand if is_use else noise.meter
             reading = given[state.node_index[place.id]] * errors.factors(deviation)
             supplies[index] = measured(reading, deviation)
+        elif node := truth.inner_nodes.get((place.id, place.half)):
+            # EPANET draws a pipe's background leakage at its nodes, this new one included.
+            supplies[index] = Measured(given[state.node_index[node]])
     return supplies
