@@ -1,9 +1,10 @@
 """A crew's log, for either campaign: what was operated and read at each stage."""
 
+import logging
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +12,13 @@ import pandas as pd
 
 from leakopt.errors import InputError, did_you_mean, raise_all
 from leakopt.tables import read_table
-from leakopt.units import to_si
+from leakopt.units import in_lps, to_si
+
+logger = logging.getLogger(__name__)
 
 COLUMNS = ["stage", "action", "id", "outcome", "flow", "unit", "note"]
 SHEET_UNIT = "L/s"
+_READ = ("", "done", "ok", "read", "measured", "yes")  # outcomes that agree with a flow
 Row = tuple[str, str, str, str]  # of a sheet: action, id, unit, note
 
 
@@ -25,6 +29,7 @@ class Action(NamedTuple):
     ids: Collection[str]
     outcomes: tuple[str, ...] = ()
     reads_flow: bool = False
+    adds_up: bool = False  # several rows for one ID are several meters
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class LoggedStage:
     number: int
     entries: list[Entry]
     conflicts: dict[tuple[str, str], str]  # by action and ID: rows that give one thing two values
+    sums: list[str]  # a sentence for each reading that was added up from several rows
 
     def filled(self, *actions: str) -> list[Entry]:
         return [e for e in self.entries if e.action in actions and e.value is not None]
@@ -70,11 +76,15 @@ def read_log(path: Path, actions: Mapping[str, Action]) -> list[LoggedStage]:
                 raise InputError(f"the stage is '{stage}'", remedy="Number stages 0, 1, 2, ...")
             action = _known_action(actions, verb := verb.lower(), name)
             value = _value(verb, action, outcome.lower(), flow, unit)
+            if not (action.reads_flow or math.isnan(flow)):
+                logger.warning(
+                    "%s, line %d: `%s` takes no flow, so it is not used.", path, line, verb
+                )
             by_stage[int(stage)].append(Entry(line, verb, name, value))
         except InputError as error:
             errors.append(table.error(row, error.message, error.remedy))
     raise_all(errors)
-    return [_merged(number, by_stage[number]) for number in sorted(by_stage)]
+    return [_merged(number, by_stage[number], actions) for number in sorted(by_stage)]
 
 
 def next_sheet(stages: Sequence[LoggedStage], rows: Sequence[Row]) -> pd.DataFrame:
@@ -101,8 +111,10 @@ def _known_action(actions: Mapping[str, Action], verb: str, name: str) -> Action
 
 def _value(verb: str, action: Action, outcome: str, flow: float, unit: str) -> float | str | None:
     if action.reads_flow and not math.isnan(flow):
-        if outcome in action.outcomes:
-            raise InputError(f"it is {outcome}, yet has a flow", remedy="Keep one of the two.")
+        if outcome not in _READ:
+            remedy = "If it was read, empty `outcome`. If not, empty `flow`"
+            remedy += f" and write {' or '.join(action.outcomes)}." if action.outcomes else " too."
+            raise InputError(f"it is '{outcome}', yet has a flow", remedy=remedy)
         return flow * to_si(unit, "flow")
     if outcome and outcome not in action.outcomes:
         choices = [*action.outcomes, *(["the flow in its own column"] * action.reads_flow)]
@@ -111,15 +123,31 @@ def _value(verb: str, action: Action, outcome: str, flow: float, unit: str) -> f
     return outcome or None
 
 
-def _merged(number: int, entries: list[Entry]) -> LoggedStage:
+def _merged(number: int, entries: list[Entry], actions: Mapping[str, Action]) -> LoggedStage:
     """A row that is repeated counts once, and a filled row replaces a blank one."""
-    kept: dict[tuple[str, str], Entry] = {}
-    conflicts = {}
+    rows: dict[tuple[str, str], list[Entry]] = defaultdict(list)
     for entry in entries:
-        earlier = kept.get(key := (entry.action, entry.id))
-        if earlier is None or entry.value is not None:
-            kept[key] = entry
-        if earlier and None not in (earlier.value, entry.value) and earlier.value != entry.value:
-            lines = f"lines {earlier.line} and {entry.line}"
-            conflicts[key] = f"{lines} differ on the {entry.action} of '{entry.id}'"
-    return LoggedStage(number, list(kept.values()), conflicts)
+        rows[entry.action, entry.id].append(entry)
+    filled = {key: [e for e in each if e.value is not None] for key, each in rows.items()}
+    single = [len(e) for (verb, _), e in filled.items() if e and not actions[verb].adds_up]
+    copies = min(single, default=1)  # of the whole sheet, if it was pasted more than once
+    kept, conflicts, sums = [], {}, []
+    for key, each in filled.items():
+        verb, name = key
+        values, lines = Counter(e.value for e in each), _listed([e.line for e in each])
+        kept.append((each or rows[key][:1])[-1])
+        if (
+            actions[verb].adds_up
+            and len(each) > copies
+            and not any(n % copies for n in values.values())
+        ):
+            total = math.fsum(float(e.value or 0) for e in each) / copies
+            kept[-1] = replace(kept[-1], value=total)
+            sums.append(f"Lines {lines} are added up: the {verb} of '{name}' is {in_lps(total)}.")
+        elif len(values) > 1:
+            conflicts[key] = f"lines {lines} differ on the {verb} of '{name}'"
+    return LoggedStage(number, kept, conflicts, sums)
+
+
+def _listed(lines: Sequence[int]) -> str:
+    return " and ".join(filter(None, [", ".join(map(str, lines[:-1])), *map(str, lines[-1:])]))

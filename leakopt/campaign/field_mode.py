@@ -46,4 +46,5 @@ def follow_log(campaign: LoggedCampaign, log: Path) -> FieldAdvice:
     for stage in stages:
         campaign.replay(stage)
     suspects, lines, rows = campaign.next_stage()
+    lines = [*(line for stage in stages[-1:] for line in stage.sums), *lines]
     return FieldAdvice(lines, suspects, next_sheet(stages, rows), not rows, campaign.contradictions)

@@ -4,17 +4,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from leakopt.campaign.settings import BalanceKeys
 from leakopt.scenario.fields import ClockTime, Flow, Id, Settings
 from leakopt.trials.settings import TrialKeys
-
-
-class MeterNoise(Settings):
-    meter: float = Field(
-        0.0, ge=0, le=1, description="Standard deviation of a flow reading, as a share of it."
-    )
-    demand: float = Field(
-        0.0, ge=0, le=1, description="Standard deviation of each junction's use, as a share."
-    )
 
 
 class SimulatedLeak(Settings):
@@ -39,7 +31,7 @@ class CampaignTrials(TrialKeys):
         return self
 
 
-class FieldworkKeys(Settings):
+class FieldworkKeys(BalanceKeys):
     trials: CampaignTrials | None = Field(
         None, description="Simulate campaigns that decide by water balance on EPANET's flows."
     )
@@ -47,15 +39,4 @@ class FieldworkKeys(Settings):
         None,
         description="For `trials` and field mode: the time of day of every reading. Unset, the "
         "model's start.",
-    )
-    noise: MeterNoise = Field(
-        MeterNoise(), description="For `trials` and field mode: the errors in a balance."
-    )
-    threshold: float = Field(
-        3.0,
-        gt=0,
-        description="A balance shows a leak when its loss exceeds this many standard deviations.",
-    )
-    tolerance: Flow = Field(
-        1e-4, gt=0, description="The smallest loss that counts as a leak, however small the noise."
     )

@@ -38,7 +38,7 @@ def _actions(district: District) -> dict[str, Action]:
         "close": valve,
         "open": valve,
         "inflow": Action("reservoir or tank", district.source_nodes, reads_flow=True),
-        "demand": Action("node", district.network.nodes, reads_flow=True),
+        "demand": Action("node", district.network.nodes, reads_flow=True, adds_up=True),
         "repair": Action("pipe", district.pipes_in(district.pipes), ("done",)),
     }
 
