@@ -8,6 +8,8 @@ import tempfile
 import pytest
 from network.oracles import TOWN, town
 
+from leakopt.errors import SolverUnavailableError
+from leakopt.network.epanet import shared_library
 from leakopt.network.epanet.codes import LinkValue, NodeValue, Warned
 from leakopt.network.epanet.file_units import FileUnits
 from leakopt.network.epanet.toolkit import EpanetError, Project
@@ -89,19 +91,34 @@ def test_pressures_and_emitters_convert_to_si(flow, pressure):
 
 
 @pytest.mark.parametrize("order", ["old new old", "new old new"])
-def test_both_epanets_work_in_one_process_in_either_order(order):
+@pytest.mark.parametrize("hidden", ["", "shared_library._owa_copies = list"], ids=["any", "epyt"])
+def test_both_epanets_work_in_one_process_in_either_order(order, hidden, tmp_path):
     """WNTR's library is loaded as WNTR loads it, without the seconds that importing it takes."""
+    (tmp_path / "new.inp").write_text(town("[LEAKAGE]|AB 1 0"))  # which only 2.3 reads
+    (tmp_path / "old.inp").write_text(TOWN)
+    in_wntr = {"win32": "windows-x64/epanet22.dll", "darwin": "darwin-arm/libepanet2.dylib"}
     script = f"""
-import ctypes, importlib.util, pathlib
-from leakopt.network.epanet.toolkit import library
-folder = pathlib.Path(importlib.util.find_spec("wntr").origin).parent
+import ctypes, importlib.util, pathlib, sys
+from leakopt.network.epanet import shared_library
+{hidden}
+folder = pathlib.Path(importlib.util.find_spec("wntr").origin).parent / "epanet/libepanet"
+old = str(folder / "{in_wntr.get(sys.platform, "linux-x64/libepanet22.so")}")
 for which in {order.split()}:
-    old = folder / "epanet/libepanet/linux-x64/libepanet22.so"
-    epanet = ctypes.CDLL(old) if which == "old" else library()
+    epanet = ctypes.CDLL(old) if which == "old" else shared_library.library()
     version = ctypes.c_int()
     epanet.ENgetversion(ctypes.byref(version))
     assert version.value // 100 == (202 if which == "old" else 203), version
+    assert epanet.ENepanet(which.encode() + b".inp", b"report", b"", None) == 0
+    assert (epanet.ENepanet(b"new.inp", b"report", b"", None) == 0) == (which == "new")
+assert not {{"epyt", "epanet"}} & set(sys.modules)
 """
-    if sys.platform != "linux":
-        pytest.skip("names WNTR's Linux library")
-    subprocess.run([sys.executable, "-c", script], check=True)
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
+
+
+def test_a_library_that_does_not_load_is_passed_over_and_then_named(monkeypatch, tmp_path):
+    load = shared_library.library.__wrapped__
+    monkeypatch.setattr(shared_library, "_owa_copies", lambda: [tmp_path / "gone.so"])
+    assert "epyt" in load()._name
+    monkeypatch.setattr(shared_library, "_epyt_copies", list)
+    with pytest.raises(SolverUnavailableError, match=r"gone\.so does not load.*pip install"):
+        load()

@@ -1,15 +1,11 @@
-"""The one binding to EPANET 2.3: ctypes on the library in the owa-epanet wheel.
+"""The one binding to EPANET 2.3, by ctypes.
 
-That wheel's own Python module cannot be imported once WNTR has loaded its EPANET 2.2, which has
-the same library name. Loading by path, with private symbols, keeps the two apart in either order.
 Indices start at 1 and values are in the file's units, as in EPANET's manual.
 """
 
 import ctypes
 import functools
-import importlib.metadata
 import os
-import re
 import shutil
 import tempfile
 import threading
@@ -22,14 +18,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from leakopt.errors import SimulationError, SolverUnavailableError
+from leakopt.errors import SimulationError
 from leakopt.network.epanet.codes import Count, FlowUnits, LinkValue, NodeValue, Option, Time
+from leakopt.network.epanet.shared_library import library
 
 KILOWATTS_PER_HORSEPOWER = 0.7457  # EPANET's
 _FIRST_ERROR = 100  # lower codes are warnings
 _TEXT_BYTES = 256
 _PARSER_LOCK = threading.Lock()  # EPANET's parser uses strtok
-_LIBRARY_NAME = re.compile(r"(lib)?epanet2(?P<own_name>-\w+)?[.\d]*\.(so|dylib|dll)")
 
 
 class EpanetError(SimulationError):
@@ -43,20 +39,6 @@ class EpanetError(SimulationError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.code, self.report)
-
-
-@functools.cache
-def library() -> ctypes.CDLL:
-    """Of the wheel's copies, one with a name of its own is best: nothing else can bind to it."""
-    try:
-        files = importlib.metadata.files("owa-epanet") or []
-    except importlib.metadata.PackageNotFoundError:
-        files = []
-    copies = [(file, match) for file in files if (match := _LIBRARY_NAME.fullmatch(file.name))]
-    if not copies:
-        raise SolverUnavailableError("EPANET 2.3 was not found: pip install owa-epanet")
-    file, _ = max(copies, key=lambda copy: (bool(copy[1]["own_name"]), len(copy[0].parts)))
-    return ctypes.CDLL(str(file.locate()))
 
 
 def describe(code: int) -> str:
