@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from leakopt.campaign.settings import BalanceKeys
 from leakopt.scenario.fields import ClockTime, Duration, Flow, Id, InputFile, Pressure, Settings
 from leakopt.scenario.schema import Scenario
 
@@ -62,7 +63,7 @@ class Leak(Settings):
     flow: Flow = Field(gt=0, description="What it loses while it is supplied.")
 
 
-class ValveCampaignSettings(Scenario):
+class ValveCampaignSettings(Scenario, BalanceKeys):
     valves: ValveSettings = Field(description="Where the isolation valves are.")
     method: Literal["mip", "karger", "lookahead"] = Field(
         "mip",
@@ -90,9 +91,6 @@ class ValveCampaignSettings(Scenario):
     )
     leak_flow: Flow = Field(
         0.0, ge=0, description="The district's known loss, present in the plan's pressure checks."
-    )
-    tolerance: Flow = Field(
-        1e-4, gt=0, description="ELFtol: a water balance that is out by more shows a leak."
     )
     leaks: tuple[Leak, ...] = Field(
         (), description="Leaks for a simulated campaign to find, with EPANET as the field."
