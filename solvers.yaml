@@ -4,10 +4,13 @@
 highs:
   interface: highs
   matrix: true
+  takes: [qp]
   install: pip install highspy
-  limits: {time_limit: time_limit, gap: mip_rel_gap, abs_gap: mip_abs_gap, threads: threads, seed: random_seed}
+  limits: {time_limit: time_limit, gap: mip_rel_gap, abs_gap: mip_abs_gap, threads: threads, seed: random_seed, node_limit: mip_max_nodes}
   warm_start: warmstart_discrete_vars
-  log: {bad_option: 'ERROR: .*(?:[oO]ption|Value).*'}
+  log:
+    bad_option: 'ERROR: .*(?:[oO]ption|Value).*'
+    cutoff: '(?m)^objective_bound = (\S+)'
   profiles:
     good_start:
       mip_heuristic_effort: 0.0
@@ -29,8 +32,11 @@ highs:
 
 gurobi:
   interface: gurobi_direct
+  quadratic_interface: gurobi_persistent
+  takes: [qp, miqp, nonconvex, qcp, sos]
   install: pip install gurobipy
-  limits: {time_limit: TimeLimit, gap: MIPGap, abs_gap: MIPGapAbs, threads: Threads, seed: Seed}
+  limits: {time_limit: TimeLimit, gap: MIPGap, abs_gap: MIPGapAbs, threads: Threads, seed: Seed, node_limit: NodeLimit}
+  log: {cutoff: '(?i)\bCutoff(?: to value| =)? +(\S+)\n'}
   warm_start: warmstart_discrete_vars
   profiles:
     good_start: {Heuristics: 0.0}
@@ -41,10 +47,13 @@ gurobi:
     error: "too large for size-limited"
     variables: 2000
     constraints: 2000
+    quadratic_variables: 200
     upgrade: install a full Gurobi licence (free for academic use)
 
 scip:
   interface: scip_direct
+  takes: [qp, miqp, nonconvex, qcp, nonlinear, sos]
+  bounds_lp: true
   install: pip install pyscipopt
   limits:
     time_limit: limits/time
@@ -52,15 +61,17 @@ scip:
     abs_gap: limits/absgap
     threads: lp/threads
     seed: randomization/randomseedshift
+    node_limit: limits/totalnodes
   warm_start: warmstart_discrete_vars
   warm_start_needs_all: true
   options: {heuristics/completesol/maxunknownrate: 1.0}  # or it drops a start among many continuous variables
 
 cbc:
   interface: cbc
+  takes: []
   api: legacy
   install: apt install coinor-cbc, or conda install -c conda-forge coincbc
-  limits: {time_limit: sec, gap: ratio, abs_gap: allowableGap, threads: threads, seed: randomCbcSeed}
+  limits: {time_limit: sec, gap: ratio, abs_gap: allowableGap, threads: threads, seed: randomCbcSeed, node_limit: maxNodes}
   first_seed: 1  # 0 means the time of day
   warm_start: warmstart
   minimise_only: true  # when it maximises, it may call a poor warm start optimal
@@ -71,9 +82,17 @@ cbc:
   log:
     bad_option: '.*(?:[Mm]atch(?:es)? for|is illegal for|valid range is|Possible options for).*'
     bound: 'Lower bound: +(\S+)'  # Pyomo's may be stale
+    proven: 'Result - Optimal solution found\s*\n'
+    nodes: 'Enumerated nodes: +(\d+)'
+    # It echoes these under their full names, and may say "optimal" in spite of them.
+    gap: 'ratioGap was changed from \S+ to (\S+)'
+    increment: 'increment was changed from \S+ to (\S+)'
+    abs_gap: 'allowableGap was changed from \S+ to (\S+)'
+    cutoff: 'cutoff was changed from \S+ to (\S+)'
 
 glpk:
   interface: glpk
+  takes: []
   api: legacy
   install: apt install glpk-utils, or conda install -c conda-forge glpk
   limits: {time_limit: tmlim, gap: mipgap, seed: seed}
@@ -82,6 +101,10 @@ glpk:
     bound: '(?:mip =|>>>>>) .* [<>]= +(\S+)'  # Pyomo repeats the objective as the bound
     converged: MIP GAP TOLERANCE REACHED
     unbounded: HAS UNBOUNDED|NO DUAL FEASIBLE
+    infeasible: HAS NO (?:PRIMAL |INTEGER )?FEASIBLE SOLUTION
+    proven: INTEGER OPTIMAL SOLUTION FOUND
+    nodes: '\(\d+; (\d+)\)'
+    cutoff: '--objbnd\s+(\S+)'
 
 cplex:
   interface: cplex_direct
@@ -93,6 +116,11 @@ cplex:
     abs_gap: mip_tolerances_absmipgap
     threads: threads
     seed: randomseed
+    node_limit: mip_limits_nodes
+  log:
+    gap: '(?i)relobjdifference[ =]+(\S+)'
+    increment: '(?i)_objdifference[ =]+(\S+)'
+    cutoff: '(?i)(?:upper|lower)cutoff[ =]+(\S+)'
   warm_start: warmstart
   profiles:
     good_start: {mip_strategy_heuristicfreq: -1}
@@ -107,7 +135,11 @@ cplex:
 xpress:
   interface: xpress_direct
   install: pip install xpress
-  limits: {time_limit: timelimit, gap: miprelstop, abs_gap: mipabsstop, threads: threads, seed: randomseed}
+  limits: {time_limit: timelimit, gap: miprelstop, abs_gap: mipabsstop, threads: threads, seed: randomseed, node_limit: maxnode}
+  log:
+    gap: '(?i)miprelcutoff = (\S+)'
+    increment: '(?i)mipaddcutoff = (\S+)'
+    cutoff: '(?i)mipabscutoff = (\S+)'
   warm_start: warmstart
   options: {miprelcutoff: 0.0, mipaddcutoff: -1.0e-9}  # by default it skips gains below 0.01 %
   profiles:

@@ -1,7 +1,7 @@
 """One model on one backend: audit, call, check, judge."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -12,11 +12,13 @@ from leakopt.errors import NoAnswerError
 from leakopt.solvers import interfaces
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
-from leakopt.solvers.choice import OptionValue
-from leakopt.solvers.ending import Ending, judge, with_log_read
-from leakopt.solvers.options import allows_gap
+from leakopt.solvers.ending import Ending, judge, proven_bound, with_log_read
+from leakopt.solvers.options import SMALLEST_ABS_GAP, Terms, allows_gap, option_value
 from leakopt.solvers.outcome import Outcome, Status
 from leakopt.solvers.probes import first_line, is_licence_error
+
+_CLOSED = 1e-6  # a relative gap that a backend leaves even when it is allowed none
+_LEAST_SECONDS_TO_CONFIRM = 60.0
 
 
 class _TooLargeError(Exception):
@@ -29,30 +31,25 @@ class _InaccurateError(Exception):
 
 class Attempt:
     def __init__(
-        self,
-        name: str,
-        backend: Backend,
-        model: Any,
-        options: Mapping[str, OptionValue],
-        abs_gap: float | None = None,
-        keep_log: bool = False,
+        self, name: str, backend: Backend, model: Any, terms: Terms, keep_log: bool = False
     ) -> None:
         self.name, self.backend, self.model = name, backend, model
-        self.options, self.abs_gap, self.keep_log = options, abs_gap, keep_log
+        self.terms, self.options, self.keep_log = terms, terms.options, keep_log
         self.audit = Audit(model)
         self.log = ""
         self.seconds = self.backend_seconds = 0.0
+        self.nodes: int | None = None
 
-    def run(
-        self, warm_start: bool = False, careful: Mapping[str, OptionValue] | None = None
-    ) -> Outcome:
-        """If the solution fails its check, the `careful` options get one more try."""
+    def run(self, warm_start: bool = False) -> Outcome:
+        """If the solution fails its check, the careful options get one more try."""
         try:
             return self._run(warm_start)
+        except _TooLargeError:
+            return self._outcome(Status.LICENCE_LIMITED)
         except _InaccurateError as error:
-            if careful is None:
+            if self.terms.careful is None or self.options is self.terms.careful:
                 raise self._failure(str(error)) from None
-        self.options = careful
+        self.options = self.terms.careful
         return self.run()
 
     def _run(self, warm_start: bool) -> Outcome:
@@ -62,20 +59,17 @@ class Attempt:
         audit.fill_unused()  # before too: SCIP's warm start needs their values
         if not audit.variables:
             return self._outcome(Status.OPTIMAL, audit.objective_value(), audit.objective_value())
-        try:
-            ending = self._call(audit, warm_start and self._has_start())
-        except _TooLargeError:
-            return self._outcome(Status.LICENCE_LIMITED)
-        if ending.reason in ("infeasible", "unbounded"):
-            return self._outcome(Status(ending.reason))
-        if ending.reason == "either":
-            return self._outcome(self._infeasible_or_unbounded())
-        # For an LP, some backends leave an unrelated number where the bound would be.
-        bound = ending.bound if audit.integers else None
+        ending = self._call(audit, warm_start and self._has_start())
+        self.nodes = ending.nodes if audit.is_discrete else None
+        if ending.reason in ("infeasible", "unbounded", "either"):
+            return self._outcome(self._without_optimum(ending))
+        if not (audit.is_discrete or self.backend.bounds_lp or not audit.is_convex):
+            # Several backends leave an unrelated number where an LP's bound would be.
+            ending = replace(ending, bound=None, exhausted=ending.reason == "converged")
         if ending.loaded and ending.reason != "failed":
-            return self._checked(ending, bound)
+            return self._checked(ending)
         if ending.reason == "stopped":
-            return self._outcome(Status.NO_SOLUTION, bound=bound)
+            return self._outcome(Status.NO_SOLUTION, bound=proven_bound(ending, None, audit.sign))
         raise self._failure("it ended with an error")
 
     def _has_start(self) -> bool:
@@ -89,7 +83,8 @@ class Attempt:
         if audit.maximise and self.backend.minimise_only:
             with _minimising(audit.objective.component, -audit.objective.component.expr):
                 ending = self._call(Audit(self.model), warm_start)
-            return replace(ending, bound=ending.bound and -ending.bound)
+            bound, cutoff = ending.bound, ending.cutoff
+            return replace(ending, bound=bound and -bound, cutoff=cutoff and -cutoff)
         started = time.perf_counter()
         try:
             ending = interfaces.call(
@@ -102,27 +97,43 @@ class Attempt:
         finally:
             self.seconds += time.perf_counter() - started
         self.log += ending.log
-        self.backend_seconds += ending.seconds or time.perf_counter() - started
-        return with_log_read(ending, self.backend.log, maximise=audit.maximise)
+        seconds = ending.seconds or time.perf_counter() - started
+        self.backend_seconds += seconds
+        ending = with_log_read(ending, self.backend.log, self.options, maximise=audit.maximise)
+        limit = option_value(self.options, self.backend.limits.time_limit)
+        if ending.reason in ("infeasible", "either") and limit and seconds >= float(limit):
+            # CBC says "infeasible" when time runs out in its preprocessing.
+            return replace(ending, reason="stopped", loaded=False, bound=None)
+        return ending
 
-    def _checked(self, ending: Ending, bound: float | None) -> Outcome:
-        audit = self.audit
+    def _checked(self, ending: Ending) -> Outcome:
+        audit, abs_gap = self.audit, self.terms.abs_gap
         audit.fill_unused()
         if fault := audit.first_violation():
+            if ending.reason == "stopped" and self.terms.careful in (None, self.options):
+                return self._outcome(Status.NO_SOLUTION)  # only the point at which it stopped
             raise _InaccurateError(f"in its solution {fault}")
-        gap_allowed = bool(audit.integers) and allows_gap(self.backend, self.options, self.abs_gap)
-        proof_claimed = ending.reason == "converged" and not gap_allowed
-        if proof_claimed and (bound is None or self.backend.log.bound):
-            bound = audit.objective_value()  # a log's last bound predates the proof
+        found, converged = audit.objective_value(), ending.reason == "converged"
+        branches = audit.is_discrete or self.backend.bounds_lp
+        gap_allowed = branches and allows_gap(self.backend, self.options, abs_gap)
+        log = self.backend.log
+        tells_nothing = not log.proven and (ending.bound is None or log.bound)
+        if converged and tells_nothing and not gap_allowed and not self.terms.has_own_options:
+            # Its word is all there is. For a nonconvex model that may mean a local optimum.
+            ending = replace(ending, exhausted=ending.exhausted or audit.is_convex)
+        bound = proven_bound(ending, found, audit.sign)
+        closed = (abs_gap or SMALLEST_ABS_GAP) + _CLOSED * abs(found)
+        if self.terms.has_own_options and (bound is None or abs(found - bound) > closed):
+            gap_allowed = True  # by an option that leakopt need not know
         if audit.round_integers() and audit.first_violation():
             self._mend_after_rounding()
         objective = audit.objective_value()
         status, bound = judge(
             objective,
             bound,
-            converged=ending.reason == "converged",
+            converged=converged,
             gap_allowed=gap_allowed,
-            abs_gap=self.abs_gap or 0.0,
+            abs_gap=abs_gap or 0.0,
             maximise=audit.maximise,
         )
         return self._outcome(status, objective, bound)
@@ -141,15 +152,30 @@ class Attempt:
         if not mended or self.audit.first_violation():
             raise self._failure(f"with its integers rounded {fault}")
 
-    def _infeasible_or_unbounded(self) -> Status:
-        """Presolve often cannot say which. Without the objective, only one of them is left."""
-        if not any(row.variables for row in self.audit.rows):
-            return Status.UNBOUNDED
+    def _without_optimum(self, ending: Ending) -> Status:
+        """Settle a doubtful claim by a search for any solution, with none of the user's options.
+
+        Presolve often cannot tell infeasible from unbounded, and under a cutoff or an iteration
+        limit, however it is spelt, backends call a feasible model infeasible.
+        """
+        claim, own_options = ending.reason, self.terms.has_own_options
+        if claim != "either" and not own_options:
+            return Status(claim)
+        could_run_off = claim != "infeasible" and not self.audit.is_boxed
+        feasible = Status.UNBOUNDED if could_run_off else Status.NO_SOLUTION
+        if not self.audit.sets and not any(
+            row.variables or row.nonlinear is not None for row in self.audit.rows
+        ):
+            return feasible
+        self.options = dict(self.terms.plain)
+        if own_options and (limit := self.backend.limits.time_limit):  # theirs may have held one
+            self.options.setdefault(limit, int(max(_LEAST_SECONDS_TO_CONFIRM, 10 * self.seconds)))
         with _minimising(self.audit.objective.component, 0):
             ending = self._call(Audit(self.model))
         if ending.loaded:
-            return Status.UNBOUNDED
-        return Status.NO_SOLUTION if ending.reason == "stopped" else Status.INFEASIBLE
+            return feasible
+        proven = ending.reason in ("infeasible", "either")
+        return Status.INFEASIBLE if proven else Status.NO_SOLUTION
 
     def _outcome(
         self, status: Status, objective: float | None = None, bound: float | None = None
@@ -162,14 +188,18 @@ class Attempt:
             bound,
             self.seconds,
             variables=len(self.audit.variables),
-            constraints=len(self.audit.rows),
+            constraints=len(self.audit.rows) + len(self.audit.sets),
             backend_seconds=self.backend_seconds,
+            nodes=self.nodes,
         )
 
     def _failure(self, cause: str) -> NoAnswerError:
+        advice = "look for very large or very small numbers in the data"
+        if not self.audit.is_linear or self.audit.sets:
+            advice = "check that its Pyomo interface takes nonlinear terms and SOS constraints"
         return NoAnswerError(
             f"The solver {self.name} gave no usable answer to {self.model.name}: {cause}. "
-            "Try another solver, and look for very large or very small numbers in the data."
+            f"Try another solver, and {advice}."
         )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from pyomo.core import Constraint, LogicalConstraint, Objective, SOSConstraint, 
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunction
 from pyomo.repn import generate_standard_repn
+from scipy import sparse
 
 from leakopt.errors import InputError
 
 LARGEST_COEFFICIENT = 1e15  # from here up, HiGHS drops every constraint and reports optimal
 TOLERANCE = 1e-5  # ten times the solvers' own, since they apply theirs to a scaled model
-_UNCHECKABLE = {SOSConstraint, LogicalConstraint, Disjunction}
+_UNCHECKABLE = {LogicalConstraint, Disjunction}
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +31,11 @@ class Row:
     nonlinear: Any
     lower: float
     upper: float
+    quadratic: Any = None  # `nonlinear` multiplied out by Pyomo, if it is of degree 2
+
+    @property
+    def beyond_quadratic(self) -> bool:
+        return self.nonlinear is not None and self.quadratic is None
 
     def terms(self) -> list[float]:
         terms = [a * x.value for a, x in zip(self.coefficients, self.variables, strict=True)]
@@ -41,6 +48,22 @@ class Row:
         excess = max(self.lower - level, level - self.upper)
         # Files carry solutions with eight digits, hence the part that grows with the terms.
         return 0.0 if excess <= TOLERANCE + 1e-7 * sum(map(abs, terms)) else excess
+
+
+@dataclass(frozen=True, slots=True)
+class OrderedSet:
+    """SOS1: at most one member is not 0. SOS2: at most two, and they are neighbours."""
+
+    component: Any
+    members: Sequence[Any]
+
+    def is_broken(self, fixed_only: bool = False) -> bool:
+        places = [
+            place
+            for place, x in enumerate(self.members)
+            if (x.fixed or not fixed_only) and abs(x.value) > TOLERANCE
+        ]
+        return bool(places) and places[-1] - places[0] >= self.component.level
 
 
 class Audit:
@@ -57,19 +80,62 @@ class Audit:
         if len(objectives) != 1:
             raise self._refusal(f"has {len(objectives)} active objectives", "Keep exactly one.")
         self.maximise = objectives[0].sense == maximize
+        self.sign = -1 if self.maximise else 1
         self.objective = self._row(objectives[0], None, objectives[0].expr, None)
         self.rows = [
             self._row(constraint, *constraint.to_bounded_expression())
             for constraint in model.component_data_objects(Constraint, active=True)
         ]
         self._used = {id(x): x for row in [self.objective, *self.rows] for x in _variables(row)}
+        self.sets = [
+            OrderedSet(sos, [x for x, _ in sorted(sos.get_items(), key=lambda item: item[1])])
+            for sos in model.component_data_objects(SOSConstraint, active=True)
+        ]
+        self._used |= {id(x): x for sos in self.sets for x in sos.members if not x.fixed}
         self.variables = list(self._used.values())
         self.integers = [x for x in self.variables if x.is_integer()]
         self.bounds = [self._bounds(x) for x in self.variables]
         self.is_linear = all(row.nonlinear is None for row in [self.objective, *self.rows])
+        self.is_discrete = bool(self.integers or self.sets)
+
+    @property
+    def is_boxed(self) -> bool:
+        return bool(np.isfinite(self.bounds).all())
+
+    @cached_property
+    def hessian(self) -> sparse.csc_matrix | None:
+        """Of a quadratic objective, in the order of `variables`."""
+        if (form := self.objective.quadratic) is None:
+            return None
+        column = {id(x): j for j, x in enumerate(self.variables)}
+        places = [[column[id(pair[k])] for pair in form.quadratic_vars] for k in (0, 1)]
+        half = sparse.csc_matrix((form.quadratic_coefs, places), (len(column),) * 2, dtype=float)
+        return half + half.T
+
+    @cached_property
+    def has_convex_objective(self) -> bool:
+        """Convex if it is minimised, concave if it is maximised."""
+        if self.hessian is None:
+            return self.objective.nonlinear is None
+        used = np.unique(self.hessian.indices)
+        block = self.sign * self.hessian[used][:, used]
+        diagonal = block.diagonal()
+        if (diagonal <= 0).any() or block.nnz == len(used):
+            return bool((diagonal > 0).all())
+        scaled = block.toarray() / np.sqrt(np.outer(diagonal, diagonal))
+        return bool(np.linalg.eigvalsh(scaled)[0] >= -1e-10 * len(used))
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether its continuous relaxation is an LP or a convex QP."""
+        return self.is_linear or (
+            all(row.nonlinear is None for row in self.rows) and self.has_convex_objective
+        )
 
     def plainly_infeasible(self) -> bool:
         """Crossed bounds or a broken constant row, on which some interfaces raise."""
+        if any(sos.is_broken(fixed_only=True) for sos in self.sets):
+            return True
         return any(lower > upper for lower, upper in self.bounds) or any(
             row.lower > row.upper or (not _variables(row) and row.violation()) for row in self.rows
         )
@@ -108,13 +174,21 @@ class Audit:
         for row in self.rows:
             if excess := row.violation():
                 yield f"{row.component.name} is broken by {excess:g}"
+        for sos in self.sets:
+            if sos.is_broken():
+                yield f"{sos.component.name} has too many members that are not 0"
 
     def _row(self, component: Any, lower: Any, body: Any, upper: Any) -> Row:
         form = generate_standard_repn(body, quadratic=False)
+        quadratic, products = None, ()
+        if form.nonlinear_expr is not None:
+            expanded = generate_standard_repn(form.nonlinear_expr, quadratic=True)
+            products = (*expanded.quadratic_coefs, *expanded.linear_coefs, expanded.constant)
+            quadratic = expanded if expanded.nonlinear_expr is None else None
         low = -math.inf if lower is None else value(lower)
         high = math.inf if upper is None else value(upper)
         sides = [side for side, free in ((low, -math.inf), (high, math.inf)) if side != free]
-        for number in (*form.linear_coefs, form.constant, *sides):
+        for number in (*form.linear_coefs, form.constant, *sides, *products):
             if not abs(number) < LARGEST_COEFFICIENT:
                 raise self._refusal(
                     f"has the number {number:g} in {component.name}",
@@ -129,6 +203,7 @@ class Audit:
             form.nonlinear_expr,
             low,
             high,
+            quadratic,
         )
 
     def _bounds(self, x: Any) -> tuple[float, float]:

@@ -14,6 +14,10 @@ from leakopt.yaml_reader import Origin, parse_yaml
 
 ENVIRONMENT_VARIABLE = "LEAKOPT_SOLVERS"
 
+Feature = Literal["qp", "miqp", "nonconvex", "qcp", "nonlinear", "sos"]
+# True of a solver through any interface, so a user's entry for it need not repeat them.
+_INHERITED = ("log", "takes", "licence", "minimise_only", "bounds_lp")
+
 
 class _Entry(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -27,6 +31,7 @@ class Limits(_Entry):
     abs_gap: str | None = None
     threads: str | None = None
     seed: str | None = None
+    node_limit: str | None = None
 
 
 class Licence(_Entry):
@@ -36,6 +41,7 @@ class Licence(_Entry):
     variables: PositiveInt | None = None
     constraints: PositiveInt | None = None
     total: PositiveInt | None = None
+    quadratic_variables: PositiveInt | None = None
     upgrade: str = "install a full licence"
 
     def describe(self) -> str:
@@ -55,11 +61,20 @@ class LogPatterns(_Entry):
     bound: re.Pattern[str] | None = None
     converged: re.Pattern[str] | None = None
     unbounded: re.Pattern[str] | None = None
+    infeasible: re.Pattern[str] | None = None
+    proven: re.Pattern[str] | None = None
+    nodes: re.Pattern[str] | None = None
+    gap: re.Pattern[str] | None = None
+    abs_gap: re.Pattern[str] | None = None
+    increment: re.Pattern[str] | None = None
+    cutoff: re.Pattern[str] | None = None
 
 
 class Backend(_Entry):
     interface: str
     api: Literal["new", "legacy"] = "new"
+    quadratic_interface: str | None = None
+    takes: list[Feature] | None = None
     matrix: bool = False
     executable: str | None = None
     install: str = "see the solver's own instructions"
@@ -69,6 +84,7 @@ class Backend(_Entry):
     warm_start: str | None = None
     warm_start_needs_all: bool = False
     minimise_only: bool = False
+    bounds_lp: bool = False
     options: dict[str, str] = {}
     profiles: dict[str, dict[str, str]] = {}
     log: LogPatterns = LogPatterns()
@@ -89,7 +105,29 @@ def load_backends(file: Path | None = None) -> dict[str, Backend]:
     for path in [SOLVERS_FILE, *user_files(file)]:
         entries = _overlay(entries, _parse(path, _read(path)))
         backends = _validate(entries, path)
-    return backends
+    return {name: _with_inherited(name, backend) for name, backend in backends.items()}
+
+
+def with_bundled_options(name: str, backend: Backend) -> Backend:
+    """`backend` without the options and profiles that the user's files gave it."""
+    known = _bundled().get(name, Backend(interface=""))
+    return backend.model_copy(update={"options": known.options, "profiles": known.profiles})
+
+
+@cache
+def _bundled() -> dict[str, Backend]:
+    return _validate(_overlay({}, _parse(SOLVERS_FILE, _read(SOLVERS_FILE))), SOLVERS_FILE)
+
+
+def _with_inherited(name: str, backend: Backend) -> Backend:
+    """`appsi_cbc` is CBC too, and its log is read in the same way."""
+    words = backend.interface.split("_")
+    known = next((entry for solver, entry in _bundled().items() if solver in words), None)
+    if known is None or name in _bundled():
+        return backend
+    keys = [*_INHERITED, *["quadratic_interface"] * (backend.interface == known.interface)]
+    inherited = {key: getattr(known, key) for key in keys if key not in backend.model_fields_set}
+    return backend.model_copy(update=inherited)
 
 
 def find_backend(name: str, file: Path | None = None) -> Backend:

@@ -18,3 +18,5 @@ class SolverChoice:
     seed: int | None = None
     options: Mapping[str, OptionValue] = field(default_factory=dict)
     file: Path | None = None
+    node_limit: int | None = None
+    root_bound: bool = False  # also solve each model's continuous relaxation

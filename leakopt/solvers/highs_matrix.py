@@ -1,4 +1,4 @@
-"""Hand HiGHS a linear model as one matrix. Pyomo's interface adds it row by row, far slower."""
+"""Hand HiGHS an LP, MIP or QP as one matrix. Pyomo's interface adds it row by row."""
 
 import signal
 import threading
@@ -9,6 +9,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from leakopt.errors import did_you_mean
 from leakopt.solvers.audit import Audit
@@ -39,8 +40,7 @@ def solve(
     if log:
         highs.cbLogging.subscribe(lambda event: lines.append(event.message))
     _set_options(highs, options)
-    if highs.passModel(_matrix(audit)) == highspy.HighsStatus.kError:
-        raise ValueError("HiGHS refused the model")
+    _pass_model(highs, audit, audit.integers)
     if warm_start:
         _set_start(highs, audit)
     started = time.perf_counter()
@@ -53,7 +53,19 @@ def solve(
     if loaded:
         for x, level in zip(audit.variables, highs.getSolution().col_value, strict=True):
             x.set_value(level, skip_validation=True)
-    return Ending(reason, loaded, info.mip_dual_bound, "".join(lines), seconds)
+    return Ending(reason, loaded, info.mip_dual_bound, "".join(lines), seconds, info.mip_node_count)
+
+
+def relaxed_optimum(audit: Audit, time_limit: float) -> float | None:
+    """The optimum without integrality and SOS, if proven in time. The model is left as it is."""
+    reset_threads()
+    highs = highspy.Highs()
+    _set_options(highs, {"output_flag": False, "threads": 1, "time_limit": float(time_limit)})
+    _pass_model(highs, audit, integers=[])
+    with _interruptible(highs):
+        highs.run()
+    proven = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue() if proven else None
 
 
 def reset_threads() -> None:
@@ -70,15 +82,30 @@ def _set_options(highs: Any, options: Mapping[str, OptionValue]) -> None:
             raise ValueError(f"HiGHS has no option {name}. {near}")
 
 
-def _matrix(audit: Audit) -> Any:
+def _pass_model(highs: Any, audit: Audit, integers: list[Any]) -> None:
+    model = highspy.HighsModel()
+    model.lp_ = _matrix(audit, integers)
+    if audit.hessian is not None:
+        lower = sparse.tril(audit.hessian, format="csc")
+        model.hessian_.dim_, model.hessian_.start_ = lower.shape[0], lower.indptr
+        model.hessian_.index_, model.hessian_.value_ = lower.indices, lower.data
+    if highs.passModel(model) == highspy.HighsStatus.kError:
+        raise ValueError("HiGHS refused the model")
+
+
+def _matrix(audit: Audit, integers: list[Any]) -> Any:
     column = {id(x): j for j, x in enumerate(audit.variables)}
     rows, objective = audit.rows, audit.objective
     cost = np.zeros(len(column))
     cost[[column[id(x)] for x in objective.variables]] = objective.coefficients
+    offset = objective.constant
+    if (expanded := objective.quadratic) is not None:
+        cost[[column[id(x)] for x in expanded.linear_vars]] += expanded.linear_coefs
+        offset += expanded.constant
     lp = highspy.HighsLp()
     lp.num_col_, lp.num_row_ = len(column), len(rows)
     lp.sense_ = highspy.ObjSense.kMaximize if audit.maximise else highspy.ObjSense.kMinimize
-    lp.col_cost_, lp.offset_ = cost, objective.constant
+    lp.col_cost_, lp.offset_ = cost, offset
     lp.col_lower_ = [lower for lower, _ in audit.bounds]
     lp.col_upper_ = [upper for _, upper in audit.bounds]
     lp.row_lower_ = [row.lower - row.constant for row in rows]
@@ -87,9 +114,9 @@ def _matrix(audit: Audit) -> Any:
     lp.a_matrix_.start_ = np.cumsum([0, *(len(row.variables) for row in rows)]).tolist()
     lp.a_matrix_.index_ = [column[id(x)] for row in rows for x in row.variables]
     lp.a_matrix_.value_ = [a for row in rows for a in row.coefficients]
-    if audit.integers:
+    if integers:
         kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
-        whole = set(map(id, audit.integers))
+        whole = set(map(id, integers))
         lp.integrality_ = [kinds[key in whole] for key in column]
     return lp
 

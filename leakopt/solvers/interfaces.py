@@ -9,6 +9,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.opt import OptSolver
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from leakopt.solvers import highs_matrix
 from leakopt.solvers.audit import Audit
@@ -30,6 +32,7 @@ _REASONS: dict[str, Reason] = {
     "internalSolverError": "failed",
     "licensingProblems": "failed",
 }
+_NODE_COUNTS = ("mip_node_count", "NodeCount", "NNodes", "node_count", "mip_number_nodes")
 
 
 def is_registered(backend: Backend) -> bool:
@@ -63,10 +66,13 @@ def call(
     log: bool = False,
 ) -> Ending:
     """Solve the audited model. The ending holds the backend's log if `log`, and may otherwise."""
-    if backend.interface == "highs":
+    if "highs" in backend.interface:
         highs_matrix.reset_threads()
-        if backend.matrix and audit.is_linear:
+        is_qp = audit.is_convex and not audit.integers
+        if backend.matrix and not audit.sets and (audit.is_linear or is_qp):
             return highs_matrix.solve(audit, options, warm_start=warm_start, log=log)
+    if backend.quadratic_interface and (audit.sets or not audit.is_linear):
+        backend = backend.model_copy(update={"interface": backend.quadratic_interface})
     keywords = {backend.warm_start: warm_start} if backend.warm_start else {}
     solve = _call_new if backend.api == "new" else _call_legacy
     with captured() as printed:
@@ -89,20 +95,29 @@ def _call_new(interface: Any, audit: Audit, options: dict, keywords: dict) -> En
     reason = "failed" if condition == "error" else _reason(condition)
     timer = getattr(results.timing_info, "timer", None)
     seconds = timer.get_total_time("optimize") if timer and "optimize" in timer.timers else None
-    return Ending(reason, loaded, results.objective_bound, results.solver_log or "", seconds)
+    counts = (_number(getattr(results.extra_info, key, None)) for key in _NODE_COUNTS)
+    nodes = next((int(count) for count in counts if count is not None and count >= 0), None)
+    return Ending(reason, loaded, results.objective_bound, results.solver_log or "", seconds, nodes)
 
 
 def _call_legacy(interface: Any, audit: Audit, options: dict, keywords: dict) -> Ending:
-    with tempfile.TemporaryDirectory() as folder:
+    if isinstance(interface, PersistentSolver):
+        interface.set_instance(audit.model)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder, "solver.log")
         log.touch()
+        # APPSI and the wrapped new interfaces write no log file, but can print their log.
+        logging = {"logfile": str(log)} if isinstance(interface, OptSolver) else {"tee": True}
         results = interface.solve(
-            audit.model, options=options, load_solutions=False, logfile=str(log), **keywords
+            audit.model, options=options, load_solutions=False, **logging, **keywords
         )
         text = log.read_text(errors="replace")
     condition = results.solver.termination_condition.name
-    if interface.type == "cplexdirect" and _cplex_was_aborted(interface):
-        condition = "userInterrupt"
+    nodes = None
+    if getattr(interface, "type", None) in ("cplexdirect", "cplex_persistent"):
+        condition = "userInterrupt" if _cplex_was_aborted(interface) else condition
+        if audit.is_discrete:
+            nodes = interface._solver_model.solution.progress.get_num_nodes_processed()
     reason = _reason(condition)
     loaded = (
         reason in ("converged", "stopped")
@@ -114,8 +129,10 @@ def _call_legacy(interface: Any, audit: Audit, options: dict, keywords: dict) ->
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses a stopped solve's values
         audit.model.solutions.load_from(results)
     bound = results.problem.upper_bound if audit.maximise else results.problem.lower_bound
-    seconds = getattr(results.solver, "time", None) or results.solver.wallclock_time
-    return Ending(reason, loaded, _number(bound), text, _number(seconds))
+    seconds = getattr(results.solver, "time", None) or getattr(
+        results.solver, "wallclock_time", None
+    )
+    return Ending(reason, loaded, _number(bound), text, _number(seconds), nodes)
 
 
 def _cplex_was_aborted(interface: Any) -> bool:

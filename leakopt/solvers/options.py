@@ -2,13 +2,63 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from leakopt.errors import InputError
-from leakopt.solvers.backends import Backend
+from leakopt.solvers.backends import Backend, with_bundled_options
 from leakopt.solvers.choice import OptionValue, SolverChoice
 
 SEEDS = 2_000_000_000  # the smallest range among the backends (Gurobi's)
 SMALLEST_ABS_GAP = 1e-9  # the usual default, 1e-6, would swallow an objective in m3/s
+_CAREFUL = "careful"  # the profile for a second try
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The native options of one solve."""
+
+    options: Mapping[str, OptionValue]
+    plain: Mapping[str, OptionValue]  # the same without the user's native options
+    careful: Mapping[str, OptionValue] | None  # for a second try, after a failed check
+    abs_gap: float | None
+
+    @property
+    def has_own_options(self) -> bool:
+        """Whether the user gave native options, any of which might weaken the backend's claims."""
+        return self.options != self.plain
+
+
+def terms_of(
+    backend: Backend,
+    choice: SolverChoice,
+    *,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    abs_gap: float | None = None,
+    profile: str | None = None,
+) -> Terms:
+    """The user's `choice` laid over a task's limits, which `Solver.solve` describes."""
+    if choice.time_limit is not None:
+        node_limit = None
+    if backend.limits.node_limit and (node_limit, choice.node_limit) != (None, None):
+        time_limit = None
+
+    def options(backend: Backend, choice: SolverChoice, profile: str | None) -> dict:
+        return native_options(
+            backend,
+            choice,
+            time_limit=time_limit,
+            node_limit=node_limit,
+            abs_gap=abs_gap,
+            profile=profile,
+        )
+
+    return Terms(
+        options(backend, choice, profile),
+        options(with_bundled_options(choice.name, backend), replace(choice, options={}), profile),
+        options(backend, choice, _CAREFUL) if _CAREFUL in backend.profiles else None,
+        abs_gap,
+    )
 
 
 def native_options(
@@ -16,12 +66,14 @@ def native_options(
     choice: SolverChoice,
     *,
     time_limit: float | None = None,
+    node_limit: int | None = None,
     abs_gap: float | None = None,
     profile: str | None = None,
 ) -> dict[str, OptionValue]:
     """Weakest first: leakopt's defaults, the profile, the solver file, the scenario."""
     defaults = {
         "time_limit": time_limit,
+        "node_limit": node_limit,
         "gap": 0.0,
         "abs_gap": abs_gap or SMALLEST_ABS_GAP,
         "threads": 1,
@@ -62,7 +114,7 @@ def unhonoured(backend: Backend, choice: SolverChoice) -> list[str]:
 
 def refuse_conflicts(backend: Backend, choice: SolverChoice) -> None:
     given = {name.lower(): name for name in choice.options}
-    for limit in ("time_limit", "gap", "threads"):
+    for limit in ("time_limit", "node_limit", "gap", "threads"):
         native = (getattr(backend.limits, limit) or "").lower()
         if getattr(choice, limit) is not None and native in given:
             raise InputError(
@@ -73,7 +125,8 @@ def refuse_conflicts(backend: Backend, choice: SolverChoice) -> None:
 
 
 def _chosen(choice: SolverChoice) -> dict[str, float | None]:
-    return {limit: getattr(choice, limit) for limit in ("time_limit", "gap", "threads", "seed")}
+    limits = ("time_limit", "node_limit", "gap", "threads", "seed")
+    return {limit: getattr(choice, limit) for limit in limits}
 
 
 def _translate(backend: Backend, limits: Mapping[str, float | None]) -> dict[str, OptionValue]:
@@ -84,7 +137,9 @@ def _translate(backend: Backend, limits: Mapping[str, float | None]) -> dict[str
             continue
         if limit == "seed":
             options[name] = backend.first_seed + int(value) % SEEDS
-        elif limit == "threads" or (limit == "time_limit" and backend.whole_seconds):
+        elif limit in ("threads", "node_limit") or (
+            limit == "time_limit" and backend.whole_seconds
+        ):
             options[name] = max(1, math.ceil(value))
         else:
             options[name] = max(0.0, float(value))

@@ -13,6 +13,9 @@ COLUMNS = (
     "seconds",
     "variables",
     "constraints",
+    "step",
+    "root_bound",
+    "nodes",
 )
 
 
@@ -39,6 +42,9 @@ class Outcome:
     variables: int = 0
     constraints: int = 0
     backend_seconds: float = 0.0  # the part of `seconds` left after handing the model over
+    step: str = ""  # the task's label for what this solve decides
+    root_bound: float | None = None  # the optimum of the continuous relaxation
+    nodes: int | None = None  # of branch and bound, as the backend counts them
 
     @property
     def has_solution(self) -> bool:

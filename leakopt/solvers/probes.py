@@ -9,7 +9,8 @@ from leakopt.errors import InputError, SolverUnavailableError
 from leakopt.solvers import interfaces
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
-from leakopt.solvers.choice import OptionValue
+from leakopt.solvers.choice import OptionValue, SolverChoice
+from leakopt.solvers.options import native_options
 
 WAY_OUT = "`leakopt solvers` lists the backends that work here."
 
@@ -25,9 +26,12 @@ def trial_model(size: int = 2) -> Any:
 def require_installed(name: str, backend: Backend) -> Any:
     """The backend's interface object. While it is held, Gurobi keeps its licence open."""
     if not interfaces.is_registered(backend):
+        other = "legacy" if backend.api == "new" else "new"
+        is_other = interfaces.is_registered(backend.model_copy(update={"api": other}))
+        remedy = f"Set `api: {other}`" if is_other else "Check `interface` and `api`"
         raise SolverUnavailableError(
             f"Pyomo has no {backend.api} interface {backend.interface!r} for the solver {name}. "
-            "Check `interface` and `api` in the solver file.",
+            f"{remedy} in the solver file.",
         )
     try:
         interface, cause = interfaces.open_if_installed(backend), ""
@@ -41,14 +45,18 @@ def require_installed(name: str, backend: Backend) -> Any:
     return interface
 
 
-def require_working(name: str, backend: Backend, options: Mapping[str, OptionValue]) -> None:
-    """Some backends raise on a bad option; others only log it, and solve without it."""
+def require_working(name: str, backend: Backend, choice: SolverChoice) -> Backend:
+    """The backend as it is built here. Some raise on a bad option; others only log it."""
+    options = native_options(backend, choice)
     if not _complaint(backend, options):
-        return
+        return backend
     if complaint := _complaint(backend, {}):
         raise SolverUnavailableError(
             f"The solver {name} fails on a trial model: {complaint}. {WAY_OUT}"
         )
+    if (threads := backend.limits.threads) and _complaint(backend, {threads: 1}):
+        serial = backend.limits.model_copy(update={"threads": None})  # built without threads
+        return require_working(name, backend.model_copy(update={"limits": serial}), choice)
     alone = ((f"{key} = {v}", _complaint(backend, {key: v})) for key, v in options.items())
     together = ("these options together", _complaint(backend, options))
     culprit, complaint = next((pair for pair in alone if pair[1]), together)

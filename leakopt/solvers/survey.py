@@ -8,7 +8,7 @@ from leakopt.solvers import interfaces, probes
 from leakopt.solvers.attempt import Attempt
 from leakopt.solvers.backends import Backend, load_backends
 from leakopt.solvers.choice import SolverChoice
-from leakopt.solvers.options import native_options
+from leakopt.solvers.options import terms_of
 from leakopt.solvers.outcome import Status
 
 
@@ -34,7 +34,7 @@ def _examine(name: str, backend: Backend) -> Availability:
         return Availability(name, note=backend.install if registered else str(error))
     version = interfaces.version(interface)
     try:
-        probes.require_working(name, backend, native_options(backend, SolverChoice(name)))
+        backend = probes.require_working(name, backend, SolverChoice(name))
         limited = _is_limited(name, backend)
     except LeakoptError as error:
         return Availability(name, installed=True, version=version, note=str(error))
@@ -49,6 +49,6 @@ def _is_limited(name: str, backend: Backend) -> bool:
     size = backend.licence and (backend.licence.variables or backend.licence.total)
     if not size:
         return False
-    options = native_options(backend, SolverChoice(name))
-    outcome = Attempt(name, backend, probes.trial_model(size + 1), options).run()
+    terms = terms_of(backend, SolverChoice(name))
+    outcome = Attempt(name, backend, probes.trial_model(size + 1), terms).run()
     return outcome.status is Status.LICENCE_LIMITED

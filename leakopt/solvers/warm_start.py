@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+Assignment = Mapping[str, Mapping[Any, float] | float]  # by variable name, then by index
+
 
 def set_start(model: Any, **values: Mapping[Any, float] | float) -> None:
     """Set variables by name. Those that the model lacks, or has fixed, are left alone."""

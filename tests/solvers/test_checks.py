@@ -8,7 +8,7 @@ import pytest
 from solvers.support import best_worth, knapsack, solver
 
 from leakopt.errors import InputError, NoAnswerError
-from leakopt.solvers import Status, interfaces
+from leakopt.solvers import Status, UnsupportedModelError, interfaces
 from leakopt.solvers.ending import Ending, judge
 
 
@@ -36,8 +36,9 @@ def test_nan_in_a_limit_or_a_bound_is_refused():
 
 def test_what_cannot_be_checked_is_refused():
     model = knapsack()
-    model.one = pyo.SOSConstraint(var=model.x, sos=1)
-    with pytest.raises(InputError, match="SOSConstraint"):
+    model.holds = pyo.BooleanVar()
+    model.one = pyo.LogicalConstraint(expr=model.holds)
+    with pytest.raises(InputError, match="LogicalConstraint"):
         solver().solve(model)
     model.one.deactivate()
     model.worth.deactivate()
@@ -131,7 +132,7 @@ def test_nonlinear_model_is_solved_and_checked_where_the_backend_takes_it():
     model.apart = pyo.Constraint(expr=model.x[0] * model.x[1] + model.x[2] ** 2 == 2)
     assert solver("scip").solve(model).status is Status.OPTIMAL
     assert [model.x[i].value for i in range(3)] == [1, 1, 1]
-    with pytest.raises(NoAnswerError, match="highs"):
+    with pytest.raises(UnsupportedModelError, match="highs cannot.*These can: gurobi, scip"):
         solver().solve(model)
 
 
