@@ -84,6 +84,7 @@ def _read(opened: Opened, name: str, file: Path | None, original: bytes) -> Netw
         units=units,
         headloss=HEADLOSS_FORMULAS[int(project.option(Option.HEADLOSSFORM))],
         emitter_exponent=project.option(Option.EMITEXPON),
+        specific_gravity=project.option(Option.SP_GRAVITY),
         duration=project.time(Time.DURATION),
         start_clock=project.time(Time.STARTTIME),
     )

@@ -49,6 +49,7 @@ class Network:
     units: FileUnits
     headloss: str  # H-W, D-W or C-M
     emitter_exponent: float
+    specific_gravity: float
     duration: int  # s
     start_clock: int  # s after midnight at the model's start
 
