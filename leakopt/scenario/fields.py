@@ -13,11 +13,13 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    PlainValidator,
     model_validator,
 )
 from pydantic.json_schema import WithJsonSchema
 
 from leakopt.errors import InputError, did_you_mean
+from leakopt.tables.files.frames import Frame, frozen
 from leakopt.units import parse_quantity, si_unit
 from leakopt.yaml_reader import folder_of
 
@@ -91,6 +93,22 @@ def existing_file(value: Any, folder: Path | None = None) -> Path:
     raise ValueError(f"there is no file {path}. {remedy}")
 
 
+def _table(value: Any) -> Path | Frame:
+    return value if isinstance(value := frozen(value), Frame) else existing_file(value)
+
+
+def _table_text(value: Path | Frame) -> str:
+    """A result folder keeps a DataFrame under this path."""
+    return f"inputs/{value.name}" if isinstance(value, Frame) else str(value)
+
+
+def table_entry(value: Any) -> Any:
+    """A bare path or DataFrame stands for `{file: ...}`."""
+    return (
+        {"file": value} if isinstance(value := frozen(value), str | os.PathLike | Frame) else value
+    )
+
+
 Id = Annotated[str, BeforeValidator(_as_id), _shown_as("ID")]
 Length = Annotated[float, _parsed_as("length"), _saved_as("length"), _shown_as("length")]
 Pressure = Annotated[float, _parsed_as("pressure"), _saved_as("pressure"), _shown_as("pressure")]
@@ -107,11 +125,18 @@ ClockTime = Annotated[
 ]
 InputFile = Annotated[Path, BeforeValidator(lambda value: existing_file(value)), _shown_as("path")]
 
+TableInput = Annotated[
+    Path | Frame,
+    PlainValidator(_table),
+    PlainSerializer(_table_text, when_used="json"),
+    _shown_as("path"),
+]
+
 
 class TableFile(Settings):
     """A CSV or xlsx file. A bare path stands for `{file: path}`."""
 
-    file: InputFile = Field(description="A CSV or xlsx file.")
+    file: TableInput = Field(description="A CSV or xlsx file. In Python, also a DataFrame.")
     sheet: str | None = Field(None, description="Which sheet of an xlsx file.")
     encoding: str | None = Field(None, description="Such as `cp1250`. Detected if unset.")
     decimal: Literal[".", ","] | None = Field(
@@ -121,7 +146,7 @@ class TableFile(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_bare_path(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | os.PathLike) else value
+        return table_entry(value)
 
 
 class TimeTableFile(TableFile):

@@ -1,5 +1,6 @@
 """Tables as spreadsheets, loggers and SCADA systems save them."""
 
+from leakopt.tables.files.frames import Frame, frozen
 from leakopt.tables.files.source import TableSource
 from leakopt.tables.ids import require_ids
 from leakopt.tables.plausibility import warn_if_implausible
@@ -7,9 +8,11 @@ from leakopt.tables.readings import Readings, read_readings
 from leakopt.tables.table import Table, read_table
 
 __all__ = [
+    "Frame",
     "Readings",
     "Table",
     "TableSource",
+    "frozen",
     "read_readings",
     "read_table",
     "require_ids",

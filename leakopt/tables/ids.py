@@ -45,7 +45,7 @@ def require_ids(
 
 
 def match_ids(
-    lines: Mapping[str, int], known: Collection[str], what: str, file: PathLike[str]
+    lines: Mapping[str, int], known: Collection[str], what: str, file: str | PathLike[str]
 ) -> dict[str, str]:
     """The known ID that each ID in a table means. `lines` says where each was typed.
 

@@ -76,11 +76,11 @@ def decimal_mark(grid: Grid, columns: Sequence[int], *, measured: bool = False) 
     if marks == {","} and grid.separator == ";":
         return ","
     cell = doubtful[0]
-    point, comma = (grid.source.spelled_with(f'decimal: "{mark}"') for mark in ".,")
+    # A fourth decimal shows which mark it is.
     raise grid.source.error(
         f"'{cell}' may be {parse_number(cell, '.'):g} or {parse_number(cell, ','):g}",
         lines[cell],
-        f"Give the decimal mark: {point} or {comma}",
+        grid.source.remedy(f"Write {re.sub('[.,]', '', cell)} or {cell}0", "decimal", '"."', '","'),
     )
 
 

@@ -5,7 +5,6 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from leakopt.tables import readings_layout as layout
 from leakopt.tables.files.grid import Grid, raise_first, read_grid
-from leakopt.tables.files.source import HasFile, TableSource
+from leakopt.tables.files.source import Source, TableSource
 from leakopt.tables.ids import folded
 from leakopt.tables.numbers import STATUSES, decimal_mark, is_gap, is_number, parse_number
 from leakopt.tables.times.local_clock import ZONE_EXAMPLE
@@ -37,13 +36,13 @@ class Readings:
     Its index holds local clock times if `dated`, and else seconds from the model's start.
     """
 
-    file: Path
+    file: Path | str
     values: "pd.DataFrame"
     dated: bool
 
 
 def read_readings(
-    source: str | PathLike[str] | HasFile,
+    source: Source,
     known: Collection[str],
     what: str,
     *,
@@ -75,7 +74,7 @@ def read_readings(
     index = pd.DatetimeIndex(times, name="time") if dated else pd.Index(times, name="time")
     values = pd.DataFrame(_values(grid, ids, mark, statuses), index, list(ids.values()))
     _refuse_contradictions(values, grid, dated)
-    return Readings(table_source.file, _merged(values, table_source), dated)
+    return Readings(table_source.label, _merged(values, table_source), dated)
 
 
 def _values(grid: Grid, ids: dict[int, str], mark: str, statuses: bool) -> NDArray[np.float64]:
@@ -133,9 +132,8 @@ def _refuse_contradictions(values: "pd.DataFrame", grid: Grid, dated: bool) -> N
     row, other = grid.body[rows[at]], grid.body[rows[earlier.argmax()]]
     remedy = "Remove one of the rows."
     if dated and not grid.source.time_zone:
-        remedy += (
-            f" If the clock went back, give the zone: {grid.source.spelled_with(ZONE_EXAMPLE)}"
-        )
+        edit = " If the clock went back, write each time with its UTC offset"
+        remedy += grid.source.remedy(edit, "time_zone", ZONE_EXAMPLE)
     raise grid.source.error(
         f"the time '{row.cells[0]}' is also on line {other.line}, where '{values.columns[column]}' "
         f"is {first[at, column]:g} and not {repeated.iat[at, column]:g}",

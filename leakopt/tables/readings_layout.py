@@ -74,7 +74,7 @@ def split_notes(grid: Grid) -> tuple[list[Row], Grid]:
         notes.append(body.pop(0))
     while body and _is_footer(body[-1]):
         row = body.pop()
-        logger.warning("%s, line %d: '%s' is left out", grid.source.file, row.line, row.cells[0])
+        logger.warning("%s, line %d: '%s' is left out", grid.source.label, row.line, row.cells[0])
     return notes, replace(grid, body=body)
 
 
@@ -105,7 +105,7 @@ def column_ids(grid: Grid, known: Collection[str], what: str) -> dict[int, str]:
             and known_folded.isdisjoint(map(folded, (heading, name)))
             and _is_remarks(grid, position)
         ):
-            logger.warning("%s: the column '%s' holds no readings", grid.source.file, heading)
+            logger.warning("%s: the column '%s' holds no readings", grid.source.label, heading)
         elif heading:
             typed[position] = name if heading not in known_ids and unit_factor(note) else heading
         elif filled := next((row for row in grid.body if row.cell(position)), None):
@@ -114,7 +114,7 @@ def column_ids(grid: Grid, known: Collection[str], what: str) -> dict[int, str]:
     if not typed:
         raise grid.source.error(f"no column holds a {what}'s readings", grid.header.line)
     lines = dict.fromkeys(typed.values(), grid.header.line)
-    matched = match_ids(lines, known, what, grid.source.file)
+    matched = match_ids(lines, known, what, grid.source.label)
     ids = {position: matched[name] for position, name in typed.items()}
     if twice := [id_ for id_, count in Counter(ids.values()).items() if count > 1]:
         message = f"{what} '{twice[0]}' has two columns"

@@ -1,23 +1,19 @@
 """A table with named columns: valves, costs, priors and field logs."""
 
 import math
-import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from os import PathLike
 from pathlib import Path
 
 from leakopt.errors import InputError
 from leakopt.tables.files.cell_guard import unguard
 from leakopt.tables.files.grid import Grid, raise_first, read_grid
 from leakopt.tables.files.rows import Row, split_note
-from leakopt.tables.files.source import HasFile, TableSource
+from leakopt.tables.files.source import Source, TableSource
+from leakopt.tables.headings import Column, locate, names_of, plain, warn_of_unread
 from leakopt.tables.ids import match_ids
 from leakopt.tables.numbers import decimal_mark, is_gap, parse_number
-from leakopt.units import unit_factor
-
-Column = str | tuple[str, ...]  # a name, or a name and its synonyms
 
 
 @dataclass(frozen=True)
@@ -28,8 +24,8 @@ class Table:
     _positions: dict[str, int]
 
     @property
-    def file(self) -> Path:
-        return self._grid.source.file
+    def file(self) -> Path | str:
+        return self._grid.source.label
 
     @property
     def lines(self) -> list[int]:
@@ -40,6 +36,14 @@ class Table:
 
     def __contains__(self, column: str) -> bool:
         return column in self._positions
+
+    def heading(self, column: str) -> str:
+        """As typed."""
+        return self._grid.header.cells[self._positions[column]]
+
+    def unit(self, column: str) -> str:
+        """What the heading holds in brackets, or ""."""
+        return split_note(self.heading(column))[1] if column in self else ""
 
     def text(self, column: str) -> list[str]:
         """An empty cell is "", as is every cell of an optional column that is absent."""
@@ -100,55 +104,63 @@ class Table:
 
 
 def read_table(
-    source: str | PathLike[str] | HasFile,
+    source: Source,
     columns: Sequence[Column],
     optional: Sequence[Column] = (),
     *,
+    spare: Sequence[Column] = (),
+    with_units: Collection[str] = (),
     allow_empty: bool = False,
 ) -> Table:
-    """Read a text file or a workbook whose header has `columns`. Other columns are ignored."""
+    """Read a text file, a workbook or a DataFrame. A warning names the columns that are not read.
+
+    Args:
+        source: A path, a DataFrame, a Series, or settings with a `file` and options.
+        columns: Those that it must have. Each is a name, or a name and its synonyms.
+        optional: Those that it may have.
+        spare: Those that cannot matter, and so draw no warning.
+        with_units: Those whose heading may state a unit, which `Table.unit` gives.
+        allow_empty: Whether a header alone will do.
+    """
     table_source = TableSource.of(source)
-    required = [_names(column)[0] for column in columns]
-    names = {
-        _plain(name): _names(column)[0]
-        for column in (*columns, *optional)
-        for name in _names(column)
-    }
+    required = [names_of(column)[0] for column in columns]
+    find = partial(_positions, [*columns, *optional], required, with_units)
+
+    def find_header(rows: list[Row]) -> int | None:
+        found = [find(row.cells) for row in rows]
+        fitting = [at for at, positions in enumerate(found) if positions.keys() >= set(required)]
+        return max(fitting, key=lambda at: len(found[at]), default=None)
+
     expected = f"a header with the column{'s' * (len(required) > 1)} {', '.join(required)}"
-    grid = read_grid(table_source, partial(_find_header, names, set(required)), expected)
+    grid = read_grid(table_source, find_header, expected)
     if not grid.body and not allow_empty:
         raise table_source.error("the table has no rows below its header", grid.header.line)
-    return Table(grid, _positions(grid, names))
+    positions = find(grid.header.cells)
+    headings = [plain(cell) for cell in grid.header.cells]
+    for position in positions.values():
+        if headings.count(headings[position]) > 1:
+            message = f"two columns are called '{headings[position]}'"
+            raise table_source.error(message, grid.header.line, "Rename or remove one.")
+    names = ", ".join(names_of(column)[0] for column in (*columns, *optional))
+    warn_of_unread(
+        grid,
+        [*positions.values(), *locate(grid.header.cells, spare).values()],
+        f"This table's columns are: {names}. Start a heading with 'note' if it is only a remark.",
+    )
+    return Table(grid, positions)
 
 
-def _find_header(names: dict[str, str], required: set[str], rows: list[Row]) -> int | None:
-    found = [{names[key] for key in map(_plain, row.cells) if key in names} for row in rows]
-    fitting = [position for position, columns in enumerate(found) if columns >= required]
-    return max(fitting, key=lambda position: len(found[position]), default=None)
-
-
-def _positions(grid: Grid, names: dict[str, str]) -> dict[str, int]:
-    """Where each column is. Of two synonyms, the one listed first is read."""
-    headings = [_plain(cell) for cell in grid.header.cells]
-    positions: dict[str, int] = {}
-    for heading, column in names.items():
-        if headings.count(heading) > 1:
-            raise grid.source.error(
-                f"two columns are called '{heading}'", grid.header.line, "Rename or remove one."
-            )
-        if heading in headings:
-            positions.setdefault(column, headings.index(heading))
+def _positions(
+    columns: list[Column], required: list[str], with_units: Collection[str], headings: list[str]
+) -> dict[str, int]:
+    """As in a Series, the index may stand for the first column and `value` for the last."""
+    positions = locate(headings, columns, with_units)
+    if required and len(headings) <= len(required) + 1:
+        stand_ins = locate(headings, [(required[0], "id", "index")])
+        stand_ins |= locate(headings, [(required[-1], "value")])
+        free = {name: at for name, at in stand_ins.items() if at not in positions.values()}
+        return free | positions
     return positions
-
-
-def _names(column: Column) -> tuple[str, ...]:
-    return (column,) if isinstance(column, str) else column
-
-
-def _plain(heading: str) -> str:
-    """Without letter case, spacing and a note such as "(EUR)". A unit stays: it matters."""
-    name, note = split_note(heading)
-    return re.sub(r"[\s_-]+", "_", (heading if unit_factor(note) else name).casefold())
 
 
 def _first_lines(ids: list[str], lines: list[int]) -> dict[str, int]:

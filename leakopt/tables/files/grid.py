@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from leakopt.errors import InputError, raise_all
 from leakopt.tables.files.rows import Row, trimmed, without_invisibles
 from leakopt.tables.files.source import TableSource
-from leakopt.tables.files.text_files import MEGABYTE, ZIP_MARK, decode, read_limited
+from leakopt.tables.files.text_files import ZIP_MARK, decode
 from leakopt.tables.files.workbook import read_sheets
 
-MAX_TABLE_BYTES = 200 * MEGABYTE
 HEADER_SEARCH_ROWS = 200
 _SEPARATORS = ("\t", ";", "|", ",")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
@@ -34,7 +33,7 @@ class Grid:
 
 def read_grid(source: TableSource, find_header: HeaderFinder, expected: str) -> Grid:
     """`expected` describes the header, for the message when there is none."""
-    data = read_limited(source.file, MAX_TABLE_BYTES)
+    data = source.read()
     if data.startswith(ZIP_MARK):
         if source.encoding:
             raise source.error("`encoding` is set, but a workbook has its own", remedy="Remove it.")
@@ -42,7 +41,7 @@ def read_grid(source: TableSource, find_header: HeaderFinder, expected: str) -> 
     elif source.sheet is not None:
         raise source.error("`sheet` is set, but this is not a workbook", remedy="Remove it.")
     else:
-        text = without_invisibles(decode(data, source.file, source.encoding))
+        text = without_invisibles(decode(data, source.label, source.encoding))
         separator = _separator(text, find_header, source)
         rows = _without_margin(list(_split(text, separator, source)))
     if not rows:
@@ -75,7 +74,7 @@ def _chosen_sheet(
     if len(fitting) > 1:
         raise source.error(
             f"several sheets hold such a table: {', '.join(fitting)}",
-            remedy=f"Name one: {source.spelled_with(f'sheet: {fitting[0]}')}",
+            remedy=source.remedy("Keep one of them", "sheet", fitting[0]),
         )
     return filled[fitting[0]] if fitting else next(iter(filled.values()), [])
 

@@ -46,7 +46,7 @@ def read_limited(path: Path, limit: int) -> bytes:
         raise InputError(f"the file cannot be read: {error.strerror}", file=path) from None
 
 
-def decode(data: bytes, file: Path, encoding: str | None = None) -> str:
+def decode(data: bytes, file: Path | str, encoding: str | None = None) -> str:
     """The text of a file, with "\\n" line ends and no byte-order mark.
 
     Unless it is given, the encoding is the one marked, else UTF-8, else Windows-1252.

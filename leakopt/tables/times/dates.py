@@ -92,7 +92,7 @@ def _days(
                 raise source.error(
                     f"'{cell}' may be {days[date]:%d %B %Y} or {other_days[date]:%d %B %Y}",
                     line,
-                    f"Give the order: {source.spelled_with(f'date_order: {order}')}, or {other}.",
+                    source.remedy("Write dates as 2024-01-31", "date_order", order, other),
                 )
     return days
 

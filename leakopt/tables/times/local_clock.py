@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 _CLOCK_CHANGE = dt.timedelta(hours=1)
 _SHORTEST_SEASON = dt.timedelta(days=20)
-ZONE_EXAMPLE = "time_zone: Europe/Madrid"
+ZONE_EXAMPLE = "Europe/Madrid"
 
 
 def on_local_clock(
@@ -73,7 +73,7 @@ def _as_written(
     stamps: list[dt.datetime], lines: list[int], source: TableSource
 ) -> list[dt.datetime]:
     """Offsets that change only as summer time does show that the times are local already."""
-    remedy = f"Give the network's time zone: {source.spelled_with(ZONE_EXAMPLE)}"
+    remedy = source.remedy("Write the times on the network's clock", "time_zone", ZONE_EXAMPLE)
     for stamp, line in zip(stamps, lines, strict=True):
         if stamp.tzinfo is None:
             raise source.error("this time has no UTC offset, but others have", line, remedy)
