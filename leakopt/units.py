@@ -82,6 +82,11 @@ def to_si(unit: str, dimension: str) -> float:
     return factor
 
 
+def is_true_pressure(unit: str) -> bool:
+    """Whether it is a force per area, so that its head depends on the liquid's specific gravity."""
+    return unit.replace(" ", "").lower() in ("psi", "kpa", "bar", "mh2o", "mwc")
+
+
 def parse_quantity(text: str, dimension: str) -> float:
     """The SI value of text such as "3 L/s". Only zero may go without a unit."""
     match = _QUANTITY.fullmatch(text)

@@ -1,10 +1,11 @@
 """The building blocks of a task's settings class."""
 
+import glob
 import os
 import re
 from numbers import Integral
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -14,14 +15,20 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 from pydantic.json_schema import WithJsonSchema
 
 from leakopt.errors import InputError, did_you_mean
 from leakopt.tables.files.frames import Frame, frozen
-from leakopt.units import parse_quantity, si_unit
+from leakopt.tables.times.dates import time_of_day
+from leakopt.tables.times.moments import check_moment
+from leakopt.units import is_true_pressure, parse_quantity, si_unit
 from leakopt.yaml_reader import folder_of
+
+T = TypeVar("T")
 
 
 class Settings(BaseModel):
@@ -52,15 +59,49 @@ def _parsed_as(dimension: str) -> BeforeValidator:
 
 
 def _saved_as(dimension: str) -> PlainSerializer:
-    return PlainSerializer(lambda value: f"{value!r} {si_unit(dimension)}")
+    return PlainSerializer(lambda value: getattr(value, "text", f"{value!r} {si_unit(dimension)}"))
+
+
+class _TruePressure(float):
+    """Metres of water that were typed as psi, kPa or bar."""
+
+    text: str
+
+
+def _marked_if_true(value: Any, validate: ValidatorFunctionWrapHandler) -> float:
+    metres: float = validate(value)
+    if is_true_pressure(re.sub(r"^[-+\d.\s]*(?:[eE][-+]?\d+)?", "", str(value))):
+        metres = _TruePressure(metres)
+        metres.text = str(value)
+    return metres
+
+
+def in_head(settings: T, specific_gravity: float) -> T:
+    """With each pressure that was typed in psi, kPa or bar as metres of the network's liquid."""
+    value: Any = settings
+    if isinstance(value, _TruePressure):
+        value = value / specific_gravity
+    elif isinstance(value, BaseModel):
+        given = {name: item for name, item in value if name in value.model_fields_set}
+        value = value.model_copy(update=in_head(given, specific_gravity))
+    elif type(value) is dict:
+        value = {key: in_head(item, specific_gravity) for key, item in value.items()}
+    elif type(value) in (list, tuple):
+        value = type(value)(in_head(item, specific_gravity) for item in value)
+    return cast(T, value)
+
+
+def _moment(value: Any) -> str:
+    try:
+        check_moment(text := str(value).strip())
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return text
 
 
 def _seconds_after_midnight(value: Any) -> float:
-    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?", str(value).strip())
-    if match:
-        seconds = 3600 * int(match[1]) + 60 * int(match[2]) + int(match[3] or 0)
-        if seconds <= 86400:
-            return float(seconds)
+    if (seconds := time_of_day(str(value).strip())) is not None and seconds <= 86400:
+        return seconds
     raise ValueError(f"'{value}' is not a time of day. Write it on the 24-hour clock, as 02:30")
 
 
@@ -97,8 +138,20 @@ def _table(value: Any) -> Path | Frame:
     return value if isinstance(value := frozen(value), Frame) else existing_file(value)
 
 
-def _table_text(value: Path | Frame) -> str:
+def _tables(value: Any) -> Path | Frame | tuple[Path | Frame, ...]:
+    if isinstance(value, list | tuple) and value:
+        return tuple(map(_table, value))
+    if isinstance(value, str | os.PathLike) and "*" in (pattern := os.path.expanduser(value)):
+        folder = folder_of(value)
+        if names := sorted(glob.glob(pattern, root_dir=folder)):
+            return tuple(existing_file(name, folder) for name in names)
+    return _table(value)
+
+
+def _table_text(value: Any) -> Any:
     """A result folder keeps a DataFrame under this path."""
+    if isinstance(value, tuple):
+        return list(map(_table_text, value))
     return f"inputs/{value.name}" if isinstance(value, Frame) else str(value)
 
 
@@ -111,7 +164,13 @@ def table_entry(value: Any) -> Any:
 
 Id = Annotated[str, BeforeValidator(_as_id), _shown_as("ID")]
 Length = Annotated[float, _parsed_as("length"), _saved_as("length"), _shown_as("length")]
-Pressure = Annotated[float, _parsed_as("pressure"), _saved_as("pressure"), _shown_as("pressure")]
+Pressure = Annotated[
+    float,
+    _parsed_as("pressure"),
+    WrapValidator(_marked_if_true),
+    _saved_as("pressure"),
+    _shown_as("pressure"),
+]
 Flow = Annotated[float, _parsed_as("flow"), _saved_as("flow"), _shown_as("flow")]
 Duration = Annotated[float, _parsed_as("time"), _saved_as("time"), _shown_as("duration")]
 # [low, high], or one value for both.
@@ -123,6 +182,7 @@ ClockTime = Annotated[
     PlainSerializer(_clock_text),
     _shown_as("time of day"),
 ]
+Moment = Annotated[str, BeforeValidator(_moment)]  # a Timeline puts it on the model's clock
 InputFile = Annotated[Path, BeforeValidator(lambda value: existing_file(value)), _shown_as("path")]
 
 TableInput = Annotated[
@@ -133,10 +193,7 @@ TableInput = Annotated[
 ]
 
 
-class TableFile(Settings):
-    """A CSV or xlsx file. A bare path stands for `{file: path}`."""
-
-    file: TableInput = Field(description="A CSV or xlsx file. In Python, also a DataFrame.")
+class _TableOptions(Settings):
     sheet: str | None = Field(None, description="Which sheet of an xlsx file.")
     encoding: str | None = Field(None, description="Such as `cp1250`. Detected if unset.")
     decimal: Literal[".", ","] | None = Field(
@@ -149,10 +206,35 @@ class TableFile(Settings):
         return table_entry(value)
 
 
-class TimeTableFile(TableFile):
+class TableFile(_TableOptions):
+    """A CSV or xlsx file. A bare path stands for `{file: path}`."""
+
+    file: TableInput = Field(description="A CSV or xlsx file. In Python, also a DataFrame.")
+
+
+class _TimeOptions(_TableOptions):
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="How to read a date such as 01/02/2024."
     )
     time_zone: str | None = Field(
-        None, description="Where the clock changes apply, such as `Europe/Rome`."
+        None, description="The network's time zone, such as `Europe/Rome`."
     )
+
+
+class TimeTableFile(_TimeOptions, TableFile):
+    pass
+
+
+class ReadingsFile(_TimeOptions):
+    """Readings with a column per sensor, a row per reading, or a file per sensor."""
+
+    file: Annotated[
+        Any,
+        PlainValidator(_tables),
+        PlainSerializer(_table_text, when_used="json"),
+        _shown_as("path or list"),
+    ] = Field(
+        description="A CSV or xlsx file, a list of them, or a pattern such as `loggers/*.csv`. "
+        "In Python, also a DataFrame."
+    )
+    ignore: tuple[Id, ...] = Field((), description="Columns or sensors to leave out.")

@@ -3,8 +3,8 @@
 from leakopt.tables.files.frames import Frame, frozen
 from leakopt.tables.files.source import TableSource
 from leakopt.tables.ids import require_ids
+from leakopt.tables.loggers.reader import Readings, read_readings
 from leakopt.tables.plausibility import warn_if_implausible
-from leakopt.tables.readings import Readings, read_readings
 from leakopt.tables.table import Table, read_table
 
 __all__ = [

@@ -59,7 +59,7 @@ def warn_of_unread(grid: Grid, read: Collection[int], hint: str) -> None:
     for position, heading in enumerate(grid.header.cells):
         if position in read or plain(heading).partition("_")[0] in ("note", "notes"):
             continue
-        filled = (cell for row in grid.body if (cell := row.cell(position)))
+        filled = (cell for cell in grid.columns[position].texts if cell)
         if heading.casefold() in ROW_NUMBERS:
             filled = (cell for cell in filled if not cell.isdecimal())
         if next(filled, None):

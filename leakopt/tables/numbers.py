@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from leakopt.tables.files.grid import Grid
 from leakopt.tables.files.rows import StoredNumber
@@ -32,6 +32,12 @@ def parse_number(cell: str, mark: str) -> float | None:
     """The finite number that `cell` is with this decimal mark, if any."""
     if isinstance(cell, StoredNumber):
         mark = "."
+    if cell.isascii() and "_" not in cell and (mark == "." or "." not in cell):
+        try:  # the usual case, and much the quickest
+            number = float(cell if mark == "." else cell.replace(",", "."))
+            return number if math.isfinite(number) else None
+        except ValueError:
+            pass
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     if not _NUMBER[mark].fullmatch(cell):
@@ -55,17 +61,18 @@ def decimal_mark(grid: Grid, columns: Sequence[int], *, measured: bool = False) 
     """
     if grid.source.decimal:
         return grid.source.decimal
-    lines: dict[str, int] = {}
-    for row in grid.body:
-        for cell in map(row.cell, columns):
-            if ("," in cell or "." in cell) and not isinstance(cell, StoredNumber):
-                lines.setdefault(cell, row.line)
-    proof, doubtful = _evidence(list(lines))
+    chosen = [grid.columns[at] for at in columns]
+
+    def line_of(cell: str) -> int:
+        rows = (each.first_row(each.texts.index(cell)) for each in chosen if cell in each.texts)
+        return int(grid.lines[min(rows)])
+
+    proof, doubtful = _evidence(cell for each in chosen for cell in each.texts)
     if len(proof) == 2:
-        first, second = sorted(proof.values(), key=lines.__getitem__)
+        first, second = sorted(proof.values(), key=line_of)
         raise grid.source.error(
-            f"'{second}' has another decimal mark than '{first}' on line {lines[first]}",
-            lines[second],
+            f"'{second}' has another decimal mark than '{first}' on line {line_of(first)}",
+            line_of(second),
             "Use one mark throughout.",
         )
     if proof or not doubtful:
@@ -79,17 +86,18 @@ def decimal_mark(grid: Grid, columns: Sequence[int], *, measured: bool = False) 
     # A fourth decimal shows which mark it is.
     raise grid.source.error(
         f"'{cell}' may be {parse_number(cell, '.'):g} or {parse_number(cell, ','):g}",
-        lines[cell],
+        line_of(cell),
         grid.source.remedy(f"Write {re.sub('[.,]', '', cell)} or {cell}0", "decimal", '"."', '","'),
     )
 
 
-def _evidence(cells: list[str]) -> tuple[dict[str, str], list[str]]:
+def _evidence(cells: Iterable[str]) -> tuple[dict[str, str], list[str]]:
     """For each mark a cell that is a number only with it, and the cells that are with both."""
     proof: dict[str, str] = {}
     doubtful = []
     for cell in cells:
-        if "." in proof and "," not in cell:
+        is_news = ("." in cell and "." not in proof) or ("," in cell and "," not in proof)
+        if not is_news or isinstance(cell, StoredNumber):
             continue
         marks = [mark for mark in _NUMBER if parse_number(cell, mark) is not None]
         if len(marks) == 1:

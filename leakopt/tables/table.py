@@ -29,10 +29,10 @@ class Table:
 
     @property
     def lines(self) -> list[int]:
-        return [row.line for row in self._grid.body]
+        return list(self._grid.lines.tolist())
 
     def __len__(self) -> int:
-        return len(self._grid.body)
+        return len(self._grid)
 
     def __contains__(self, column: str) -> bool:
         return column in self._positions
@@ -82,11 +82,11 @@ class Table:
 
     def error(self, row: int, message: str, remedy: str | None = None) -> InputError:
         """An error that points at the line of a row, counted from 0."""
-        return self._grid.source.error(message, self._grid.body[row].line, remedy)
+        return self._grid.source.error(message, int(self._grid.lines[row]), remedy)
 
     def _cells(self, column: str) -> list[str]:
         position = self._positions.get(column)
-        return ["" if position is None else row.cell(position) for row in self._grid.body]
+        return [""] * len(self) if position is None else self._grid.columns[position].tolist()
 
     def _bad_number(self, row: int, column: str, cell: str, minimum: float | None) -> InputError:
         if minimum is not None:
@@ -133,7 +133,7 @@ def read_table(
 
     expected = f"a header with the column{'s' * (len(required) > 1)} {', '.join(required)}"
     grid = read_grid(table_source, find_header, expected)
-    if not grid.body and not allow_empty:
+    if not len(grid) and not allow_empty:
         raise table_source.error("the table has no rows below its header", grid.header.line)
     positions = find(grid.header.cells)
     headings = [plain(cell) for cell in grid.header.cells]

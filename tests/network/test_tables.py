@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from leakopt.errors import InputError
 from leakopt.tables import read_table
-from leakopt.tables.files import grid, workbook
+from leakopt.tables.files import workbook
 from leakopt.tables.files.cell_guard import guard, unguard
 
 LINKS = ["010", "NA", "Allée", "1e3", "=A1", "10"]
@@ -146,6 +146,6 @@ def test_size_limits(saved, monkeypatch):
         archive.writestr("xl/padding.xml", " " * 2_000_000)
     with pytest.raises(InputError, match="unpacks to 2 MB"):
         costs(source)
-    monkeypatch.setattr(grid, "MAX_TABLE_BYTES", 10)
+    monkeypatch.setattr("leakopt.tables.files.source.MAX_TABLE_BYTES", 10)
     with pytest.raises(InputError, match="the limit is"):
         costs(saved(CLEAN))

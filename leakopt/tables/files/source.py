@@ -1,6 +1,6 @@
 """A table's file or DataFrame, with the options that settle what its content leaves open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
@@ -9,7 +9,7 @@ from leakopt.errors import InputError
 from leakopt.tables.files.frames import Frame, frozen
 from leakopt.tables.files.text_files import MEGABYTE, read_limited
 
-MAX_TABLE_BYTES = 200 * MEGABYTE
+MAX_TABLE_BYTES = 300 * MEGABYTE
 _OPTIONS = ("sheet", "encoding", "decimal", "date_order", "time_zone")
 
 
@@ -41,6 +41,13 @@ class TableSource:
             return cls(source if isinstance(source, Frame) else Path(source), options=())
         given = {name: getattr(source, name) for name in _OPTIONS if hasattr(source, name)}
         return cls(source.file, **given, options=tuple(given))
+
+    @classmethod
+    def each_of(cls, source: Source) -> list["TableSource"]:
+        """For settings whose `file` may be a list."""
+        whole: Any = cls.of(source)
+        files = whole.file if isinstance(whole.file, tuple) else [whole.file]
+        return [replace(whole, file=file) for file in files]
 
     def read(self) -> bytes:
         file = self.file

@@ -56,7 +56,7 @@ def decode(data: bytes, file: Path | str, encoding: str | None = None) -> str:
             raise InputError(f"this is not a text file but {kind}", file=file)
     chosen = encoding or _unicode_encoding(data)
     try:
-        text = data.decode(chosen)
+        text = data.removeprefix(codecs.BOM_UTF8 * (chosen == "utf-8")).decode(chosen)
     except LookupError:
         raise InputError(
             f"'{encoding}' is not an encoding", file=file, remedy="Use a name such as cp1250."
@@ -69,7 +69,8 @@ def decode(data: bytes, file: Path | str, encoding: str | None = None) -> str:
             ) from None
         logger.warning("%s is not UTF-8, so it was read as Windows-1252", file)
         text = "".join(map(_decode_line, data.splitlines(keepends=True)))
-    return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", ""))
+    text = text.replace("\ufeff", "").replace("\r\n", "\n")  # far leaner than the pattern
+    return re.sub("\r+\n|\r", "\n", text)
 
 
 def _unicode_encoding(data: bytes) -> str:

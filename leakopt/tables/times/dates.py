@@ -1,10 +1,15 @@
 """Timestamps in their common spellings. The whole column decides the order of day and month."""
 
 import datetime as dt
+import math
 import re
+from array import array
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from leakopt.tables.files.source import TableSource
+import numpy as np
+
+from leakopt.tables.times.local_clock import EPOCH, Floats
 
 _MONTH_SPELLINGS = (  # how names start in English, German, French, Spanish, Italian and Dutch
     "jan ene gen",
@@ -36,8 +41,17 @@ _TIMESTAMP = re.compile(
     )?""",
     re.IGNORECASE | re.VERBOSE,
 )
+_MINUTES = re.compile(r"(?<![-+]\d\d)(?<![-+]\d):([0-5]\d)(?::([0-5]\d)(?![:\d])|(?![:.\d]))")
+_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?(?: ?([ap])\.? ?m\.?)?", re.IGNORECASE)
+_STATED_ZONE = re.compile(
+    r"(?<![a-z])(?P<zone>UTC|GMT)(?![a-z]) ?"
+    r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?",
+    re.IGNORECASE,
+)
 _ORDERS = ("dmy", "mdy", "ymd")
 _CENTURY_PIVOT = 70
+_UNIX_SECONDS = (5e8, 4e9)  # 1985 to 2096
+_DAY = 86400
 
 _Date = tuple[str, str, str]  # its three parts, as spelled
 
@@ -45,56 +59,94 @@ _Date = tuple[str, str, str]  # its three parts, as spelled
 class _Spelled(NamedTuple):
     date: _Date
     dotted: bool
-    time: dt.timedelta
-    zone: dt.tzinfo | None
+    time: float  # s after midnight
+    offset: float  # s ahead of UTC, or NaN
+
+
+class DateError(ValueError):
+    """The text at `position` is no timestamp; or it is one in each of several `orders`."""
+
+    def __init__(self, message: str, position: int, edit: str, orders: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.position, self.edit, self.orders = position, edit, orders
 
 
 def is_timestamp(cell: str) -> bool:
     return _spelled(cell) is not None
 
 
-def parse_timestamps(cells: list[str], lines: list[int], source: TableSource) -> list[dt.datetime]:
-    """Timestamps with an offset come out aware, the others naive."""
-    stamps = []
-    places: dict[_Date, tuple[str, int]] = {}
-    for cell, line in zip(cells, lines, strict=True):
-        if (stamp := _spelled(cell)) is None:
-            raise source.error(f"'{cell}' is not a time", line, "Write it as 2024-01-31 13:30.")
-        stamps.append(stamp)
-        places.setdefault(stamp.date, (cell, line))
-    days = _days(places, all(stamp.dotted for stamp in stamps), source)
-    return [(days[stamp.date] + stamp.time).replace(tzinfo=stamp.zone) for stamp in stamps]
+def time_of_day(cell: str) -> float | None:
+    """The seconds of 07:30, 7:30 pm or 25:30."""
+    if not (match := _CLOCK.fullmatch(cell)):
+        return None
+    hour = _hour(int(match[1]), match[4])
+    return None if hour is None else 3600.0 * hour + 60 * int(match[2]) + int(match[3] or 0)
+
+
+def unix_time(number: float) -> float | None:
+    """The seconds since 1970, if the number is that or its milli-, micro- or nanoseconds."""
+    low, high = _UNIX_SECONDS
+    return next((number / unit for unit in (1, 1e3, 1e6, 1e9) if low < number / unit < high), None)
+
+
+def offset_in(heading: str) -> float | None:
+    """The UTC offset that a heading such as "Time (GMT+01:00)" states."""
+    return _offset(match) if (match := _STATED_ZONE.search(heading)) else None
+
+
+def parse_timestamps(texts: list[str], order: str | None) -> tuple[Floats, Floats, str | None]:
+    """Seconds since 1970 as written, UTC offsets or NaN, and the order of day and month if any."""
+    # The texts of one hour differ only in their minutes, so the rest is parsed once.
+    hours: dict[str, int] = {}
+    stamps: list[_Spelled] = []
+    places: dict[_Date, int] = {}
+    codes, within = array("i"), array("i")
+    for position, text in enumerate(texts):
+        hour, seconds = text, 0
+        if match := _MINUTES.search(text):
+            hour = f"{text[: match.start()]}:00:00{text[match.end() :]}"
+            seconds = 60 * int(match[1]) + int(match[2] or 0)
+        if (code := hours.get(hour)) is None or stamps[code].time + seconds > _DAY:
+            if (stamp := _spelled(hour)) is None or not is_timestamp(text):
+                raise DateError(f"'{text}' is not a time", position, "Write it as 2024-01-31 13:30")
+            code = hours[hour] = len(stamps)
+            stamps.append(stamp)
+            places.setdefault(stamp.date, position)
+        codes.append(code)
+        within.append(seconds)
+    orders = [order] if order else ["dmy", "ymd"] if all(s.dotted for s in stamps) else _ORDERS
+    order, days = _days(places, orders, texts)
+    wall = np.array([(days[s.date] - EPOCH).total_seconds() + s.time for s in stamps])
+    offsets = np.array([stamp.offset for stamp in stamps])
+    settled = any(_day(date, "dmy") != _day(date, "mdy") for date in places)
+    return wall[np.asarray(codes)] + within, offsets[np.asarray(codes)], order if settled else None
 
 
 def _days(
-    places: dict[_Date, tuple[str, int]], dotted: bool, source: TableSource
-) -> dict[_Date, dt.datetime]:
-    """What each spelled date means, under the one order that suits them all."""
-    orders = [source.date_order] if source.date_order else ["dmy", "ymd"] if dotted else _ORDERS
-    tried = {order: {date: _day(date, order) for date in places} for order in orders}
+    places: dict[_Date, int], orders: Sequence[str], texts: list[str]
+) -> tuple[str, dict[_Date, dt.datetime]]:
+    """The one order that suits all the spelled dates, and what each then means."""
     readings = {
-        order: {date: day for date, day in days.items() if day} for order, days in tried.items()
+        order: {date: day for date in places if (day := _day(date, order))} for order in orders
     }
     whole = {order: days for order, days in readings.items() if len(days) == len(places)}
     if not whole:
         best = max(readings, key=lambda order: len(readings[order]))
-        cell, line = next(place for date, place in places.items() if date not in readings[best])
-        raise source.error(
-            f"'{cell}' is not a date in the order {best}", line, "Write it as 2024-01-31."
-        )
+        at = next(at for date, at in places.items() if date not in readings[best])
+        message = f"'{texts[at]}' is not a date in the order {best}"
+        raise DateError(message, at, "Write it as 2024-01-31")
     # Few write a two-digit year first: that is a rival only if the dates then lie closer together.
     if "ymd" in whole and any(_span(whole[o]) <= _span(whole["ymd"]) for o in whole if o != "ymd"):
         del whole["ymd"]
     (order, days), *rivals = whole.items()
     for other, other_days in rivals:
-        for date, (cell, line) in places.items():
+        for date, at in places.items():
             if days[date] != other_days[date]:
-                raise source.error(
-                    f"'{cell}' may be {days[date]:%d %B %Y} or {other_days[date]:%d %B %Y}",
-                    line,
-                    source.remedy("Write dates as 2024-01-31", "date_order", order, other),
+                message = (
+                    f"'{texts[at]}' may be {days[date]:%d %B %Y} or {other_days[date]:%d %B %Y}"
                 )
-    return days
+                raise DateError(message, at, "Write dates as 2024-01-31", (order, other))
+    return order, days
 
 
 def _span(days: dict[_Date, dt.datetime]) -> dt.timedelta:
@@ -129,25 +181,24 @@ def _spelled(cell: str) -> _Spelled | None:
     match = _TIMESTAMP.fullmatch(" ".join(cell.split()))
     if not match:
         return None
-    hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
+    hour, minute = _hour(int(match["hour"] or 0), match["half"]), int(match["minute"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
-    if match["half"]:
-        if hour > 12:
-            return None
-        hour = hour % 12 + 12 * (match["half"].lower() == "p")
-    time = dt.timedelta(hours=hour, minutes=minute, seconds=second)
-    if minute > 59 or second >= 61 or time > dt.timedelta(days=1):
+    if hour is None or minute > 59 or second >= 61 or int(match["zone_hour"] or 0) > 14:
         return None
-    if int(match["zone_hour"] or 0) > 14:
+    if (time := 3600 * hour + 60 * minute + second) > _DAY:
         return None
     a, b, c = match.group("year", "month", "day") if match["year"] else match.group("a", "b", "c")
-    return _Spelled((a, b, c), (match["between"] or "").strip() == ".", time, _zone(match))
+    return _Spelled((a, b, c), (match["between"] or "").strip() == ".", time, _offset(match))
 
 
-def _zone(match: re.Match[str]) -> dt.tzinfo | None:
+def _hour(hour: int, half: str | None) -> int | None:
+    if not half:
+        return hour
+    return None if hour > 12 else hour % 12 + 12 * (half.lower() == "p")
+
+
+def _offset(match: re.Match[str]) -> float:
     if match["sign"]:
-        offset = dt.timedelta(hours=int(match["zone_hour"]), minutes=int(match["zone_minute"] or 0))
-        return dt.timezone(-offset if match["sign"] == "-" else offset)
-    if match["zone"]:
-        return dt.timezone(dt.timedelta(hours=_ZONE_HOURS[match["zone"].upper()]))
-    return None
+        seconds = 3600.0 * int(match["zone_hour"]) + 60 * int(match["zone_minute"] or 0)
+        return -seconds if match["sign"] == "-" else seconds
+    return 3600.0 * _ZONE_HOURS[match["zone"].upper()] if match["zone"] else math.nan

@@ -1,0 +1,1 @@
+"""Readings as loggers and SCADA systems export them."""
