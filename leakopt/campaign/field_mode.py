@@ -1,19 +1,20 @@
 """Field mode for either campaign: replay the crew's log, then say what to do next."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import pandas as pd
 
-from leakopt.campaign.field_log import Action, LoggedStage, Row, next_sheet, read_log
+from leakopt.campaign.field_log import Action, LoggedStage, next_sheet, read_log
+from leakopt.campaign.orders import Orders
 
 
 class NextStage(NamedTuple):
     suspects: Sequence[str]
     lines: list[str]  # for the crew: the balance, what is suspected, what to do next
-    rows: list[Row]  # of their sheet; none when the campaign is over
+    orders: Orders
 
 
 class LoggedCampaign(Protocol):
@@ -39,12 +40,15 @@ class FieldAdvice:
     sheet: pd.DataFrame  # rows in the log's format, to fill in and append; empty when done
     done: bool
     contradictions: Sequence[str]
+    orders: Orders
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # that its page is drawn from
 
 
 def follow_log(campaign: LoggedCampaign, log: Path) -> FieldAdvice:
     stages = read_log(log, campaign.actions)
     for stage in stages:
         campaign.replay(stage)
-    suspects, lines, rows = campaign.next_stage()
+    suspects, lines, orders = campaign.next_stage()
     lines = [*(line for stage in stages[-1:] for line in stage.sums), *lines]
-    return FieldAdvice(lines, suspects, next_sheet(stages, rows), not rows, campaign.contradictions)
+    sheet = next_sheet(stages, orders.rows)
+    return FieldAdvice(lines, suspects, sheet, sheet.empty, campaign.contradictions, orders)

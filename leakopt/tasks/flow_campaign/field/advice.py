@@ -6,6 +6,7 @@ from pathlib import Path
 
 from leakopt.campaign.field_log import some_of
 from leakopt.campaign.field_mode import FieldAdvice, NextStage, follow_log
+from leakopt.campaign.orders import Orders
 from leakopt.campaign.water_balance import Balance, Measured, measured
 from leakopt.hydraulics import Simulator
 from leakopt.tasks.base import Job
@@ -64,7 +65,7 @@ class _Campaign(Logbook):
     def _asking(self, lines: list[str], parts: Sequence[Part], asked: Sequence[Key]) -> NextStage:
         suspects = dict.fromkeys(name for part in parts for name in suspect_ids(self._layout, part))
         rows = self.rows(dict.fromkeys([*self.conflicts, *asked]))
-        return NextStage(list(suspects), [*self.corrections, *lines], rows)
+        return NextStage(list(suspects), [*self.corrections, *lines], Orders(rows))
 
 
 def _replayed(job: Job[FlowCampaign], layout: BalanceGraph, book: Logbook) -> BalanceSearch:

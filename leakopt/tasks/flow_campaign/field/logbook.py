@@ -3,18 +3,18 @@
 from collections.abc import Iterable
 
 from leakopt.campaign.field_log import SHEET_UNIT, Action, Entry, LoggedStage, Row
+from leakopt.campaign.orders import INFLOW_NOTE, MEASURE_AT
 from leakopt.campaign.water_balance import Measured, measured, water_balance
 from leakopt.tasks.base import Job
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Spot
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 
 Key = tuple[str, str]  # action and ID
-_ACTION_AT = {"middle": "measure", "start": "measure_start", "end": "measure_end"}
 _UNREACHABLE = "unreachable"
 
 
 def key_of(spot: Spot) -> Key:
-    return _ACTION_AT[spot.at], spot.link
+    return MEASURE_AT[spot.at], spot.link
 
 
 class Logbook:
@@ -47,7 +47,7 @@ class Logbook:
 
     def flows_by_stage(self) -> list[dict[int, Measured]]:
         """Each spot's latest reading, at every stage in which the spot was read."""
-        keys = [[(e.action, e.id) for e in s.filled(*_ACTION_AT.values())] for s in self.stages]
+        keys = [[(e.action, e.id) for e in s.filled(*MEASURE_AT.values())] for s in self.stages]
         return [{self.spot_of[k]: flow for k in each if (flow := self.flow(k))} for each in keys]
 
     def unreachable(self) -> frozenset[int]:
@@ -60,7 +60,7 @@ class Logbook:
 
     def _note(self, action: str, name: str) -> str:
         if action == "inflow":
-            return "flow into the network; negative if water leaves"
+            return INFLOW_NOTE
         if action == "demand":
             return "metered use"
         link = self.job.network.links[name]

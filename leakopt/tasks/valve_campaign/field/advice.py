@@ -1,14 +1,17 @@
 """Field mode: the balance so far, and a sheet for the next stage."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from leakopt.campaign.field_log import SHEET_UNIT, Action, Row, some_of
 from leakopt.campaign.field_mode import FieldAdvice, NextStage, follow_log
+from leakopt.campaign.orders import INFLOW_NOTE, Orders, use_note
 from leakopt.errors import NoAnswerError
 from leakopt.tasks.valve_campaign.district import Cut, District, Part
 from leakopt.tasks.valve_campaign.field.balance import THIN_LOSS, Ledger
 from leakopt.tasks.valve_campaign.field.replay import FieldState
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
+from leakopt.tasks.valve_campaign.tables import district_tables
 from leakopt.units import in_lps
 
 _SHUT_OFF = (
@@ -17,7 +20,8 @@ _SHUT_OFF = (
 
 
 def advise(planner: Planner, log: Path) -> FieldAdvice:
-    return follow_log(_Campaign(planner, log), log)
+    advice = follow_log(_Campaign(planner, log), log)
+    return replace(advice, tables=district_tables(planner.district))
 
 
 class _Campaign(FieldState):
@@ -26,9 +30,9 @@ class _Campaign(FieldState):
         return _actions(self.planner.district)
 
     def next_stage(self) -> NextStage:
-        so_far, (suspects, lines, rows) = _so_far(self), _next_step(self)
+        so_far, (suspects, lines, orders) = _so_far(self), _next_step(self)
         pipes = [pipe for pipe in self.planner.district.network.links if pipe in suspects]
-        return NextStage(pipes, so_far + lines, rows)
+        return NextStage(pipes, so_far + lines, orders)
 
 
 def _actions(district: District) -> dict[str, Action]:
@@ -64,36 +68,39 @@ def _so_far(state: FieldState) -> list[str]:
     return lines + state.set_aside
 
 
-def _next_step(state: FieldState) -> tuple[frozenset[str], list[str], list[Row]]:
-    """The suspects, what to tell the crew, and the rows of their sheet."""
+def _next_step(state: FieldState) -> tuple[frozenset[str], list[str], Orders]:
+    """The suspects, what to tell the crew, and their orders."""
     planner, ledger = state.planner, state.ledger
     if ledger is None or state.needs_whole_balance:
         if _is_partly_shut_off(state):
             raise NoAnswerError(f"The district must be balanced as a whole, but {_SHUT_OFF}")
-        lines, rows = _stage(state, frozenset())
-        return state.every_pipe, ["Next, balance the district with every valve open.", *lines], rows
-    if ledger.total <= state.tolerance:
-        line = (
-            f"That is within the tolerance of {in_lps(state.tolerance)}: there is no leak to seek."
+        lines, orders = _stage(state, frozenset())
+        return (
+            state.every_pipe,
+            ["Next, balance the district with every valve open.", *lines],
+            orders,
         )
-        lines, rows = _operations(state, frozenset())
-        return frozenset(), [line, *lines], rows
+    if not ledger.loses(state.tolerance):
+        margin = in_lps(max(state.tolerance, ledger.total_margin))
+        line = f"That is within the margin of {margin}: there is no leak to seek that would show."
+        lines, orders = _operations(state, frozenset())
+        return frozenset(), [line, *lines], orders
     if state.stalled:
         return _located(state, ledger, THIN_LOSS)
     position = ledger.position(planner.district, state.closed)
     choice = planner.choose(position)
     if choice.closed is None:
         return _located(state, ledger, why_it_stops(position, choice))
-    lines, rows = _stage(state, choice.closed)
+    lines, orders = _stage(state, choice.closed)
     suspected = f"Still suspected: {_described(planner.district, ledger.suspects)}."
-    return ledger.suspects, [suspected, *_parked(planner.district, ledger), *lines], rows
+    return ledger.suspects, [suspected, *_parked(planner.district, ledger), *lines], orders
 
 
 def _located(
     state: FieldState, ledger: Ledger, reason: str
-) -> tuple[frozenset[str], list[str], list[Row]]:
+) -> tuple[frozenset[str], list[str], Orders]:
     district = state.planner.district
-    lines, rows = _operations(state, frozenset())
+    lines, orders = _operations(state, frozenset())
     region = _described(district, ledger.suspects, shown=None)
     lines[:0] = [
         f"A leak of {in_lps(ledger.suspect_flow)} is in {region}.",
@@ -102,12 +109,12 @@ def _located(
     ]
     if ledger.parked and _is_partly_shut_off(state):
         lines.append(f"The parked leak cannot be sought yet: {_SHUT_OFF}")
-    elif ledger.parked and not rows:
+    elif ledger.parked and not orders.rows:
         lines.append("Repair it, then balance the district again to seek the next leak.")
         first = district.pipes_in(district.segments_of(ledger.suspects))[0]
         rows = [("repair", first, "", "any pipe of the region that was repaired; write done")]
-        rows += _readings(state, frozenset(), state.every_pipe)
-    return ledger.suspects, lines, rows
+        orders = Orders(rows + _readings(state, frozenset(), state.every_pipe))
+    return ledger.suspects, lines, orders
 
 
 def _parked(district: District, ledger: Ledger) -> list[str]:
@@ -116,8 +123,8 @@ def _parked(district: District, ledger: Ledger) -> list[str]:
     return [f"Parked, losing {in_lps(ledger.parked_flow)}: {_described(district, ledger.parked)}."]
 
 
-def _stage(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
-    lines, rows = _operations(state, closed)
+def _stage(state: FieldState, closed: Cut) -> tuple[list[str], Orders]:
+    lines, orders = _operations(state, closed)
     if dry := state.planner.hydraulics.effect(closed).dry_junctions:
         lines.append(f"Junctions that lose supply ({len(dry)}): {some_of(dry)}.")
     if drained := state.planner.hydraulics.falling_below(closed, 0.0):
@@ -126,10 +133,11 @@ def _stage(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
             f"({len(drained)}): {some_of(drained)}. `min_pressure: 0 m` rules this stage out."
         )
     lines.append("When the flows have settled, take all the readings over the same minutes.")
-    return lines, rows + _readings(state, closed, state.watched)
+    rows = [*orders.rows, *_readings(state, closed, state.watched)]
+    return lines, replace(orders, rows=rows, loses_supply=dry)
 
 
-def _operations(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
+def _operations(state: FieldState, closed: Cut) -> tuple[list[str], Orders]:
     """Opening comes first, so that no more is ever shut than one of the two stages shuts."""
     district = state.planner.district
     lines: list[str] = []
@@ -140,7 +148,7 @@ def _operations(state: FieldState, closed: Cut) -> tuple[list[str], list[Row]]:
         for valve in map(district.valves.__getitem__, district.in_order(valves)):
             place = f"on link {valve.link} beside node {valve.node}; " if valve.node else ""
             rows.append((action, valve.id, "", f"{place}write done or stuck"))
-    return lines, rows
+    return lines, Orders(rows, kept_shut=district.in_order(closed & state.closed))
 
 
 def _readings(state: FieldState, closed: Cut, watched: frozenset[str]) -> list[Row]:
@@ -148,8 +156,7 @@ def _readings(state: FieldState, closed: Cut, watched: frozenset[str]) -> list[R
     rows: list[Row] = []
     for part in state.planner.readable_parts(closed, watched):
         sources = district.sources_in(part)
-        note = "flow into the network; negative if water leaves"
-        rows += [("inflow", source, SHEET_UNIT, note) for source in sources]
+        rows += [("inflow", source, SHEET_UNIT, INFLOW_NOTE) for source in sources]
         rows.append(("demand", sources[0], SHEET_UNIT, _meters_of(district, part)))
     return rows
 
@@ -158,11 +165,7 @@ def _meters_of(district: District, part: Part) -> str:
     of_node, junctions = district.segments.of_node, district.network.junctions
     inside = [node for node in junctions if of_node[node] in part]
     outside = [node for node in junctions if of_node[node] not in part]
-    if not outside:
-        return "metered use at all junctions"
-    if len(outside) < len(inside):
-        return f"metered use at all junctions except: {' '.join(outside)}"
-    return f"metered use at: {' '.join(inside)}" if inside else "no junction is here; write 0"
+    return use_note(inside, outside)
 
 
 def _described(district: District, pipes: frozenset[str], shown: int | None = 12) -> str:

@@ -1,11 +1,16 @@
 """Replay a log. Its valves and readings alone decide what is suspected: nothing is solved."""
 
 from dataclasses import replace
+from functools import cached_property
+from math import hypot
 from pathlib import Path
 
+import numpy as np
+
 from leakopt.campaign.field_log import LoggedStage
-from leakopt.campaign.water_balance import Measured, water_balance
+from leakopt.campaign.water_balance import Balance, measured, water_balance
 from leakopt.errors import InputError
+from leakopt.hydraulics import Conditions
 from leakopt.tasks.valve_campaign.district import Cut, Part
 from leakopt.tasks.valve_campaign.field.balance import (
     Ledger,
@@ -14,6 +19,7 @@ from leakopt.tasks.valve_campaign.field.balance import (
     share_out,
     update,
 )
+from leakopt.tasks.valve_campaign.field.subregions import subregions
 from leakopt.tasks.valve_campaign.planner import Planner
 from leakopt.units import in_lps
 
@@ -115,32 +121,47 @@ class FieldState:
         """False once a valve that stuck shut has left pipes without water."""
         return not self.planner.hydraulics.effect(self.closed).dry_segments
 
-    def _loss(self, stage: LoggedStage, part: Part) -> float:
-        of_node = self.planner.district.segments.of_node
-        readings = (entry for entry in stage.filled(*READINGS) if of_node[entry.id] in part)
-        terms = (
-            Measured(float(e.value or 0)).signed(1 if e.action == "inflow" else -1)
-            for e in readings
+    @cached_property
+    def _modelled_use(self) -> np.ndarray:
+        hydraulics = self.planner.hydraulics
+        return hydraulics.simulator.snapshot(Conditions(time=hydraulics.times[0])).demand
+
+    def _loss(self, stage: LoggedStage, part: Part) -> Balance:
+        keys, of_node = self.planner.settings, self.planner.district.segments.of_node
+        inflows, uses = (
+            [float(entry.value or 0) for entry in stage.filled(action) if of_node[entry.id] in part]
+            for action in READINGS
         )
-        return water_balance(terms, self.tolerance).loss
+        # A part's use is read as one sum, in which its junctions' errors partly cancel.
+        inside = [of_node[node] in part for node in self.planner.district.network.nodes]
+        modelled = np.abs(self._modelled_use[inside])
+        share = float(np.linalg.norm(modelled) / modelled.sum()) if modelled.any() else 1.0
+        terms = [measured(flow, keys.noise.meter) for flow in inflows]
+        terms.append(measured(-sum(uses), share * keys.noise.demand))
+        return water_balance(terms, 0.0, keys.threshold)
 
     def _balance_district(self, stage: LoggedStage) -> None:
-        total = sum(self._loss(stage, part) for part in self.planner.district.parts())
-        if total < -self.tolerance:
+        parts = [self._loss(stage, part) for part in self.planner.district.parts()]
+        total, margin = whole = Balance(
+            sum(b.loss for b in parts), hypot(*(b.margin for b in parts))
+        )
+        if total < -max(self.tolerance, margin):
             self._contradict(stage, [f"the district uses {in_lps(-total)} more than flows in"])
             return
-        before, ledger = self.ledger, Ledger(total, self.every_pipe, total)
+        before, ledger = self.ledger, Ledger.opened(whole, self.every_pipe)
         changed = []
         if before and self.repaired:
             if self.repaired <= before.suspects:
-                ledger = before.after_repair(total, self.every_pipe, self.tolerance)
-        elif before and abs(total - before.total) > self.tolerance:
+                ledger = before.after_repair(total, self.every_pipe, self.tolerance, margin)
+        elif before and abs(total - before.total) > max(
+            self.tolerance, hypot(margin, before.total_margin)
+        ):
             changed.append(
                 f"{stage.name}: the district loses {in_lps(total)}, against {in_lps(before.total)} "
                 "before, with no repair logged. Every pipe is suspected again"
             )
         elif before and self.contradicting_stages < 2:
-            ledger = replace(before, total=total)
+            ledger = replace(before, total=total, total_margin=margin)
         self.stalled &= before is not None and ledger.suspects == before.suspects
         self.ledger, self.repaired, self.contradicting_stages = ledger, set(), 0
         self._balance_subregions(stage)  # tells unconnected networks apart
@@ -150,7 +171,7 @@ class FieldState:
         if self.ledger is None or self.needs_whole_balance:
             self._skip(stage, "a valve that is stuck shut hides part of the district")
             return
-        regions = self.planner.subregions(self.closed, self.ledger, lambda p: self._loss(stage, p))
+        regions = subregions(self.planner, self.closed, self.ledger, lambda p: self._loss(stage, p))
         shares = share_out(self.ledger, regions)
         if found := contradictions(self.ledger, shares, self.tolerance):
             self._contradict(stage, found)
@@ -167,4 +188,4 @@ class FieldState:
     def _contradict(self, stage: LoggedStage, found: list[str]) -> None:
         self.contradictions += [f"{stage.name}: {text}" for text in found]
         self.contradicting_stages += 1
-        self._skip(stage, "they cannot all be true. Check the meters, or raise `tolerance`")
+        self._skip(stage, "they cannot all be true. Check the meters, or state their `noise`")

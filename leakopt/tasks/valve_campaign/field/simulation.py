@@ -2,13 +2,12 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from leakopt.campaign.water_balance import Measured, net_supply, water_balance
+from leakopt.campaign.water_balance import Balance, measured, net_supply, water_balance
 from leakopt.hydraulics import Conditions
 from leakopt.tasks.valve_campaign.district import Cut, Part
 from leakopt.tasks.valve_campaign.field.balance import (
@@ -21,9 +20,11 @@ from leakopt.tasks.valve_campaign.field.balance import (
     share_out,
     update,
 )
+from leakopt.tasks.valve_campaign.field.subregions import Meters, subregions
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
 from leakopt.tasks.valve_campaign.tables import STAGE_COLUMNS, impact, stage_row
 from leakopt.trials.leaks import Leak, LeakyNetwork
+from leakopt.trials.noise import NoiseModel
 from leakopt.units import in_lps
 
 logger = logging.getLogger(__name__)
@@ -37,6 +38,7 @@ _BALANCE_COLUMNS = [
     "loss_lps",
     "suspect_loss_lps",
     "verdict",
+    "margin_lps",
 ]
 
 
@@ -44,14 +46,15 @@ class LeakyDistrict(LeakyNetwork):
     """Knows where the leaks are, and gives out only what meters would show."""
 
     def __init__(self, planner: Planner) -> None:
-        self._hydraulics, self._tolerance = planner.hydraulics, planner.settings.tolerance
+        self._hydraulics, self._keys = planner.hydraulics, planner.settings
+        self._noise = NoiseModel(np.random.default_rng(planner.settings.seed))
         flows: dict[str, float] = defaultdict(float)
         for leak in planner.settings.leaks:
             flows[leak.pipe] += leak.flow
         leaks = [Leak(pipe, flow, along=0.5) for pipe, flow in flows.items()]
         super().__init__(planner.hydraulics.simulator, leaks)
 
-    def meters(self, closed: Cut) -> Callable[[Part], float]:
+    def meters(self, closed: Cut) -> Meters:
         """Each subregion's inflow less its use, averaged over the window."""
         district, times = self._hydraulics.district, self._hydraulics.times
         links = set()
@@ -62,15 +65,19 @@ class LeakyDistrict(LeakyNetwork):
         conditions = self.added_to(Conditions(closed=links))
         states = self.simulator.extended(times, conditions, closed_from=times[0])
         supplies = np.mean([net_supply(state) for state in states], axis=0)
+        nodes, stated = self.simulator.network.nodes.values(), self._keys.noise
+        shares = np.array([stated.demand if n.kind == "junction" else stated.meter for n in nodes])
+        read = supplies * self._noise.factors(shares, len(shares))
         segment_of = dict(district.segments.of_node)
         segment_of |= {s.node: district.segments.of_link[s.pipe] for s in self.splits.values()}
         segments = [segment_of[node] for node in self.simulator.node_index]
 
-        def loss(part: Part) -> float:
-            terms = map(Measured, supplies[np.isin(segments, list(part))])
-            return water_balance(terms, self._tolerance).loss
+        def balance(part: Part) -> Balance:
+            inside = np.isin(segments, list(part))
+            terms = map(measured, read[inside], shares[inside])
+            return water_balance(terms, 0.0, self._keys.threshold)
 
-        return loss
+        return balance
 
     def repair(self, region: Pipes) -> bool:
         """Mend every leak in the region, and say whether there was one."""
@@ -90,21 +97,21 @@ class SimulatedCampaign:
         self._cuts: list[Cut] = []
         self._operations = 0
         self._regions: list[tuple[Ledger, str]] = []
-        self._unfound = 0.0
+        self._unfound = Balance(0.0, 0.0)
 
     def run(self) -> None:
         every_pipe = self._planner.every_pipe
-        total = self._district_loss()
-        ledger = Ledger(total, every_pipe, total)
-        while ledger.total > self._tolerance:
+        ledger = Ledger.opened(self._district_loss(), every_pipe)
+        while ledger.loses(self._tolerance):
             ledger, stop = self._round(ledger)
             self._regions.append((ledger, stop))
             if not self._field.repair(ledger.suspects):
                 break
-            ledger = ledger.after_repair(self._district_loss(), every_pipe, self._tolerance)
-        self._unfound = ledger.total
+            total, margin = self._district_loss()
+            ledger = ledger.after_repair(total, every_pipe, self._tolerance, margin)
+        self._unfound = Balance(ledger.total, max(ledger.total_margin, self._tolerance))
 
-    def _district_loss(self) -> float:
+    def _district_loss(self) -> Balance:
         return self._field.meters(frozenset())(frozenset(self._planner.district.graph))
 
     def _round(self, ledger: Ledger) -> tuple[Ledger, str]:
@@ -121,12 +128,14 @@ class SimulatedCampaign:
             place = {"region": len(self._regions) + 1, "stage": len(self._cuts)}
             self._stages.append(place | stage_row(planner, position, choice))
             shares = share_out(
-                ledger, planner.subregions(closed, ledger, self._field.meters(closed))
+                ledger, subregions(planner, closed, ledger, self._field.meters(closed))
             )
             for text in contradictions(ledger, shares, self._tolerance):
                 logger.warning("In the simulated campaign's stage %d, %s.", place["stage"], text)
             before, ledger = ledger, update(ledger, shares, self._tolerance)
-            self._balances += [place | _balance_row(share, ledger) for share in shares]
+            self._balances += [
+                place | _balance_row(share, ledger, self._tolerance) for share in shares
+            ]
             if ledger.suspects == before.suspects:
                 stop = THIN_LOSS
         self._operations += len(closed)
@@ -152,8 +161,8 @@ class SimulatedCampaign:
         if not all(found):
             logger.warning(
                 "The simulated campaign missed %d of %d leaks. It ended with a loss of %s, against "
-                "a tolerance of %s.",
-                *(found.count(False), len(found), in_lps(self._unfound), in_lps(self._tolerance)),
+                "a margin of %s.",
+                *(found.count(False), len(found), *map(in_lps, self._unfound)),
             )
         return {
             "leaks": len(found),
@@ -165,7 +174,7 @@ class SimulatedCampaign:
         }
 
 
-def _balance_row(share: Share, after: Ledger) -> dict[str, Any]:
+def _balance_row(share: Share, after: Ledger, tolerance: float) -> dict[str, Any]:
     verdict = "cleared"
     if share.suspects & (after.suspects | after.parked):
         verdict = "suspected" if share.suspects & after.suspects else "parked"
@@ -176,6 +185,7 @@ def _balance_row(share: Share, after: Ledger) -> dict[str, Any]:
         "loss_lps": share.loss / LPS,
         "suspect_loss_lps": share.suspect_flow / LPS,
         "verdict": verdict,
+        "margin_lps": max(tolerance, share.suspect_margin) / LPS,
     }
 
 
