@@ -10,9 +10,12 @@ from networkx.utils import UnionFind
 
 from leakopt.errors import raise_all
 from leakopt.network.model import Link, Network
+from leakopt.network.operability import COLUMNS, read_operability
 from leakopt.tables.table import read_table
 
-_YES, _NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
+_PLACE = [("link", "pipe"), ("node", "junction")]
+_NAME = ("valve", "id", "name")
+_DERIVED = ["segment_a", "segment_b"]  # in a result's valves.csv
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,14 @@ def valves_of_types(network: Network, types: Collection[str]) -> list[Valve]:
 
 
 def read_valves(network: Network, source: Any) -> list[Valve]:
-    """Read `link` and `node`, and optionally `valve` (else LINK@NODE) and `operable`."""
-    table = read_table(source, ["link", "node"], optional=["valve", "operable"])
+    """The valves of a table or a DataFrame, such as WNTR's valve layer.
+
+    It has `link` and `node`, and may name each `valve` (else LINK@NODE) and say if it is operable.
+    """
+    table = read_table(source, _PLACE, optional=[_NAME, *COLUMNS], spare=_DERIVED)
     links = table.ids("link", network.links, "link")
     nodes = table.ids("node", network.nodes, "node")
-    names, marks = table.text("valve"), table.text("operable")
+    names, marks = table.text("valve"), read_operability(table)
     valves: dict[str, Valve] = {}
     places: dict[tuple[str, str], str] = {}
     errors = []
@@ -49,10 +55,8 @@ def read_valves(network: Network, source: Any) -> list[Valve]:
             errors.append(table.error(row, fault, "Keep one of the two rows."))
         elif name in valves:
             errors.append(table.error(row, f"two valves are called '{name}'", "Rename one."))
-        elif mark.lower() not in _YES + _NO:
-            errors.append(table.error(row, f"operable is '{mark}'", "Write yes or no."))
         places[link, node] = name
-        valves[name] = Valve(name, link, node, operable=mark.lower() in _YES)
+        valves[name] = Valve(name, link, node, operable=mark)
     raise_all(errors)
     return list(valves.values())
 
