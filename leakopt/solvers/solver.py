@@ -126,6 +126,7 @@ class Solver:
 
         `assignment` is as for `complete`. No backend is called if the assignment alone breaks a
         constraint, or if the other variables' current values (see `set_start`) complete it.
+        After False, the variables' values mean nothing.
         """
         from leakopt.solvers.assignment import fixed
         from leakopt.solvers.audit import Audit
@@ -134,6 +135,7 @@ class Solver:
             if not possible or (rest := Audit(model)).plainly_infeasible():
                 return False
             if rest.first_violation() is None:
+                rest.fill_unused()
                 return True
         return self.complete(model, assignment, step=step).has_solution
 
