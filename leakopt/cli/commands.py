@@ -28,12 +28,13 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=YAML", help="Replace the value at a dotted key."),
 ]
+Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Processes for a sweep.")]
 SolverName = Annotated[
     str | None, typer.Option("--solver", metavar="NAME", help="Use this backend.")
 ]
 
 
-def _draft(scenario: str, assignments: list[str] | None, solver: str | None = None) -> Draft:
+def draft_of(scenario: str, assignments: list[str] | None, solver: str | None = None) -> Draft:
     from leakopt.scenario.draft import parse_assignments, read_scenario
 
     return read_scenario(scenario, parse_assignments(assignments or []), solver)
@@ -67,18 +68,55 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Result folder. [default: results/NAME]")
     ] = None,
-    workers: Annotated[int, typer.Option(min=1, metavar="N", help="Processes for a sweep.")] = 1,
+    workers: Workers = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run a sweep on this Dask scheduler.")
     ] = None,
 ) -> None:
     """Run a scenario or a sweep, and save the result with its report."""
+    out = out or Path("results", _stem(scenario))
+    _run(draft_of(scenario, assignments, solver), out, workers, scheduler)
+
+
+@app.command()
+def compare(
+    scenario: ScenarioName,
+    solvers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--solvers", "--solver", metavar="A,B", help="The backends to compare. [default: all]"
+        ),
+    ] = None,
+    instances: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many models, largest first.")
+    ] = None,
+    assignments: Assignments = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Result folder. [default: results/NAME-compare]"),
+    ] = None,
+    workers: Workers = 1,
+) -> None:
+    """Solve a run's models on several solvers, and draw their performance profile."""
+    draft = draft_of(scenario, assignments)
+    asked = draft.data.get("compare")
+    asked = {"solvers": asked} if isinstance(asked, list) else asked
+    asked = dict(asked) if isinstance(asked, dict) else {}
+    if solvers and solvers != ["all"]:
+        asked["solvers"] = ",".join(solvers).replace(",", " ").split()
+    elif solvers:
+        asked["solvers"] = None
+    if instances:
+        asked["instances"] = instances
+    out = out or Path("results", f"{_stem(scenario)}-compare")
+    _run(draft.with_values({"compare": asked}), out, workers)
+
+
+def _run(draft: Draft, out: Path, workers: int, scheduler: str | None = None) -> None:
     from leakopt.cli.summary import show_summary
     from leakopt.study.run import run_study
 
-    draft = _draft(scenario, assignments, solver)
     with shown_progress() as progress:
-        out = out or Path("results", _stem(scenario))
         result = run_study(draft, out, workers, scheduler, progress)
     show_summary(result)
     if result.status == "failed":
@@ -92,7 +130,9 @@ def check(
     """Validate a scenario and its input files, without solving."""
     from leakopt.study.run import check_study
 
-    runs = check_study(_draft(scenario, assignments, solver))
+    runs, lines = check_study(draft_of(scenario, assignments, solver))
+    for line in lines:
+        show(line)
     show(f"{scenario} is ready to run" + (f": {runs} points." if runs > 1 else "."))
 
 
@@ -137,7 +177,7 @@ def field(
     from leakopt.study.field import advise, write_sheet
 
     with shown_progress() as progress:
-        advice = advise(_draft(scenario, assignments, solver), log, progress)
+        advice = advise(draft_of(scenario, assignments, solver), log, progress)
     for line in advice.lines:
         show(line)
     for contradiction in advice.contradictions:
@@ -167,17 +207,31 @@ def solvers(
 @app.command()
 def export(
     scenario: ScenarioName,
-    file: Annotated[
-        Path | None, typer.Argument(help="Ends in .lp or .mps. [default: NAME.lp]")
+    target: Annotated[
+        Path | None,
+        typer.Argument(help="A file that ends in .lp or .mps, or with --all a folder."),
     ] = None,
     assignments: Assignments = None,
+    solver: SolverName = None,
+    every: Annotated[
+        bool, typer.Option("--all", help="Every model that the run solves, with manifest.csv.")
+    ] = False,
+    kind: Annotated[str, typer.Option("--format", help="With --all: lp or mps.")] = "lp",
 ) -> None:
-    """Write the scenario's first model as an LP or MPS file."""
-    from leakopt.study.export import export_model
+    """Write the first model that the run solves as an LP or MPS file, or all of them."""
+    from leakopt.study.export import MANIFEST, export_all, export_model
 
-    file = file or Path(f"{_stem(scenario)}.lp")
-    export_model(_draft(scenario, assignments), file)
-    show(f"Wrote {file}.")
+    draft = draft_of(scenario, assignments, solver)
+    with shown_progress() as progress:
+        if every:
+            target = target or Path(f"{_stem(scenario)}-models")
+            count = export_all(draft, target, f".{kind.lower()}", progress)
+            written = f"{target / MANIFEST} and the models that it lists, {count} in all"
+        else:
+            target = target or Path(f"{_stem(scenario)}.{kind.lower()}")
+            export_model(draft, target, progress)
+            written = str(target)
+    show(f"Wrote {written}.")
 
 
 @app.command()

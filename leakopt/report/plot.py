@@ -54,7 +54,7 @@ def panels(figure: Figure, count: int, columns: int = 2, **shared: Any) -> list[
 
 def legend_above(figure: Figure, columns: int = 4) -> None:
     """Of the first panel's labels. matplotlib's own would drop one that starts with "_"."""
-    drawn = [*figure.axes[0].lines, *figure.axes[0].containers]
+    drawn: list[Any] = [*figure.axes[0].lines, *figure.axes[0].containers]
     handles = [each for each in drawn if not re.match(r"_(child|container)\d+$", each.get_label())]
     labels = [each.get_label() for each in handles]
     if max(map(len, labels)) > 90 / columns:

@@ -10,7 +10,7 @@ from leakopt.report.faults import survived
 from leakopt.report.figures import plots_of
 from leakopt.report.page import page_html
 from leakopt.report.rendering import render
-from leakopt.results import Result, add_files, load
+from leakopt.results import Result, add_files, load, sole_writer
 
 FORMATS = ("svg", "pdf", "png")
 _PAGE = "report.html"
@@ -23,14 +23,24 @@ def write_report(result: Result) -> None:
     with survived("The report", []):
         faults: list[str] = []
         page = page_html(result, plots_of(result, faults), faults)
-        add_files(result.folder, {_PAGE: page})
+        try:
+            add_files(result.folder, {_PAGE: page})
+        except InputError as error:
+            _log.warning(
+                "The result is saved without its report. %s: %s.", error.file, error.message
+            )
 
 
 def redraw(folder: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> list[Path]:
     """Draw report.html again, save each figure as figures/NAME.FORMAT, and return the paths."""
     for unknown in sorted(set(formats) - set(FORMATS)):
         raise InputError(f"there is no format '{unknown}'", remedy=f"Use {', '.join(FORMATS)}.")
-    result = load(folder)
+    load(folder)  # before a lock is put in what may be no result folder
+    with sole_writer(Path(folder)):
+        return _redraw(load(folder), Path(folder), formats)
+
+
+def _redraw(result: Result, folder: Path, formats: Sequence[str]) -> list[Path]:
     faults: list[str] = []
     files: dict[str, bytes] = {}
     plots = plots_of(result, faults)
@@ -42,5 +52,5 @@ def redraw(folder: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> 
                 lack = "The font of figures/%s lacks some of its letters. The SVG has them all."
                 _log.warning(lack, plot.name)
     files = {_PAGE: page_html(result, plots, faults), **files}
-    add_files(Path(folder), files)
-    return [Path(folder, name) for name in files]
+    add_files(folder, files)
+    return [folder / name for name in files]

@@ -1,5 +1,6 @@
 """Result folders. result.json lists the files that are leakopt's; no other file is touched."""
 
+import errno
 import json
 import math
 import os
@@ -18,13 +19,14 @@ from leakopt.results.result import Result
 FORMAT = 1
 _INDEX = "result.json"
 _PLAN = "plan.json"
+_STAGING = ".unsaved-"
 _INCOMPLETE = "incomplete"
 _ELSEWHERE = "Choose another folder with --out."
 
 
 def check_writable(folder: Path, inputs: Iterable[Path] = ()) -> None:
     """Refuse, before any work is spent, a folder that `save` could not use."""
-    with _explained(folder):
+    with explained(folder):
         own = _own_files(folder)
         if own is None and folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*"))):
             raise InputError("it exists and is not a result folder", file=folder, remedy=_ELSEWHERE)
@@ -39,9 +41,8 @@ def check_writable(folder: Path, inputs: Iterable[Path] = ()) -> None:
 def reserve(folder: Path) -> None:
     """Mark `folder` as leakopt's and unfinished, for work that fills it bit by bit."""
     check_writable(folder)
-    with _explained(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        _mark_incomplete(folder, _own_files(folder) or set())
+    with explained(folder), _staged(folder, {}) as staging:
+        _mark_incomplete(folder, _own_files(folder) or set(), staging)
 
 
 def save(result: Result, folder: Path) -> Result:
@@ -62,22 +63,45 @@ def save(result: Result, folder: Path) -> Result:
         "tables": {name: column_kinds(table) for name, table in result.tables.items()},
         "files": sorted(contents),
     }
-    with _explained(folder):
-        _publish(folder, contents, _json_bytes(index))
+    with explained(folder), _staged(folder, {**contents, _INDEX: _json_bytes(index)}) as staging:
+        _swap_in(staging, folder, set(contents))
     return replace(result, folder=folder)
 
 
-def add_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Add files to a saved result, or renew those that an earlier call added."""
+def add_files(folder: Path, files: Mapping[str, bytes], replacing: str | None = None) -> None:
+    """Add files to a saved result, or renew them. Its files below `replacing` are removed."""
     index = _read_index(folder)
-    with _explained(folder):
+    with explained(folder):
         for name in _taken(folder, files, index["files"]):
             remedy = "Move or rename it, and run the command again."
             raise InputError("leakopt did not write this file", file=folder / name, remedy=remedy)
-        index["files"] = sorted({*index["files"], *files})
-        _write(folder / _INDEX, _json_bytes(index))
-        for name, content in files.items():
-            _write(folder / name, content)
+        stale = {name for name in index["files"] if replacing and name.startswith(f"{replacing}/")}
+        index["files"] = sorted({*index["files"]} - stale | {*files})
+        with _staged(folder, {**files, _INDEX: _json_bytes(index)}) as staging:
+            for name in stale:
+                (folder / name).unlink(missing_ok=True)
+            _move(staging, folder, [_INDEX, *files])
+
+
+def keep_logs(folder: Path, logs: Mapping[str, bytes]) -> Path:
+    """Save a failed run's solver logs, apart from those of an earlier result, and say where."""
+    if _own_files(folder) is None:
+        reserve(folder)
+    where = "logs" if _read_index(folder)["status"] == _INCOMPLETE else "logs/failed"
+    add_files(folder, {f"{where}/{name}": log for name, log in logs.items()}, where)
+    return folder / where
+
+
+def further_files(result: Result) -> dict[str, bytes]:
+    """A saved result's files, other than its tables, its plan and its report."""
+    assert result.folder
+    skipped = {_PLAN, "report.html", *(f"{name}.csv" for name in result.tables)}
+    paths = {name: result.folder / name for name in _read_index(result.folder)["files"]}
+    return {
+        name: path.read_bytes()
+        for name, path in paths.items()
+        if name not in skipped and not name.startswith("figures/") and path.is_file()
+    }
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
@@ -148,53 +172,56 @@ def _taken(folder: Path, names: Iterable[str], own: Iterable[str]) -> list[str]:
     return sorted(name for name in set(names) - set(own) if os.path.lexists(folder / name))
 
 
-def _publish(folder: Path, contents: Mapping[str, bytes], index: bytes) -> None:
-    fresh = not folder.exists()
-    staging = (folder.parent if fresh else folder) / f".unsaved-{uuid.uuid4().hex[:8]}"
+@contextmanager
+def _staged(folder: Path, contents: Mapping[str, bytes]) -> Iterator[Path]:
+    """A hidden folder with all of `contents`: a full disk stops us before anything is replaced."""
+    for leftover in folder.glob(f"{_STAGING}*"):  # of a run that was killed
+        shutil.rmtree(leftover, ignore_errors=True)
+    staging = folder / f"{_STAGING}{uuid.uuid4().hex[:8]}"
     try:
-        for name, content in {**contents, _INDEX: index}.items():
+        for name, content in contents.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).write_bytes(content)
-        if fresh:
-            staging.rename(folder)
-        else:
-            _swap_in(staging, folder, set(contents))
+        yield staging
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def _move(staging: Path, folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (staging / name).replace(folder / name)
 
 
 def _swap_in(staging: Path, folder: Path, names: set[str]) -> None:
     """File by file, since the folder may hold the user's files or be their working directory."""
     own = _own_files(folder)
-    for name in _taken(folder, names | {_INDEX}, () if own is None else own | {_INDEX}):
+    try:
+        for name in _taken(folder, names | {_INDEX}, () if own is None else own | {_INDEX}):
+            fault = "leakopt did not write this file, and will not replace it"
+            raise FileExistsError(errno.EEXIST, fault, folder / name)
+        own = own or set()
+        for name in own:  # Windows refuses to replace a file that is open in a spreadsheet
+            if (folder / name).is_file():
+                (folder / name).replace(folder / name)
+    except OSError as error:
         kept = staging.rename(folder / staging.name.lstrip("."))
-        raise InputError(
-            "leakopt did not write this file, and will not replace it",
-            file=folder / name,
-            remedy=f"The new result is in {kept}.",
-        )
-    own = own or set()
-    _mark_incomplete(folder, own | names)
+        remedy = f"The new result is in {kept}."
+        raise InputError(str(error.strerror), file=error.filename, remedy=remedy) from None
+    _mark_incomplete(folder, own | names, staging)
     for name in own - names:
         (folder / name).unlink(missing_ok=True)
-    for name in [*names, _INDEX]:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (staging / name).replace(folder / name)
+    _move(staging, folder, [*names, _INDEX])
 
 
-def _mark_incomplete(folder: Path, own: set[str]) -> None:
+def _mark_incomplete(folder: Path, own: set[str], staging: Path) -> None:
     index = {"format": FORMAT, "status": _INCOMPLETE, "files": sorted(own)}
-    _write(folder / _INDEX, _json_bytes(index))
+    staging.mkdir(parents=True, exist_ok=True)
+    (staging / ".index").write_bytes(_json_bytes(index))
+    (staging / ".index").replace(folder / _INDEX)
 
 
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
-    partial.write_bytes(content)
-    partial.replace(path)
-
-
-def _explained(folder: Path) -> AbstractContextManager[None]:
+def explained(folder: Path) -> AbstractContextManager[None]:
     remedy = f"Free some space or close the file, if that is the cause. {_ELSEWHERE}"
     return writing(folder, remedy, "the result")
 
@@ -206,4 +233,5 @@ def writing(path: Path, remedy: str, what: str = "it") -> Iterator[None]:
         yield
     except OSError as error:
         message = f"cannot write {what}: {error.strerror}"
-        raise InputError(message, file=error.filename or path, remedy=remedy) from None
+        named = error.filename if _STAGING not in str(error.filename) else None
+        raise InputError(message, file=named or path, remedy=remedy) from None

@@ -13,6 +13,7 @@ from leakopt import bundled
 from leakopt.errors import InputError, raise_all
 from leakopt.scenario.fields import existing_file
 from leakopt.scenario.schema import solver_mapping
+from leakopt.tables.files.frames import frozen
 from leakopt.tables.files.text_files import decode, read_limited
 from leakopt.yaml_reader import Origin, Text, parse_yaml, text_at
 
@@ -175,7 +176,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if type(value).__module__ == "numpy":
         return value.tolist()
-    return value
+    return frozen(value)
 
 
 def _key_parts(key: str) -> list[str]:

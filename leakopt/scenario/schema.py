@@ -1,10 +1,11 @@
 """The keys that every task shares."""
 
 import os
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     BaseModel,
@@ -12,6 +13,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    field_validator,
     model_validator,
 )
 from pydantic.json_schema import WithJsonSchema
@@ -22,6 +24,7 @@ from leakopt.solvers.options import typed_option
 from leakopt.units import parse_quantity
 from leakopt.yaml_reader import folder_of
 
+_ID_LIKE = re.compile(r"^0\d|_|^(nan|inf)", re.IGNORECASE)
 _PACKAGED_NETWORKS = ("wntr:", "epyt:")
 
 
@@ -34,19 +37,37 @@ class FunctionInFile:
         return f"{self.file}:{self.function}"
 
 
+def _is_a(value: Any, name: str) -> bool:
+    """By name, because importing WNTR takes seconds."""
+    return any(kind.__name__ == name for kind in type(value).__mro__)
+
+
 def _network_source(value: Any) -> Any:
     if isinstance(value, str) and value.lower().startswith(_PACKAGED_NETWORKS):
         return str(value)
     if isinstance(value, str | os.PathLike):
         return existing_file(value)
-    # By name, because importing WNTR takes seconds.
-    if any(kind.__name__ == "WaterNetworkModel" for kind in type(value).__mro__):
+    if _is_a(value, "WaterNetworkModel") or _is_a(value, "Graph"):
         return value
     raise ValueError("expected the path of an EPANET file, wntr:NAME or epyt:NAME")
 
 
 def _network_text(value: Any) -> str:
-    return str(value) if isinstance(value, str | Path) else "<WaterNetworkModel>"
+    if isinstance(value, str | Path):
+        return str(value)
+    return "<Graph>" if _is_a(value, "Graph") else "<WaterNetworkModel>"
+
+
+def _typed(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    if not isinstance(value, str | int | float | None):
+        raise ValueError("expected a number, text, true or false, or a list or mapping of them")
+    typed = value and typed_option(value)
+    # An ID such as 010 or 1_2 stays as typed.
+    return str(value) if isinstance(value, str) and _ID_LIKE.search(value) else typed
 
 
 def _formulation(value: Any) -> FunctionInFile | Callable[..., Any]:
@@ -93,6 +114,14 @@ class SolverSettings(Settings):
     gap: float | None = Field(
         None, ge=0, lt=1, description="Relative gap at which a solve may stop. Unset, it is 0."
     )
+    node_limit: int | None = Field(
+        None, ge=1, description="Branch-and-bound nodes per call: unlike a time, it repeats."
+    )
+    root_bound: bool | None = Field(
+        None,
+        description="Also solve each model's LP relaxation, for `solves.csv`. Unset, only with "
+        "`shortcuts: false` or `compare`.",
+    )
     threads: int | None = Field(None, ge=1, description="Threads that one solve may use.")
     options: dict[str, Annotated[Any, BeforeValidator(typed_option)]] = Field(
         default_factory=dict, description="The backend's own options, by its own names."
@@ -123,6 +152,8 @@ class CompareSettings(Settings):
 
 class Scenario(Settings):
     """A task's settings class adds its own keys to these."""
+
+    takes_graph: ClassVar[bool] = False  # whether a networkx graph will do as `network`
 
     # Its values are those of other keys, so they are validated point by point.
     sweep: Any = Field(
@@ -158,13 +189,46 @@ class Scenario(Settings):
         description="Your own formulation in place of the task's main one, or a mapping from "
         "built-in formulations to yours. The file is run as code.",
     )
+    model_options: dict[str, Annotated[Any, BeforeValidator(_typed)]] = Field(
+        default_factory=dict, description="Keyword arguments for your own formulation."
+    )
     shortcuts: bool = Field(
-        True, description="`false` hands every step to the solver as the plain model."
+        True,
+        description="`false` hands every step to the solver as the whole model. That is the "
+        "default with `compare`, and when `solver` or `formulation` is swept.",
+    )
+    crs: str | None = Field(
+        None,
+        description="The coordinate reference system of the network file, such as EPSG:27700. "
+        "With it, a run also saves its map layers for GIS.",
     )
     spreadsheet_ids: bool = Field(
         False,
         description='Write IDs that a spreadsheet would turn into numbers or dates as `="010"`.',
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _compare_whole_models(cls, data: Any) -> Any:
+        compared = isinstance(data, dict) and data.get("compare") is not None
+        return {"shortcuts": False} | data if compared else data
+
+    @field_validator("network")
+    @classmethod
+    def _graph_only_where_taken(cls, network: Any) -> Any:
+        if _is_a(network, "Graph") and not cls.takes_graph:
+            raise ValueError("this task needs more than a graph. Give an EPANET file or WNTR model")
+        return network
+
+    @classmethod
+    def sweep_defaults(cls, swept: Collection[str]) -> dict[str, Any]:
+        """Other defaults, for a sweep over these dotted keys that would mislead without them."""
+        defaults: dict[str, Any] = {}
+        if any(key.split(".")[0] == "solver" or key.endswith("formulation") for key in swept):
+            defaults["shortcuts"] = False
+        if {"gamma", "w"}.intersection(swept) and "tie_samples" in cls.model_fields:
+            defaults["tie_samples"] = 4
+        return defaults
 
     def idle_keys(self) -> dict[str, str | bool]:
         """Dotted keys, each with why this run would not use it, or False if it would."""
@@ -199,7 +263,7 @@ def substituted(value: Any, kind: type, swap: Callable[[Any], Any]) -> Any:
     if isinstance(value, kind):
         return swap(value)
     if isinstance(value, FunctionInFile):
-        return replace(value, file=swap(value.file))
+        return replace(value, file=substituted(value.file, kind, swap))
     if isinstance(value, BaseModel):
         fields = {name: item for name, item in value if name in value.model_fields_set}
         return value.model_copy(update=substituted(fields, kind, swap))

@@ -1,8 +1,10 @@
 """Solve a run's own models again on each backend."""
 
+import hashlib
 import heapq
 import logging
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,11 @@ import pandas as pd
 from leakopt.errors import InputError, NoAnswerError, SolverUnavailableError
 from leakopt.progress import Progress
 from leakopt.scenario.schema import CompareSettings
-from leakopt.solvers import Outcome, Solver, SolverChoice, Status
+from leakopt.solvers import Outcome, Solver, SolverChoice, Status, UnsupportedModelError
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import load_backends
 from leakopt.study.compare_tables import COLUMNS, flag_disagreements
+from leakopt.tasks.formulations import BUILDS, Build
 
 _log = logging.getLogger(__name__)
 
@@ -26,6 +29,7 @@ class _Instance:
     model: Any = field(compare=False)  # a copy from before the solve, with its starting values
     keywords: dict[str, Any] = field(compare=False)
     outcome: Outcome = field(compare=False)
+    build: Build | None = field(compare=False)
 
 
 class ComparingSolver(Solver):
@@ -48,15 +52,16 @@ class ComparingSolver(Solver):
         outcome = super().solve(model, **keywords)
         if wanted:
             keep = heapq.heappush if len(self._kept) < self._most else heapq.heapreplace
-            keep(self._kept, _Instance(size, -len(self.outcomes), copy, keywords, outcome))
+            keep(
+                self._kept,
+                _Instance(size, -len(self.outcomes), copy, keywords, outcome, BUILDS.get(model)),
+            )
         return outcome
 
     def compare(self, progress: Progress) -> pd.DataFrame:
         """A row for each kept model on each backend, largest model first."""
         if not self._kept:
-            _log.warning(
-                "No model reached the solver, so none is compared. Try `shortcuts: false`."
-            )
+            _log.warning("No model reached the solver, so none is compared.")
         rows: list[dict[str, Any]] = []
         for rival in self._rivals:
             version, absence = _version_or_absence(rival)
@@ -72,7 +77,9 @@ class ComparingSolver(Solver):
         options = self.choice.options if name == self.name else {}
         log_dir = self.log_dir and self.log_dir / "compare" / name
         try:
-            return Solver(replace(self.choice, name=name, options=options), log_dir)
+            return Solver(
+                replace(self.choice, name=name, options=options, root_bound=False), log_dir
+            )
         except InputError as error:
             error.key = "compare"
             raise
@@ -91,21 +98,44 @@ def _described(number: int, instance: _Instance) -> dict[str, Any]:
     return {
         "instance": number,
         "model": instance.outcome.model,
+        "step": instance.outcome.step,
+        "problem": instance.build and _digest(instance.build.problem),
+        "root_bound": instance.outcome.root_bound,
         "variables": instance.outcome.variables,
         "constraints": instance.outcome.constraints,
         "sense": "maximise" if Audit(instance.model).maximise else "minimise",
-        "build_seconds": getattr(instance.model, "_build_seconds", None),
+        "build_seconds": instance.build and instance.build.seconds,
     }
+
+
+def _digest(problem: Any) -> str:
+    """Equal for equal data, by which a sweep matches the instances of rival formulations."""
+
+    def plain(value: Any) -> Any:
+        if is_dataclass(value):
+            return [plain(getattr(value, each.name)) for each in fields(value)]
+        if isinstance(value, Mapping):
+            return plain(list(value.items()))
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, set | frozenset):
+            return sorted(repr(plain(item)) for item in value)
+        return value.tolist() if hasattr(value, "tolist") else value
+
+    return hashlib.sha256(repr(plain(problem)).encode()).hexdigest()[:12]
 
 
 def _solved(rival: Solver, instance: _Instance) -> dict[str, Any]:
     try:
         outcome = rival.solve(instance.model.clone(), **instance.keywords)
+    except UnsupportedModelError as error:
+        return {"status": "unsupported", "note": str(error)}
     except SolverUnavailableError as error:
         return {"status": str(Status.LICENCE_LIMITED), "note": str(error)}
     except NoAnswerError as error:
         return {"status": "error", "note": str(error)}
     return outcome.row() | {
+        "root_bound": instance.outcome.root_bound,  # the model's, whatever solves it
         "transfer_seconds": outcome.seconds - outcome.backend_seconds,
         "solve_seconds": outcome.backend_seconds,
     }

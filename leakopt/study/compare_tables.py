@@ -25,6 +25,10 @@ COLUMNS = {
     "solve_seconds": float,
     "disagrees": bool,
     "note": object,
+    "step": object,
+    "root_bound": float,
+    "nodes": "Int64",
+    "problem": object,
 }
 SHORTEST_SECONDS = 1e-3  # a ratio of shorter times is noise
 
@@ -61,25 +65,43 @@ def comparison_summary(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def comparison_tables(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    solved = table["status"].isin(_FINISHED) & ~table["disagrees"]
+    """Totals and the profile count only the instances that every formulation has."""
+    shared = table
+    if "formulation" in table:
+        having = table.groupby("instance")["formulation"].transform("nunique")
+        shared = table[having == table["formulation"].nunique()]
+        if left_out := table["instance"].nunique() - shared["instance"].nunique():
+            fault = "are not met by every formulation, so the totals and the profile leave them out"
+            _log.warning("%d instances %s.", left_out, fault)
+    solved = shared["status"].isin(_FINISHED) & ~shared["disagrees"]
     return {
         "compare": table,
-        "compare_solvers": _totals(table.assign(solved=solved)),
-        "compare_profile": _profile(table, solved),
+        "compare_solvers": _totals(shared.assign(solved=solved)),
+        "compare_profile": _profile(shared, solved),
     }
+
+
+def _rivals(table: pd.DataFrame) -> list[str]:
+    """The columns that name what is compared."""
+    return [column for column in ("formulation", "solver") if column in table]
 
 
 def _totals(table: pd.DataFrame) -> pd.DataFrame:
     def endings(statuses: pd.Series) -> str:
         return ", ".join(f"{count} {status}" for status, count in statuses.value_counts().items())
 
-    return table.groupby("solver", sort=False, as_index=False).agg(
+    scale = table[["objective", "root_bound"]].abs().max(axis=1)
+    root_gap = (table["objective"] - table["root_bound"]).abs() / scale.where(scale > 0, 1)
+    table = table.assign(root_gap=root_gap.where(table["solved"]))
+    return table.groupby(_rivals(table), sort=False, as_index=False).agg(
         version=("version", "first"),
         instances=("instance", "size"),
         solved=("solved", "sum"),
         disagreements=("disagrees", "sum"),
         solve_seconds=("solve_seconds", lambda seconds: seconds.sum(min_count=1)),
         endings=("status", endings),
+        mean_root_gap=("root_gap", "mean"),
+        nodes=("nodes", lambda nodes: nodes.sum(min_count=1)),
     )
 
 
@@ -87,10 +109,9 @@ def _profile(table: pd.DataFrame, solved: pd.Series) -> pd.DataFrame:
     """Dolan and Moré's: the share of instances solved within `ratio` times the best time."""
     seconds = table["solve_seconds"].clip(lower=SHORTEST_SECONDS).where(solved)
     ratios = seconds / seconds.groupby(table["instance"]).transform("min")
-    rows = []
-    for solver, own in ratios[table["status"] != "unavailable"].groupby(
-        table["solver"], sort=False
-    ):
+    rows, rivals = [], _rivals(table)
+    present = table.assign(ratio=ratios)[table["status"] != "unavailable"]
+    for rival, own in present.groupby(rivals, sort=False)["ratio"]:
         steps = np.unique([1.0, *own.dropna()])
-        rows += [(solver, ratio, (own <= ratio).mean()) for ratio in steps]
-    return pd.DataFrame(rows, columns=["solver", "ratio", "share"])
+        rows += [(*rival, ratio, (own <= ratio).mean()) for ratio in steps]
+    return pd.DataFrame(rows, columns=[*rivals, "ratio", "share"])

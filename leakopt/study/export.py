@@ -1,94 +1,128 @@
-"""The model in the user's hands: as a Pyomo object, or as an LP or MPS file."""
+"""The model in the user's hands: as a Pyomo object, an LP or MPS file, or a folder of them."""
 
+import itertools
 import logging
 import os
 import re
-import unicodedata
+import shutil
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import pandas as pd
+
 from leakopt.errors import InputError
+from leakopt.progress import Progress, no_progress
+from leakopt.results.csv_files import csv_bytes
 from leakopt.results.folder import writing
 from leakopt.scenario.draft import Draft
+from leakopt.solvers import Outcome
 from leakopt.solvers.audit import Audit
-from leakopt.solvers.quiet import captured
 from leakopt.study.jobs import new_job, settings_of
-from leakopt.study.sweep.points import expand, has_sweep
+from leakopt.study.model_files import MARKS, write_model
+from leakopt.study.sweep.points import Point, expand, has_sweep
 
-LONGEST_NAME = 80  # CBC takes 100, and Pyomo adds to a constraint's name
+MANIFEST = "manifest.csv"
 
-_MARKS = {".lp": "\\ Written by leakopt\n", ".mps": "* Written by leakopt\n"}
-# What some LP reader takes for a keyword, or for the start of a number.
-_MISREAD = re.compile(
-    r"inf|nan|e[0-9e]|(e|st|s\.t\.|subject|such|end|free|bounds?|gen(erals?)?|int(egers?)?|"
-    r"bin(ary|aries)?|semis?|sos|m(in|ax)(imum|imi[sz]e)?|rhs|marker)$",
-    re.IGNORECASE,
-)
+_REMEDY = "Set `shortcuts: false`, and a `method` that solves a model."
 _log = logging.getLogger(__name__)
 
 
-def first_model(draft: Draft) -> Any:
-    """The first model that the scenario would solve, unsolved."""
-    if has_sweep(draft):
-        point = expand(draft)[1][0]
+class _FirstModel(BaseException):
+    """Ends a run at its first solver call. No handler of a task's faults may catch it."""
+
+
+def first_model(draft: Draft, progress: Progress = no_progress) -> Any:
+    """The first model that the run hands to its solver, unsolved."""
+    point = _points(draft)[0]
+    if point.values:
         _log.warning("This is the model of the sweep's first point: %s.", point.label)
-        draft = point.draft
+
+    def stop(model: Any, step: str) -> None:
+        if step != "check":  # of a given cut, with its variables fixed
+            raise _FirstModel(model)
+
+    try:
+        _solved(point.draft, stop, progress)
+    except _FirstModel as first:
+        return first.args[0]
+    raise InputError("this run only checks given answers", key="task", remedy=_REMEDY)
+
+
+def export_model(draft: Draft, file: Path, progress: Progress = no_progress) -> None:
+    if file.suffix.lower() not in MARKS:
+        remedy = "End the name in .lp or .mps, or add --all to fill a folder."
+        raise InputError("unknown format", file=file, remedy=remedy)
+    _refuse_unless_ours(file)
+    write_model(first_model(draft, progress), file)
+
+
+def export_all(draft: Draft, folder: Path, suffix: str, progress: Progress = no_progress) -> int:
+    """Write every model that the run solves, and manifest.csv. Returns how many."""
+    if suffix not in MARKS:
+        raise InputError(f"there is no format '{suffix[1:]}'", remedy="Use lp or mps.")
+    earlier = sorted(folder.glob("[!.]*")) if folder.is_dir() else []
+    for file in earlier if folder.is_dir() else [folder]:
+        _refuse_unless_ours(file)
+    numbers, rows = itertools.count(1), []
+    with TemporaryDirectory() as scratch:
+
+        def write(model: Any, step: str) -> dict[str, str]:
+            label = re.sub(r"[^A-Za-z0-9]+", "_", model.name).strip("_")[:40]
+            write_model(model, file := Path(scratch, f"{next(numbers):05d}-{label}{suffix}"))
+            return {"file": file.name, "sense": "maximise" if Audit(model).maximise else "minimise"}
+
+        for point in _points(draft):
+            own = {"point": point.label} if point.values else {}
+            for call, (seen, outcome) in enumerate(_solved(point.draft, write, progress), start=1):
+                row = outcome.row()
+                first = {"file": seen["file"], "step": row.pop("step") or str(call)}
+                rows.append(first | {"model": row["model"]} | own | seen | row)
+        with writing(folder, "Choose another place."):
+            folder.mkdir(parents=True, exist_ok=True)
+            for file in earlier:
+                file.unlink(missing_ok=True)
+            for row in rows:
+                shutil.copy(Path(scratch, str(row["file"])), folder)
+            (folder / MANIFEST).write_bytes(csv_bytes(pd.DataFrame(rows)))
+    return len(rows)
+
+
+def _points(draft: Draft) -> list[Point]:
+    return expand(draft)[1] if has_sweep(draft) else [Point({}, draft)]
+
+
+def _solved(
+    draft: Draft, see: Callable[[Any, str], Any], progress: Progress
+) -> list[tuple[Any, Outcome]]:
+    """Run the scenario, and pair what `see` makes of each model with that model's outcome.
+
+    If shortcuts leave the solver nothing, the run is repeated without them.
+    """
     task, settings = settings_of(draft)
+    seen: dict[int, Any] = {}
     with draft.faults_located():
-        return task.first_model(new_job(task, settings))
+        job = new_job(task, settings.model_copy(update={"compare": None}), progress)
+        outcomes = job.solver.outcomes
+        job.solver.before_solve.append(lambda *call: seen.update({len(outcomes): see(*call)}))
+        task.run(job)
+        if not seen and not job.shortcuts:
+            raise InputError("this run solves no Pyomo model", key="task", remedy=_REMEDY)
+    if not seen:
+        _log.warning("The run calls no solver, so this is what it solves with `shortcuts: false`.")
+        return _solved(draft.with_values({"shortcuts": False}), see, progress)
+    if skipped := job.solver.decisions["shortcut"]:
+        _log.warning("Shortcuts decided %d steps. `shortcuts: false` exports those too.", skipped)
+    return [(each, outcomes[row]) for row, each in seen.items() if row < len(outcomes)]
 
 
-def export_model(draft: Draft, file: Path) -> None:
-    _check_target(file)
-    write_model(first_model(draft), file)
-
-
-def write_model(model: Any, file: Path) -> None:
-    suffix, audit = file.suffix.lower(), Audit(model)
-    options: dict[str, Any] = {"labeler": _Names()}
-    if suffix == ".mps":
-        options["skip_objective_sense"] = not audit.maximise  # GLPK cannot read that section
-    with TemporaryDirectory() as scratch, captured():
-        written = Path(scratch, f"model{suffix}")
-        try:
-            model.write(str(written), io_options=options)
-        except (ValueError, RuntimeError) as error:
-            raise InputError(f"the format cannot hold this model: {error}", file=file) from None
-        text = written.read_text()
-    with writing(file, "Choose another place."):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(_MARKS[suffix] + text, encoding="ascii", errors="replace")
-
-
-def _check_target(file: Path) -> None:
-    mark = _MARKS.get(file.suffix.lower())
-    if mark is None:
-        raise InputError("unknown format", file=file, remedy="End the name in .lp or .mps.")
+def _refuse_unless_ours(file: Path) -> None:
+    mark = "file,step,model," if file.name == MANIFEST else MARKS.get(file.suffix.lower())
     with suppress(OSError):
-        if file.is_file() and file.read_text(errors="replace").startswith(mark):
+        if mark and file.is_file() and file.read_text("utf-8-sig", "replace").startswith(mark):
             return
     if os.path.lexists(file):
         remedy = "Choose another name, or remove it."
         raise InputError("it exists, and leakopt did not write it", file=file, remedy=remedy)
-
-
-class _Names:
-    """side['J-12'] becomes side(J_12). IDs that come out alike get _2, _3 and so on."""
-
-    def __init__(self) -> None:
-        self._taken: set[str] = set()
-
-    def __call__(self, component: Any) -> str:
-        text = unicodedata.normalize("NFKD", component.name).replace("[", "(").replace("]", ")")
-        text = re.sub(r"[^A-Za-z0-9_(),.]", "_", re.sub(r"['\"\u0300-\u036f]", "", text))
-        if _MISREAD.match(text) or not text[:1].isalpha():
-            text = f"_{text}"
-        name = stem = text[:LONGEST_NAME]
-        number = 1
-        while name in self._taken:
-            number += 1
-            name = f"{stem}_{number}"
-        self._taken.add(name)
-        return name

@@ -6,7 +6,9 @@ from typing import Any
 
 from leakopt.network import load_network
 from leakopt.progress import Progress, no_progress
+from leakopt.results.checkpoints import Checkpoints
 from leakopt.scenario.draft import Draft
+from leakopt.scenario.fields import in_head
 from leakopt.scenario.schema import Scenario
 from leakopt.scenario.validation import validate
 from leakopt.solvers import Solver, SolverChoice
@@ -25,7 +27,10 @@ def settings_of(draft: Draft) -> tuple[Task[Any], Scenario]:
 
 
 def solver_choice(settings: Scenario) -> SolverChoice:
-    return SolverChoice(seed=settings.seed, **settings.solver.model_dump(exclude={"logs"}))
+    keys = settings.solver.model_dump(exclude={"logs"})
+    if keys["root_bound"] is None:
+        keys["root_bound"] = not settings.shortcuts or settings.compare is not None
+    return SolverChoice(seed=settings.seed, **keys)
 
 
 def new_job(
@@ -33,14 +38,18 @@ def new_job(
     settings: Scenario,
     progress: Progress = no_progress,
     log_dir: Path | None = None,
+    checkpoints: Checkpoints | None = None,
 ) -> Job[Any]:
     for warning in settings.idle_key_warnings():
         _log.warning("%s", warning)
     choice, compare = solver_choice(settings), settings.compare
+    log_dir = log_dir if settings.solver.logs else None
+    network = load_network(settings.network)
     return Job(
-        settings=settings,
+        settings=in_head(settings, network.specific_gravity),
         solver=ComparingSolver(choice, log_dir, compare) if compare else Solver(choice, log_dir),
-        network=load_network(settings.network),
-        formulations=Formulations(task.models_file, settings.model),
+        network=network,
+        formulations=Formulations(task.models_file, settings.model, settings.model_options),
         progress=progress,
+        checkpoints=None if compare else checkpoints,  # a resumed trial brings no model
     )

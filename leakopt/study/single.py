@@ -1,90 +1,117 @@
 """Check or run one scenario that has no sweep."""
 
+import hashlib
 import logging
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
-from leakopt.network import Network
+from leakopt.errors import InputError
 from leakopt.progress import Progress, no_progress
 from leakopt.results import Result, check_writable, save
-from leakopt.results.folder import json_ready
+from leakopt.results.checkpoints import Checkpoints
+from leakopt.results.folder import json_ready, keep_logs
+from leakopt.results.network_tables import network_tables
+from leakopt.results.warning_log import collected_warnings
 from leakopt.scenario.draft import Draft
-from leakopt.scenario.schema import Scenario, input_files
+from leakopt.scenario.fingerprint import code_in_use, file_hashes
+from leakopt.scenario.schema import Scenario, input_files, substituted
 from leakopt.solvers.backends import user_files
 from leakopt.solvers.outcome import COLUMNS
 from leakopt.study.compare import ComparingSolver
 from leakopt.study.compare_tables import comparison_summary, comparison_tables
 from leakopt.study.jobs import new_job, settings_of
-from leakopt.study.provenance import collected_warnings, file_hashes, provenance
+from leakopt.study.provenance import provenance
+from leakopt.tables import Frame
 from leakopt.tasks import get_task
 
 _log = logging.getLogger(__name__)
 
 
-def check_one(draft: Draft) -> None:
-    """Read every input and try the solver, without solving the scenario."""
+def check_one(draft: Draft) -> list[str]:
+    """Read every input and try the solver. Returns what the task understood of its inputs."""
     task, settings = settings_of(draft)
     with draft.faults_located():
         job = new_job(task, settings)
-        task.check(job)
+        lines = task.check(job)
         job.solver.check()
+    return lines
 
 
 def inputs_of(settings: Scenario) -> list[Path]:
     return [*input_files(settings), *user_files(settings.solver.file)]
 
 
+def frame_files(holder: Any) -> dict[str, bytes]:
+    """The DataFrames in `holder`, under the names by which a saved scenario refers to them."""
+    frames: list[Frame] = []
+    substituted(holder, Frame, frames.append)
+    return {f"inputs/{frame.name}": frame.csv for frame in frames}
+
+
 def run_one(draft: Draft, out: Path | None = None, progress: Progress = no_progress) -> Result:
     _, settings = settings_of(draft)
-    with draft.faults_located():
+    with draft.faults_located(), TemporaryDirectory() as scratch:
         if out is not None:
             check_writable(out, inputs_of(settings))
-        result = compute(settings, progress)
+        try:
+            result = compute(settings, Path(scratch), out, progress)
+        except BaseException:
+            save_failed_logs(out, solver_logs(Path(scratch)))
+            raise
     return result if out is None else save(result, out)
 
 
-def compute(settings: Scenario, progress: Progress = no_progress) -> Result:
-    """The result, not yet saved."""
-    started, task = datetime.now(UTC), get_task(settings.task)
-    with collected_warnings() as warnings, TemporaryDirectory() as scratch:
-        job = new_job(task, settings, progress, Path(scratch) if settings.solver.logs else None)
+def compute(
+    settings: Scenario, log_dir: Path, out: Path | None, progress: Progress = no_progress
+) -> Result:
+    """The result, not yet saved. `out` gets only the checkpoints."""
+    started, task, code = datetime.now(UTC), get_task(settings.task), code_in_use()
+    solver_files = file_hashes(user_files(settings.solver.file))
+    checkpoints = None if out is None else Checkpoints(out, [code, solver_files])
+    with collected_warnings() as warnings:
+        job = new_job(task, settings, progress, log_dir, checkpoints)
         job.solver.check()
         hashes = {"network": job.network.sha256, **file_hashes(inputs_of(settings))}
+        frames = frame_files(settings)
+        hashes |= {name: hashlib.sha256(csv).hexdigest() for name, csv in frames.items()}
         output = task.run(job)
+        for by, count in job.solver.decisions.items():
+            output.summary.setdefault(f"{by}_decisions", count)
         for name in job.formulations.unused():
             _log.warning("No step built your model %s, so it had no effect on this result.", name)
         if isinstance(job.solver, ComparingSolver):
             compared = job.solver.compare(progress)
             output.summary.update(comparison_summary(compared))
             output.tables.update(comparison_tables(compared))
-        logs = {
-            f"logs/{log.relative_to(scratch).as_posix()}": log.read_bytes()
-            for log in Path(scratch).rglob("*.log")
-        }
+    if checkpoints:
+        checkpoints.drop_unused()
     solves = pd.DataFrame([outcome.row() for outcome in job.solver.outcomes], columns=COLUMNS)
-    solves = solves.astype(dict.fromkeys(("objective", "bound", "gap", "seconds"), float))
+    numbers = dict.fromkeys(("objective", "bound", "gap", "seconds", "root_bound"), float)
+    solves = solves.astype(numbers | {"nodes": "Int64"})
     solver = {"name": job.solver.name, "version": job.solver.version}
+    logs = {f"logs/{name}": log for name, log in solver_logs(log_dir).items()}
     return Result(
         status=str(output.status),
         summary=json_ready(output.summary),
-        scenario=settings.model_dump(mode="json", by_alias=True),
-        provenance=provenance(started, settings.seed, hashes) | {"solver": solver},
-        tables={**output.tables, "solves": solves, **_map_tables(job.network)},
+        scenario=job.settings.model_dump(mode="json", by_alias=True),
+        provenance=provenance(started, settings.seed, hashes) | {"solver": solver, "code": code},
+        tables={**output.tables, "solves": solves, **network_tables(job.network)},
         plan=json_ready(output.plan),
         warnings=warnings,
-        files=logs,
+        files=output.files | logs | frames,
     )
 
 
-def _map_tables(network: Network) -> dict[str, pd.DataFrame]:
-    """The network's shape, so that a report can be drawn without the network file."""
-    nowhere = (float("nan"), float("nan"))
-    nodes = [(node.id, node.kind, *(node.xy or nowhere)) for node in network.nodes.values()]
-    links = [(x.id, x.kind, x.start, x.end, x.length) for x in network.links.values()]
-    return {
-        "network_nodes": pd.DataFrame(nodes, columns=["node", "kind", "x", "y"]),
-        "network_links": pd.DataFrame(links, columns=["link", "kind", "start", "end", "length_m"]),
-    }
+def solver_logs(log_dir: Path) -> dict[str, bytes]:
+    return {log.relative_to(log_dir).as_posix(): log.read_bytes() for log in log_dir.rglob("*.log")}
+
+
+def save_failed_logs(out: Path | None, logs: dict[str, bytes]) -> None:
+    if out is not None and logs:
+        with suppress(InputError):  # the run's own fault is the one to report
+            _log.warning("The solver's logs are in %s.", keep_logs(out, logs))

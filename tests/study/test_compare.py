@@ -1,5 +1,6 @@
 """The same models on each backend."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -104,3 +105,13 @@ def test_performance_profile_by_hand():
     )
     profile = comparison_tables(table.assign(disagrees=False))["compare_profile"]
     assert profile.values.tolist() == [["a", 1, 0.25], ["a", 2, 0.5], ["b", 1, 0.5], ["b", 4, 0.75]]
+
+
+def test_compare_is_a_command(town, command):
+    need("scip")
+    Path("s.yaml").write_text(json.dumps(town))
+    code, out, _ = command("compare", "s.yaml", "--solvers", "highs,scip", "--instances", 2)
+    table = leakopt.load("results/s-compare").compare
+    assert code == 0 and "compare_solvers.csv" in out
+    assert table["solver"].tolist() == ["highs", "scip"] * 2
+    assert (table["root_bound"] <= table["objective"]).all() and table["nodes"].notna().all()

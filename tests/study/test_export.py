@@ -1,10 +1,12 @@
 """Exported files are read back by other programs, and solved."""
 
+import json
 import re
 import subprocess
 from pathlib import Path
 
 import highspy
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from solvers.support import best_worth, knapsack, need
@@ -12,7 +14,8 @@ from solvers.support import best_worth, knapsack, need
 import leakopt
 from leakopt.scenario.draft import read_scenario
 from leakopt.solvers import Solver
-from leakopt.study.export import export_model, write_model
+from leakopt.study.export import export_model
+from leakopt.study.model_files import write_model
 
 IDS = ["J-1", "J_1", "J 1", "J_1)_2", "Ünï", "水", "火", "1e3", "a:b<=c", "x" * 300, "x" * 301]
 
@@ -103,3 +106,27 @@ def test_worked_example_adds_a_constraint_that_binds():
     plain = leakopt.build_model("bundled:own-model", overrides={"model": None, "shortcuts": False})
     assert Solver().solve(own).objective > Solver().solve(plain).objective
     assert pyo.value(own.side_weight) >= 0.48 * len(own.nodes) > pyo.value(plain.side_weight)
+
+
+@pytest.mark.parametrize("kind", ["lp", "mps"])
+def test_every_exported_instance_gives_the_manifests_objective(town, command, kind):
+    Path("s.yaml").write_text(json.dumps(town | {"shortcuts": False}))
+    for _ in range(2):  # its own folder may be replaced
+        assert command("export", "s.yaml", "all", "--all", "--format", kind)[0] == 0
+    manifest, solves = pd.read_csv("all/manifest.csv"), leakopt.run("s.yaml").solves
+    assert list(manifest)[:3] == ["file", "step", "model"]
+    assert manifest["objective"].tolist() == pytest.approx(solves["objective"].tolist())
+    found = [by_highs(Path("all", file)) for file in manifest["file"]]
+    assert found == pytest.approx(manifest["objective"].tolist())
+    Path("all/notes.txt").touch()
+    assert command("export", "s.yaml", "all", "--all")[0] == 2
+
+
+def test_export_gives_a_model_that_the_run_solves_or_says_why_not(town):
+    solves = leakopt.run(town).solves.query("solver == 'highs'")
+    model = leakopt.build_model(town)
+    assert (model.name, Solver().solve(model).variables) == tuple(
+        solves[["model", "variables"]].iloc[0]
+    )
+    with pytest.raises(leakopt.InputError, match="solves no Pyomo model"):
+        leakopt.build_model(town | {"method": "spectral"})

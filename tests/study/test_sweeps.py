@@ -34,6 +34,7 @@ def written_at(out):
     return {path: path.stat().st_mtime_ns for path in Path(out).glob("points/*/result.json")}
 
 
+@pytest.mark.slow
 def test_two_workers_from_an_unguarded_script_equal_single_runs(town):
     compare = {"solvers": ["highs"], "instances": 1}
     scenario = town | {"sweep": {"gamma": [0, 0.3], "seed": [1, 2]}, "compare": compare}
@@ -53,6 +54,7 @@ def test_two_workers_from_an_unguarded_script_equal_single_runs(town):
         pd.testing.assert_frame_equal(point.cases, alone.cases, check_dtype=False)
 
 
+@pytest.mark.slow
 def test_failed_and_killed_points_are_rows_and_the_rest_go_on(town):
     names = ("absent", "raises", "dies", "fine")
     cases = [{"gamma": 7}, *({"model": f"models.py:{name}"} for name in names)]
@@ -93,6 +95,7 @@ def has_ended(pid):
         return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_stopped_sweep_finishes_on_the_next_run_without_recomputing(town, stop, code):
     with start_sweep(town) as sweep:
@@ -151,4 +154,4 @@ def test_fingerprint_follows_settings_model_files_and_solver_files(town, monkeyp
 def test_workers_times_threads_fit_the_cores(town, monkeypatch, solver, workers):
     monkeypatch.setattr(local, "_cores", lambda: 8)
     settings = settings_of(read_scenario(town | {"solver": solver}))[1]
-    assert local._affordable(8, {0: settings}) == workers
+    assert local._affordable(8, {0: local.Request(settings)}) == workers

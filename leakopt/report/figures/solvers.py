@@ -52,10 +52,11 @@ def _times(runs: pd.DataFrame, solvers: list[str], figure: Figure) -> None:
     sizes = runs.groupby("instance")["variables"].first().rank(method="first")
     timed = runs[(runs["solve_seconds"] > 0) & ~runs["status"].isin(["licence_limited", "error"])]
     for rank, solver in enumerate(solvers):
-        own, look = timed[timed["solver"] == solver], series(rank, linestyle="")
+        own = timed[timed["solver"] == solver]
         stopped = own["status"].isin(_UNFINISHED)
         for rows, style in ((own[stopped], {"mfc": "white"}), (own[~stopped], {"label": solver})):
-            axes.plot(rows["instance"].map(sizes), rows["solve_seconds"], **look | style)
+            look = series(rank, linestyle="", **style)
+            axes.plot(rows["instance"].map(sizes), rows["solve_seconds"], **look)
     if len(timed):
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis)

@@ -11,9 +11,10 @@ from typing import Any
 
 from leakopt.errors import InputError, LeakoptError
 from leakopt.results import Result
-from leakopt.scenario.schema import Scenario, input_files, substituted
+from leakopt.scenario.fingerprint import code_on_disk
+from leakopt.scenario.schema import input_files, substituted
 from leakopt.solvers.backends import user_files
-from leakopt.study.sweep.worker import Failed, Reply, Worker
+from leakopt.study.sweep.worker import Failed, Reply, Request, Worker
 from leakopt.version import __version__
 
 CONNECT_SECONDS = 10
@@ -31,7 +32,7 @@ class _ClientFile:
 
 
 def run_on_cluster(
-    pending: Mapping[int, Scenario], address: str, timeout: float | None
+    pending: Mapping[int, Request], address: str, timeout: float | None
 ) -> Generator[tuple[int, Reply], None, None]:
     """Each point's reply as it comes. Dask gives a lost worker's points to another."""
     with _connect(address) as client:
@@ -46,14 +47,15 @@ def run_on_cluster(
             return client.submit(bytes, path.read_bytes())
 
         indices = {}
-        for index, settings in pending.items():
-            solver_files = user_files()
+        code, solver_files = code_on_disk(), user_files()
+        for index, request in pending.items():
+            settings = request.settings
             paths = dict.fromkeys([*input_files(settings), *solver_files])
             point = substituted(
                 (settings, solver_files, list(paths)), Path, lambda p: _ClientFile(str(p), p.name)
             )
             contents = map(sent, paths)
-            future = client.submit(_run_point, point, __version__, timeout, *contents, pure=False)
+            future = client.submit(_run_point, point, code, timeout, *contents, pure=False)
             indices[future] = index
         for future in as_completed(list(indices), loop=client.loop):
             yield indices.pop(future), _reply(future)
@@ -82,11 +84,11 @@ def _reply(future: Any) -> Reply:
         return Failed("crashed", LeakoptError(f"Dask gave up: {type(error).__name__}: {error}"))
 
 
-def _run_point(point: Any, version: str, timeout: float | None, *contents: bytes) -> Reply:
+def _run_point(point: Any, code: str, timeout: float | None, *contents: bytes) -> Reply:
     """Runs on a Dask worker. The reply speaks of the client's paths."""
-    if version != __version__:
-        fault = f"the worker has leakopt {__version__}. Install {version} there too"
-        return Failed("failed", LeakoptError(fault))
+    if code != code_on_disk():
+        cause = f"the worker's leakopt {__version__} has other code or models. Install yours there"
+        return Failed("failed", LeakoptError(cause))
     if not hasattr(_per_thread, "worker"):
         _per_thread.worker = Worker()
     with TemporaryDirectory(prefix="leakopt-") as scratch:
@@ -95,7 +97,7 @@ def _run_point(point: Any, version: str, timeout: float | None, *contents: bytes
             path.parent.mkdir()
             path.write_bytes(content)
         settings, solver_files, _ = substituted(point, _ClientFile, here.__getitem__)
-        reply = _per_thread.worker.run(settings, timeout, *solver_files[:1])
+        reply = _per_thread.worker.run(Request(settings, None, *solver_files[:1]), timeout)
 
     def reword(text: str) -> str:
         for file, path in here.items():

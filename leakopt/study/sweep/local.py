@@ -8,16 +8,15 @@ from contextlib import suppress
 from queue import SimpleQueue
 
 from leakopt.errors import InputError
-from leakopt.scenario.schema import Scenario
 from leakopt.solvers import Solver
 from leakopt.study.jobs import solver_choice
-from leakopt.study.sweep.worker import Reply, Worker
+from leakopt.study.sweep.worker import Reply, Request, Worker
 
 _log = logging.getLogger(__name__)
 
 
 def run_locally(
-    pending: Mapping[int, Scenario], workers: int, timeout: float | None
+    pending: Mapping[int, Request], workers: int, timeout: float | None
 ) -> Generator[tuple[int, Reply], None, None]:
     """Each point's reply as it comes. Closing the generator stops the workers."""
     team = [Worker() for _ in range(_affordable(min(workers, len(pending)), pending))]
@@ -43,13 +42,13 @@ def run_locally(
         pool.shutdown()
 
 
-def _affordable(workers: int, pending: Mapping[int, Scenario]) -> int:
+def _affordable(workers: int, pending: Mapping[int, Request]) -> int:
     """Fewer workers, never fewer threads: a solver's answer may depend on its threads."""
     if workers == 1:
         return 1
     cores = _cores()
     threads = 1
-    for settings in {repr(each.solver): each for each in pending.values()}.values():
+    for settings in {repr(x.settings.solver): x.settings for x in pending.values()}.values():
         with suppress(InputError):  # the point itself will report it
             threads = max(threads, Solver(solver_choice(settings)).threads or cores)
     fitting = max(1, cores // threads)

@@ -13,6 +13,7 @@ from leakopt.scenario.draft import Draft
 from leakopt.scenario.schema import Scenario
 from leakopt.study.jobs import settings_of
 from leakopt.study.sweep.axes import Sweep, read_sweep, same_key
+from leakopt.tasks import get_task
 
 _log = logging.getLogger(__name__)
 _ABSENT = object()
@@ -120,6 +121,8 @@ def _point(base: Draft, values: dict[str, Any], pinned: set[str]) -> Point:
         with base.faults_located():
             for key in sorted(values.keys() - pinned, key=lambda k: (same_key(k).count("."), k)):
                 draft = _with_value(draft, key, values[key], base)
+            defaults = get_task(draft.data.get("task")).settings.sweep_defaults(values)
+        draft = replace(draft, data=defaults | draft.data)
         return Point(values, draft, settings=settings_of(draft)[1])
     except InputError as fault:
         return Point(values, draft, fault=fault)

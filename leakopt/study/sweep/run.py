@@ -10,34 +10,36 @@ from leakopt.errors import InputError
 from leakopt.progress import Progress
 from leakopt.results import Result, check_writable, reserve, save
 from leakopt.results.folder import json_ready
+from leakopt.results.warning_log import collected_warnings
 from leakopt.scenario.draft import Draft
 from leakopt.scenario.schema import Scenario
 from leakopt.study.compare_tables import comparison_summary, comparison_tables
 from leakopt.study.jobs import settings_of
-from leakopt.study.provenance import collected_warnings, provenance
-from leakopt.study.single import check_one, inputs_of
+from leakopt.study.provenance import provenance
+from leakopt.study.single import check_one, frame_files, inputs_of, save_failed_logs
 from leakopt.study.sweep.cluster import run_on_cluster
 from leakopt.study.sweep.local import run_locally
 from leakopt.study.sweep.points import Point, expand, raise_distinct
 from leakopt.study.sweep.resume import Fingerprints, saved_result
 from leakopt.study.sweep.table import Entry, joined_comparisons, sweep_table, swept_columns
-from leakopt.study.sweep.worker import Failed, Reply
+from leakopt.study.sweep.worker import Failed, Reply, Request
 
 _log = logging.getLogger(__name__)
 
 
-def check_sweep(draft: Draft) -> int:
-    """Raise unless every point is ready to run, and return their number."""
+def check_sweep(draft: Draft) -> tuple[int, list[str]]:
+    """Raise unless every point is ready to run. Returns their number, and the tasks' lines."""
+    lines = []
     _, points = expand(draft)
     faults = [point.fault for point in points if point.fault]
     valid = (point for point in points if point.settings)
     for point in {repr({**p.values, "seed": None}): p for p in valid}.values():
         try:
-            check_one(point.draft)
+            lines += check_one(point.draft)
         except InputError as fault:
             faults.append(fault)
     raise_distinct(faults)
-    return len(points)
+    return len(points), list(dict.fromkeys(lines))
 
 
 def run_sweep(
@@ -82,7 +84,7 @@ class _SweepRun:
         self.input_hashes: dict[str, str] = {}
         self.resumed = 0
 
-    def resume(self) -> dict[int, Scenario]:
+    def resume(self) -> dict[int, Request]:
         """Record the points that are invalid or already saved, and return the rest."""
         valid = {n: point.settings for n, point in enumerate(self.points) if point.settings}
         if self.out is not None:
@@ -93,7 +95,11 @@ class _SweepRun:
                 self.record(index, Failed("failed", point.fault))
             elif self.out is not None:
                 self._resume(index, valid[index], self.out / point.folder)
-        return {n: each for n, each in valid.items() if self.entries[n].status == Entry.status}
+        return {
+            n: Request(each, self.out and self.out.absolute() / self.points[n].folder)
+            for n, each in valid.items()
+            if self.entries[n].status == Entry.status
+        }
 
     def record(self, index: int, reply: Reply) -> None:
         point = self.points[index]
@@ -101,6 +107,7 @@ class _SweepRun:
             if isinstance(reply.error, InputError):
                 point.draft.locate(reply.error)
             _log.warning("No result for %s: %s", point.label, reply.error)
+            save_failed_logs(self.out and self.out / point.folder, reply.logs)
             self.entries[index] = Entry(reply.status, error=reply.error)
             return
         if self.out is not None:
@@ -122,6 +129,7 @@ class _SweepRun:
         scenario = self._scenario()
         origin = provenance(self.started, scenario["seed"], self.input_hashes)
         result = Result(status, summary, scenario, origin, tables, warnings=self.warnings)
+        result.files.update(frame_files(self.draft.data))
         return result if self.out is None else save(result, self.out)
 
     def raise_if_all_refused(self) -> None:

@@ -1,5 +1,7 @@
 """sweep.csv: a row for each point."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import NoneType
@@ -9,6 +11,8 @@ import pandas as pd
 
 from leakopt.errors import LeakoptError
 from leakopt.study.sweep.points import Point, shown, value_at
+
+_RIVAL_KEY = re.compile(r"(^|\.)(formulation|model|model_options)($|\.)")
 
 
 @dataclass(frozen=True)
@@ -45,16 +49,38 @@ def sweep_table(swept: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def joined_comparisons(swept: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame | None:
-    """The points' compare tables as one, with instances numbered right through."""
-    tables, instances = [], 0
+    """The points' compare tables as one, with instances numbered right through.
+
+    Points that differ only in their formulation share the number of an instance with equal data.
+    """
+    rivals = [key for key in swept if _RIVAL_KEY.search(key)]
+    tables: list[pd.DataFrame] = []
+    numbers: dict[Any, int] = {}
     for index, entry in enumerate(entries):
-        if entry.compare is not None and not entry.compare.empty:
-            table = entry.compare.assign(instance=entry.compare["instance"] + instances)
-            instances = table["instance"].max()
-            for position, key in enumerate(swept):
-                table.insert(position, f"sweep.{key}" if key in table else key, swept[key][index])
-            tables.append(table)
+        if entry.compare is None or entry.compare.empty:
+            continue
+        table, values = entry.compare.copy(), swept.iloc[index]
+        others = str(values.drop(rivals).tolist()) if rivals else index
+        met: Counter[Any] = Counter()
+        renumbered = {}
+        for own, problem in table.groupby("instance")["problem"].first().items():
+            met[problem := problem if isinstance(problem, str) else (index, own)] += 1
+            renumbered[own] = numbers.setdefault((others, problem, met[problem]), len(numbers) + 1)
+        table["instance"] = table["instance"].map(renumbered)
+        for position, key in enumerate(swept):
+            table.insert(position, f"sweep.{key}" if key in table else key, swept[key][index])
+        if rivals:
+            table["formulation"] = _formulation(values[rivals])
+        tables.append(table)
     return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def _formulation(values: pd.Series) -> str:
+    names = [
+        f"{key.rpartition('.')[2]}={value}" if "model_options" in key else str(value)
+        for key, value in values.dropna().items()
+    ]
+    return ", ".join(names) or "default"
 
 
 def _frame(columns: dict[str, list[Any]], rows: int) -> pd.DataFrame:

@@ -13,7 +13,7 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from queue import SimpleQueue
 from tempfile import TemporaryDirectory
@@ -25,7 +25,7 @@ from leakopt.errors import LeakoptError
 from leakopt.results import Result
 from leakopt.scenario.schema import Scenario
 from leakopt.solvers.backends import ENVIRONMENT_VARIABLE
-from leakopt.study.single import compute
+from leakopt.study.single import compute, solver_logs
 
 _OWN_SOLVER_FILE = os.environ.get(ENVIRONMENT_VARIABLE, "")
 # With any number of workers, since the order of a threaded sum changes its last digits.
@@ -35,9 +35,17 @@ _ONE_THREAD = dict.fromkeys(
 
 
 @dataclass(frozen=True)
+class Request:
+    settings: Scenario
+    out: Path | None = None  # the point's folder, for its checkpoints
+    solver_file: Path | None = None  # stands in for the worker's own LEAKOPT_SOLVERS
+
+
+@dataclass(frozen=True)
 class Failed:
     status: str  # failed, timeout or crashed
     error: LeakoptError
+    logs: dict[str, bytes] = field(default_factory=dict)  # the solver's
 
 
 Reply = Result | Failed
@@ -52,10 +60,16 @@ class Worker:
         self._lock = threading.Lock()
         self._closed = False
 
-    def run(self, settings: Scenario, timeout: float | None, solvers: Path | None = None) -> Reply:
-        """`solvers` stands in for the worker's own LEAKOPT_SOLVERS."""
+    def run(self, request: Request, timeout: float | None) -> Reply:
+        with TemporaryDirectory(prefix="leakopt-", ignore_cleanup_errors=True) as log_dir:
+            reply = self._ask(request, Path(log_dir), timeout)
+            if isinstance(reply, Failed):
+                return replace(reply, logs=solver_logs(Path(log_dir)))
+        return reply
+
+    def _ask(self, request: Request, log_dir: Path, timeout: float | None) -> Reply:
         try:
-            message = cloudpickle.dumps((settings, solvers))
+            message = cloudpickle.dumps((request, log_dir))
         except Exception as error:  # whatever a user's function holds on to
             advice = "Put the model in a file, and name it as file.py:function."
             return Failed("failed", LeakoptError(f"it cannot go to a worker: {error}. {advice}"))
@@ -102,7 +116,9 @@ class Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD | own,
-                start_new_session=True,  # Ctrl-C reaches the sweep alone, which then stops us
+                # Ctrl-C reaches the sweep alone, which then stops us.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         assert process.stdout
         pickle.load(process.stdout)  # its imports are done, and do not count towards a timeout
@@ -125,7 +141,7 @@ class Worker:
 
 def _kill_group(leader: int) -> None:
     if sys.platform == "win32":
-        os.kill(leader, signal.SIGTERM)
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
     else:
         os.killpg(leader, signal.SIGKILL)
 
@@ -137,9 +153,9 @@ def serve() -> None:
     os.dup2(2, 1)  # a print in a user's model must not land among the replies
     logging.getLogger("leakopt").addHandler(logging.NullHandler())  # results carry the warnings
     inbox: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     import pyomo.environ  # noqa: F401
 
+    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     reply: Reply | None = None  # the first says only that the process is ready
     while True:
         pickle.dump(reply, replies)
@@ -158,9 +174,9 @@ def _listen(requests: BinaryIO, inbox: SimpleQueue[bytes]) -> None:
 
 def _answer(message: bytes) -> Reply:
     try:
-        settings, solvers = pickle.loads(message)
-        os.environ[ENVIRONMENT_VARIABLE] = str(solvers or _OWN_SOLVER_FILE)
-        return compute(settings)
+        request, log_dir = pickle.loads(message)
+        os.environ[ENVIRONMENT_VARIABLE] = str(request.solver_file or _OWN_SOLVER_FILE)
+        return compute(request.settings, log_dir, request.out)
     except LeakoptError as error:
         return Failed("failed", error)
     except (Exception, SystemExit) as error:

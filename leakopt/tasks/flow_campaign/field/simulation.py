@@ -63,8 +63,8 @@ def simulate(
         planner = Planner(read_balance_graph(job.settings, job.network), job)
     with Simulator(job.network) as simulator:
         play = partial(_trial, job, trials, planner, simulator, leak_sites(job, trials))
-        tables = run_trials(trials.count, play, job.progress)
-    return _figures(tables["trials"]), tables
+        played = run_trials(job, trials.count, play)
+    return _figures(played.finished["trials"]) | played.summary, played.tables
 
 
 def _trial(

@@ -43,24 +43,25 @@ def trials_output(inversion: Inversion, trials: Trials) -> Output:
             _berglund, ResponseLibrary(inversion, sensors, synthetic.trial_times(trials)), distances
         )
 
-    in_full = []
+    in_full: list[Output] = []
 
     def tables_of(number: int) -> dict[str, pd.DataFrame]:
         played = play(*synthetic.draw_trial(inversion, trials, sensors, sites, number))
-        if number == 1:
+        if not in_full:
             in_full.append(played.in_full())
         return played.tables
 
-    tables, first = run_trials(trials.count, tables_of, inversion.job.progress), in_full[0]
+    played = run_trials(inversion.job, trials.count, tables_of, replay_first=True)
+    tables, first = played.finished, in_full[0]
     summary = dict(first.summary) if trials.count == 1 else {"method": first.summary["method"]}
-    summary |= scores.summarise(tables["trials"], tables["trial_leaks"])
+    summary |= scores.summarise(tables["trials"], tables["trial_leaks"]) | played.summary
     if "trial_sub_periods" in tables:
         tables["lengths"] = _by_length(tables["trial_sub_periods"])
         first_length = tables["lengths"].groupby("screening").first()
         for screening, prefix in (("none", "sub_period"), ("two_sigma", "two_sigma")):
             for figure in ("objective_m", "solution_error"):
                 summary[f"{prefix}_{figure}"] = float(first_length.loc[screening, figure])
-    return Output(first.status, summary, first.tables | tables)
+    return Output(first.status, summary, first.tables | tables | played.tables)
 
 
 def _joint(

@@ -1,0 +1,15 @@
+"""The network's shape, so that a report can be drawn without the network file."""
+
+import pandas as pd
+
+from leakopt.network import Network
+
+
+def network_tables(network: Network) -> dict[str, pd.DataFrame]:
+    nowhere = (float("nan"), float("nan"))
+    nodes = [(node.id, node.kind, *(node.xy or nowhere)) for node in network.nodes.values()]
+    links = [(x.id, x.kind, x.start, x.end, x.length) for x in network.links.values()]
+    return {
+        "network_nodes": pd.DataFrame(nodes, columns=["node", "kind", "x", "y"]),
+        "network_links": pd.DataFrame(links, columns=["link", "kind", "start", "end", "length_m"]),
+    }
