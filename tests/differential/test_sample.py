@@ -1,0 +1,31 @@
+"""A few seeds of the differential test. `python -m differential` in `tests` runs many."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from differential.cases import case_of
+from differential.checks import CHECKS, Runs
+from differential.towns import FEATURES, features_of
+
+SEEDS = [0, 10, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (7, 16))]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_leakopt_agrees_with_plain_epanet(seed, tmp_path):
+    runs = Runs(case_of(seed), tmp_path)
+    for check in CHECKS:
+        check(runs)
+
+
+def test_the_first_seeds_have_every_option():
+    drawn = [features_of(seed) for seed in range(11)]
+    for name, values in FEATURES.items():
+        assert {features[name] for features in drawn} == set(values)
+
+
+def test_the_oracle_and_its_cases_use_none_of_leakopt():
+    script = "import sys, differential.cases; assert 'leakopt' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[1])
