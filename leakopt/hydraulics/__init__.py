@@ -2,10 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
+from leakopt.hydraulics.assumptions import (
+    assumed_links,
+    expired_timers,
+    off_tank_limits,
+    possible_settings,
+)
 from leakopt.hydraulics.conditions import Conditions, State
-from leakopt.hydraulics.response import Response, response_matrix
+from leakopt.hydraulics.sensitivity.response import Response, response_matrix
 from leakopt.hydraulics.simulator import Simulator
-from leakopt.hydraulics.variants import Split, perturbed, split_pipes, unused_ids
+from leakopt.hydraulics.variants.parameters import calibrated, perturbed
+from leakopt.hydraulics.variants.splitting import Split, split_pipes, unused_ids
 
 if TYPE_CHECKING:
     from leakopt.hydraulics.wntr.simulator import WntrSimulator
@@ -17,7 +24,12 @@ __all__ = [
     "Split",
     "State",
     "WntrSimulator",
+    "assumed_links",
+    "calibrated",
+    "expired_timers",
+    "off_tank_limits",
     "perturbed",
+    "possible_settings",
     "response_matrix",
     "split_pipes",
     "unused_ids",

@@ -1,11 +1,12 @@
 """What never changes about a network, as arrays. Positions count from 0, EPANET's from 1."""
 
-from collections.abc import Collection, Iterator, Mapping
-from typing import NamedTuple
+import math
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from leakopt.hydraulics.conditions import Flags, Floats, Positions
+from leakopt.hydraulics.control_logic import NO_SETTING, ControlLogic
 from leakopt.network import Network
 from leakopt.network.epanet.codes import (
     SET_CLOSED,
@@ -20,24 +21,10 @@ from leakopt.network.epanet.codes import (
 from leakopt.network.epanet.toolkit import Project
 from leakopt.tables import require_ids
 
-NO_SETTING = -1e10  # of a rule's action that sets a status
+__all__ = ["DAY", "NO_SETTING", "NetworkArrays"]
+
+DAY = 86400
 _PRESSURE_DRIVEN = 1
-
-
-class Control(NamedTuple):
-    number: int
-    link: int
-    setting: float
-    by_pressure: bool
-    enabled: bool
-
-
-class RuleAction(NamedTuple):
-    branch: str  # "then" or "else"
-    rule: int
-    number: int
-    link: int
-    setting: float
 
 
 class NetworkArrays:
@@ -48,6 +35,7 @@ class NetworkArrays:
         self.units = network.units
         self.node_index = {node: i for i, node in enumerate(network.nodes)}
         self.link_index = {link: k for k, link in enumerate(network.links)}
+        self.link_ids = list(network.links)
         self.junction_count = len(network.junctions)
         self.junction_index = {node: i for i, node in enumerate(network.junctions)}
         self.elevation = np.array([node.elevation for node in network.nodes.values()])
@@ -55,10 +43,13 @@ class NetworkArrays:
         self.report_step = project.time(Time.REPORTSTEP)
         self.pattern_step = project.time(Time.PATTERNSTEP)
         self.pattern_start = project.time(Time.PATTERNSTART)
+        self.rule_step = max(project.time(Time.RULESTEP), 1)
         self._read_links(project)
         self._read_tanks(project)
         self._read_demands(project)
-        self._read_controls(project)
+        self._read_categories(project)
+        self.logic = ControlLogic(project, self.is_pump, self.has_setting, self.command_when_open)
+        self.controls, self.rule_actions = self.logic.controls, self.logic.rule_actions
 
     def nodes_at(self, ids: Collection[str]) -> Positions:
         return _positions(ids, self.node_index, "node")
@@ -70,6 +61,13 @@ class NetworkArrays:
         """Positions among the tanks."""
         return _positions(ids, self.tank_index, "tank")
 
+    def reservoirs_at(self, ids: Collection[str]) -> Positions:
+        """Positions among the reservoirs."""
+        return _positions(ids, self.reservoir_index, "reservoir")
+
+    def categories_at(self, ids: Collection[str]) -> Positions:
+        return _positions(ids, self.category_index, "demand category")
+
     def links_at(self, ids: Collection[str]) -> Positions:
         return _positions(ids, self.link_index, "link")
 
@@ -80,13 +78,26 @@ class NetworkArrays:
             float
         )
 
-    def pattern_mean(self, pattern: Floats, time: float, interval: float) -> float:
-        def integral(until: float) -> float:
-            periods, share = divmod((until + self.pattern_start) / self.pattern_step, 1.0)
-            cycles, period = divmod(int(periods), len(pattern))
-            return float(cycles * pattern.sum() + pattern[:period].sum() + share * pattern[period])
+    def by_junction(self, demands: Floats) -> Floats:
+        """From a value per entry of `base_demands` to their sum at each junction."""
+        return np.bincount(self.demand_junctions, demands, self.junction_count).astype(float)
 
-        return (integral(time + interval) - integral(time)) * self.pattern_step / interval
+    def multipliers_at(self, times: int | Positions) -> Floats:
+        """The last axis is EPANET's pattern index, in which 0 is no pattern."""
+        periods = (np.asarray(times) + self.pattern_start) // self.pattern_step
+        values = [pattern[periods % len(pattern)] for pattern in self.patterns]
+        return np.stack([np.ones(periods.shape), *values], axis=-1)
+
+    @property
+    def cycle(self) -> int:
+        """The whole days, in seconds, after which all patterns repeat."""
+        return math.lcm(DAY, *(len(pattern) * self.pattern_step for pattern in self.patterns))
+
+    def folded(self, time: float) -> float:
+        """An earlier time with the same demands, so that no snapshot waits for a run of months."""
+        cycle = self.cycle
+        beyond = time - max(self.network.duration, cycle, 7 * DAY)
+        return time if beyond < 0 else time - cycle * (beyond // cycle + 1)
 
     def _read_links(self, project: Project) -> None:
         links = self.network.links.values()
@@ -107,13 +118,27 @@ class NetworkArrays:
         stopped = self.is_pump & (setting == 0)
         self.command_when_open = np.where(fixed_open, SET_OPEN, np.where(stopped, 1.0, setting))
         self.initial_command = np.where((status == 0) | stopped, SET_CLOSED, self.command_when_open)
-        speed_patterns = project.link_values(LinkValue.LINKPATTERN)
-        self.speed_patterns = {int(k): speed_patterns[k] for k in np.flatnonzero(speed_patterns)}
+        self.length, self.diameter, self.roughness, self.minor_loss = map(
+            project.link_values,
+            (LinkValue.LENGTH, LinkValue.DIAMETER, LinkValue.ROUGHNESS, LinkValue.MINORLOSS),
+        )
+        self.setting_unit = np.select(
+            [
+                self.holds_pressure | (self.link_type == LinkType.PBV),
+                self.link_type == LinkType.FCV,
+            ],
+            [self.units.pressure, self.units.flow],
+            1.0,
+        )
 
     def _read_tanks(self, project: Project) -> None:
         tanks = [node.id for node in self.network.nodes.values() if node.kind == "tank"]
         self.tank_index = {tank: i for i, tank in enumerate(tanks)}
         self.tanks = self.nodes_at(tanks)
+        reservoirs = [node.id for node in self.network.nodes.values() if node.kind == "reservoir"]
+        self.reservoir_index = {reservoir: i for i, reservoir in enumerate(reservoirs)}
+        self.reservoirs = self.nodes_at(reservoirs)
+        self.head_patterns = project.node_values(NodeValue.PATTERN)[self.reservoirs].astype(np.intp)
         self.initial_level, self.min_level, self.max_level, self.tank_diameter = (
             project.node_values(what)[self.tanks] * self.units.length
             for what in (
@@ -126,7 +151,10 @@ class NetworkArrays:
 
     def _read_demands(self, project: Project) -> None:
         self.demand_multiplier = project.option(Option.DEMANDMULT)
-        self.pressure_driven = project.get("getdemandmodel", out="iddd")[0] == _PRESSURE_DRIVEN
+        model, least, required, self.pressure_exponent = project.get("getdemandmodel", out="iddd")
+        self.pressure_driven = model == _PRESSURE_DRIVEN
+        self.least_pressure = least * self.units.pressure
+        self.required_pressure = required * self.units.pressure
         self.own_emitters = project.node_values(NodeValue.EMITTER)[: self.junction_count]
         bases = {
             (i, category): project.get("getbasedemand", i, category, out="d")
@@ -142,24 +170,18 @@ class NetworkArrays:
         self.may_inject = np.zeros(self.junction_count, dtype=bool)
         self.may_inject[self.demand_junctions[(self.base_demands < 0) | reversible]] = True
 
-    def _read_controls(self, project: Project) -> None:
-        self.controls = list(_controls(project, self.junction_count))
-        self.rule_actions = list(_rule_actions(project))
-        actions: list[Control | RuleAction] = [*self.controls, *self.rule_actions]
-        self.switched = sorted({action.link for action in actions} | set(self.speed_patterns))
-        # Links of which "open" does not say all, because their speed or setting changes.
-        self.modulated = set(self.speed_patterns) | {
-            action.link
-            for action in actions
-            if self.has_setting[action.link] and not self._is_on_off_pump(action)
-        }
-
-    def _is_on_off_pump(self, action: Control | RuleAction) -> bool:
-        return bool(
-            self.is_pump[action.link]
-            and self.command_when_open[action.link] == 1
-            and action.setting in (0, 1, SET_OPEN, SET_CLOSED)
-        )
+    def _read_categories(self, project: Project) -> None:
+        """A demand's category is its name, or else its pattern's ID, which is "" if it has none."""
+        default, places = int(project.option(Option.DEMANDPATTERN)), self.demand_places
+        patterns = [project.get("getdemandpattern", *place, out="i") or default for place in places]
+        self.demand_patterns = np.array(patterns, dtype=np.intp)
+        ids = ["", *project.each("getpatternid", Count.PATTERNS, out="s")]
+        names = [
+            project.get("getdemandname", *place, out="s").strip() or ids[pattern]
+            for place, pattern in zip(places, patterns, strict=True)
+        ]
+        self.category_index = {name: i for i, name in enumerate(dict.fromkeys(names))}
+        self.demand_categories = self.categories_at(names)
 
 
 def _positions(ids: Collection[str], index: Mapping[str, int], what: str) -> Positions:
@@ -173,19 +195,3 @@ def _positions(ids: Collection[str], index: Mapping[str, int], what: str) -> Pos
 def _pattern(project: Project, index: int) -> Floats:
     periods = range(1, project.get("getpatternlen", index, out="i") + 1)
     return np.array([project.get("getpatternvalue", index, p, out="d") for p in periods] or [1.0])
-
-
-def _controls(project: Project, junction_count: int) -> Iterator[Control]:
-    for index in range(1, project.count(Count.CONTROLS) + 1):
-        _, link, setting, node, _ = project.get("getcontrol", index, out="iidid")
-        enabled = bool(project.get("getcontrolenabled", index, out="i"))
-        yield Control(index, link - 1, setting, 0 < node <= junction_count, enabled)
-
-
-def _rule_actions(project: Project) -> Iterator[RuleAction]:
-    for rule in range(1, project.count(Count.RULES) + 1):
-        _, then_count, else_count, _ = project.get("getrule", rule, out="iiid")
-        for branch, count in (("then", then_count), ("else", else_count)):
-            for index in range(1, count + 1):
-                link, _, setting = project.get(f"get{branch}action", rule, index, out="iid")
-                yield RuleAction(branch, rule, index, link - 1, setting)

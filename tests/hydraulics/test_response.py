@@ -5,7 +5,8 @@ import pytest
 from hydraulics.towns import HOUR, loop, pumped, with_valve
 from pytest import approx
 
-from leakopt.hydraulics import Conditions, Simulator, jacobian, response_matrix
+from leakopt.hydraulics import Conditions, Simulator, response_matrix
+from leakopt.hydraulics.sensitivity.gradients import Gradients
 from leakopt.network import load_network
 
 
@@ -107,7 +108,7 @@ def test_the_slow_methods_agree(method, share):
 
 def test_a_singular_jacobian_falls_back_and_says_so(monkeypatch, caplog):
     expected = response_matrix(Simulator(loop()), pressures=["E"]).matrix
-    monkeypatch.setattr(jacobian, "link_gradients", lambda _, layout, __: np.zeros(6))
+    monkeypatch.setattr(Gradients, "links", lambda *_: np.zeros(6))
     response = response_matrix(Simulator(loop()), pressures=["E"])
     assert response.method == "finite_difference"
     assert "finite differences" in caplog.text

@@ -39,7 +39,7 @@ class Connectivity:
     def stranded(self, operation: OperatingState, injecting: Flags) -> Flags:
         """The junctions that stay cut off whatever the controls do."""
         commands = operation.all_commands(self._arrays)
-        commands[[k for k in self._arrays.switched if k not in operation.held]] = SET_OPEN
+        commands[[k for k in self._arrays.logic.switched if k not in operation.held]] = SET_OPEN
         return self.cut_off(commands != SET_CLOSED, commands, injecting)
 
     def _search_packed(self, *packed: bytes) -> Flags:

@@ -27,28 +27,31 @@ class ControlWriter:
         self._tanks: list[int] = (results.node_rows[arrays.tanks] + 1).tolist()
         self._settable = ~arrays.is_check_valve
         self._settable[list(edits.plain_pipes)] = True
-        self._controls = [control for control in arrays.controls if control.enabled]
+        self._controls = arrays.logic.controls
         self._disabled: frozenset[int] = frozenset()
-        self._averaged_period: int | None = None
+        self._replaced_period: int | None = None
         self._step = arrays.hydraulic_step
         self._lowest = self._reachable_limits(NodeValue.MINLEVEL, outwards=-1)
         self._highest = self._reachable_limits(NodeValue.MAXLEVEL, outwards=1)
 
-    def set(self, operation: OperatingState, interval: float | None) -> None:
+    def set(self, operation: OperatingState, multipliers: Floats | None, extended: bool) -> None:
         """Call after EN_initH, which returns every link to the file's command."""
         arrays = self._arrays
-        self._project.set_time(Time.HTIME, operation.time)
-        self._set_levels(snap_to_limits(operation.levels, arrays))
-        self._set_patterns(operation, interval)
+        self.move_to(operation.time, operation.levels)
+        self._set_patterns(operation, multipliers, extended)
         self._disable_controls(operation.held)
         self._commands = operation.all_commands(arrays)
         self._command(
             k for k in operation.commands if self._commands[k] != arrays.initial_command[k]
         )
-        self._free = [k for k in arrays.switched if k not in operation.held]
+        self._free = [k for k in arrays.logic.switched if k not in operation.held]
         self._sealable = self._settable & (self._commands != SET_CLOSED)
         self._sealable[self._free] = False
         self._sealed = np.zeros_like(self._sealable)
+
+    def move_to(self, time: int, levels: Floats) -> None:
+        self._project.set_time(Time.HTIME, time)
+        self._set_levels(snap_to_limits(levels, self._arrays))
 
     def seal(self, cut_off: Flags) -> None:
         """Shut the links between cut-off junctions, which make EPANET's matrix nearly singular."""
@@ -105,23 +108,24 @@ class ControlWriter:
                 self._project.call("setcontrolenabled", control.number, control.link not in held)
             self._disabled = held
 
-    def _set_patterns(self, operation: OperatingState, interval: float | None) -> None:
+    def _set_patterns(
+        self, operation: OperatingState, multipliers: Floats | None, extended: bool
+    ) -> None:
         arrays, call = self._arrays, self._project.call
-        for k, pattern in arrays.speed_patterns.items():
-            follows = interval is None and k not in operation.held
+        for k, pattern in arrays.logic.speed_patterns.items():
+            follows = extended and k not in operation.held
             self._project.set_link_value(k + 1, LinkValue.LINKPATTERN, pattern if follows else 0)
-        if (period := self._averaged_period) is not None:
+        if (period := self._replaced_period) is not None:
             for index, values in enumerate(arrays.patterns, start=1):
                 call(
                     "setpatternvalue", index, period % len(values) + 1, values[period % len(values)]
                 )
-            self._averaged_period = None
-        if interval:
+            self._replaced_period = None
+        if multipliers is not None:
             period = (operation.time + arrays.pattern_start) // arrays.pattern_step
             for index, values in enumerate(arrays.patterns, start=1):
-                mean = arrays.pattern_mean(values, operation.time, interval)
-                call("setpatternvalue", index, period % len(values) + 1, mean)
-            self._averaged_period = period
+                call("setpatternvalue", index, period % len(values) + 1, multipliers[index])
+            self._replaced_period = period
 
     def _set_levels(self, levels: Floats) -> None:
         arrays = self._arrays

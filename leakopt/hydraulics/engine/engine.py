@@ -3,22 +3,27 @@
 EPANET solves each instant by the global gradient algorithm (Todini and Pilati, 1988).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from ctypes import byref, c_long
+from functools import cached_property
 
 import numpy as np
 
 from leakopt.errors import SimulationError, raise_all
-from leakopt.hydraulics.conditions import Flags, State
+from leakopt.hydraulics.conditions import Flags, Floats, State
 from leakopt.hydraulics.engine.connectivity import Connectivity
 from leakopt.hydraulics.engine.controls import ControlWriter
 from leakopt.hydraulics.engine.convergence import Balance, Convergence
-from leakopt.hydraulics.engine.loads import Loads, LoadWriter
+from leakopt.hydraulics.engine.instant import Instant
+from leakopt.hydraulics.engine.loads import LoadWriter
 from leakopt.hydraulics.engine.operation import OperatingState
-from leakopt.hydraulics.engine.project_edits import ProjectEdits
+from leakopt.hydraulics.engine.parameters import ParameterWriter
+from leakopt.hydraulics.engine.project_edits import TAP_DEPTH, ProjectEdits
 from leakopt.hydraulics.engine.refinement import refined
 from leakopt.hydraulics.engine.results import ResultReader
 from leakopt.hydraulics.network_arrays import NetworkArrays
+from leakopt.hydraulics.sensitivity.gradients import Gradients
+from leakopt.hydraulics.sensitivity.jacobian import Jacobian, Sparsity
 from leakopt.network.epanet.codes import SET_CLOSED, LinkValue, NodeValue, Time
 from leakopt.network.epanet.input_errors import as_input_errors, read_complaints
 from leakopt.network.epanet.toolkit import EpanetError, Project
@@ -40,6 +45,8 @@ class Engine:
         self._writer = LoadWriter(project, arrays, taps)
         self._convergence = Convergence(project, arrays)
         self._results = ResultReader(project, arrays, len(taps))
+        reservoirs = (self._results.node_rows[arrays.reservoirs] + 1).tolist()
+        self._parameter_writer = ParameterWriter(project, arrays, reservoirs)
         project.set_time(Time.DURATION, _FOR_EVER)
         try:
             project.call("openH")
@@ -51,9 +58,11 @@ class Engine:
             raise_all(as_input_errors(complaints, network.file or network.name))
         self._controls = ControlWriter(project, arrays, edits, self._results)
 
-    def start(self, operation: OperatingState, loads: Loads, interval: float | None) -> None:
-        """Prepare a snapshot over an `interval`, which may be 0, or without one an extended run."""
-        arrays = self._arrays
+    def start(self, instant: Instant, extended: bool) -> None:
+        arrays, operation, loads = self._arrays, instant.operation, instant.loads
+        self._parameters = instant.parameters
+        if instant.parameters.changed:
+            self._parameter_writer.write(instant.parameters)
         self.time, self._loads, self._held = operation.time, loads, operation.held
         self._injecting = loads.may_inject(arrays)
         self._leaky = loads.emitter.nonzero()[0].tolist()
@@ -63,7 +72,7 @@ class Engine:
         self._none = np.zeros_like(self._stranded)
         self._withhold(self._stranded, self._none)
         self.project.call("initH", _FRESH_FLOWS)
-        self._controls.set(operation, interval)
+        self._controls.set(operation, instant.multipliers, extended)
         self._controls.seal(self._stranded)
 
     def solve(self, polish: bool) -> None:
@@ -90,16 +99,40 @@ class Engine:
             raise SimulationError(f"EPANET stopped at hour {self.time / 3600:g}")
         self.time += step.value
 
+    def check_rules(self, time: int, levels: Floats) -> Mapping[int, float]:
+        """The commands once the rules are checked at `time`, on these levels and the last flows."""
+        self._controls.move_to(time - 1, levels)
+        self.time = time - 1
+        self.advance(time)
+        return self.operation().commands
+
     def operation(self) -> OperatingState:
         """The solved instant, as something to start from."""
         arrays = self._arrays
         levels = self._results.nodes(NodeValue.HEAD) * arrays.units.length - arrays.elevation
         commands = self._controls.commands()
-        links = {k: commands[k] for k in (*arrays.switched, *self._held)}
+        links = {k: commands[k] for k in (*arrays.logic.switched, *self._held)}
         return OperatingState(self.time, levels[arrays.tanks], links, self._held)
 
     def state(self) -> State:
-        return refined(self.project, self._arrays, self._read_state())
+        return refined(self._arrays, self._read_state(), self.jacobian)
+
+    def jacobian(self, state: State) -> Jacobian:
+        gradients = self.gradients
+        return Jacobian(
+            self._sparsity,
+            state,
+            gradients.links(state, self._parameters),
+            gradients.draws(state, self._emitter),
+        )
+
+    @cached_property
+    def gradients(self) -> Gradients:
+        return Gradients(self.project, self._arrays, self._results)
+
+    @cached_property
+    def _sparsity(self) -> Sparsity:
+        return Sparsity(self._arrays)
 
     def _read_state(self) -> State:
         arrays, loads, units = self._arrays, self._loads, self._arrays.units
@@ -115,7 +148,9 @@ class Engine:
             for what in (NodeValue.DEMANDFLOW, NodeValue.EMITTERFLOW, NodeValue.LEAKAGEFLOW)
         )
         emitted[self._emitter == 0] = 0.0  # EPANET keeps the last flow of a removed emitter
-        consumed[self._tapped] += (loads.fixed * live)[self._tapped]
+        if self._tapped:
+            self._check_taps(head)
+            consumed[self._tapped] += (loads.fixed * live)[self._tapped]
         demand[junctions] = consumed - loads.outflow * live
         ours = emitted * (1 - arrays.own_emitters / np.where(emitted, self._emitter, np.inf))
         leak[junctions] = ours + loads.outflow * live
@@ -141,13 +176,20 @@ class Engine:
             arrays.link_index,
         )
 
+    def _check_taps(self, head: Floats) -> None:
+        pressure = (head - self._arrays.elevation)[self._tapped]
+        if (starved := (pressure < -TAP_DEPTH) & (self._loads.fixed[self._tapped] > 0)).any():
+            junction = self._arrays.network.junctions[self._tapped[starved.argmax()]]
+            raise SimulationError(
+                f"the network cannot deliver the fixed flow at junction '{junction}': at hour "
+                f"{self.time / 3600:g} it would take a pressure below -{TAP_DEPTH:g} m"
+            )
+
     def _withhold(self, cut: Flags, dry: Flags) -> None:
         arrays, loads, live = self._arrays, self._loads, ~cut
         self._cut, self._dry = cut, dry
         self._emitter = (arrays.own_emitters + loads.emitter * ~dry / arrays.units.emitter) * live
-        self._writer.write(
-            loads.scale * live, loads.fixed * live / arrays.units.flow, self._emitter
-        )
+        self._writer.write(loads, live, self._emitter)
 
     def _converge(self, polish: bool) -> Balance:
         convergence = self._convergence

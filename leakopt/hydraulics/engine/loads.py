@@ -10,10 +10,11 @@ import numpy as np
 from leakopt.errors import InputError
 from leakopt.hydraulics.conditions import Conditions, Flags, Floats
 from leakopt.hydraulics.network_arrays import NetworkArrays
-from leakopt.network.epanet.codes import NodeValue
+from leakopt.network.epanet.codes import NodeValue, Option
 from leakopt.network.epanet.toolkit import Project
 
 CONSTANT_PATTERN = "leakopt~constant"
+_LEAST_FACTOR = 1e-3  # fixed draws are divided by the factor
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Loads:
     metered: Floats
     outflow: Floats
     emitter: Floats
+    factor: float  # on all that `scale` gives; kept apart, since EPANET takes it in one call
+    categories: Floats  # a factor per demand category
 
     @classmethod
     def of(cls, conditions: Conditions, arrays: NetworkArrays) -> Self:
@@ -32,10 +35,18 @@ class Loads:
             factors = _spread(factors, arrays, default=1.0)
         elif np.shape(factors) != (arrays.junction_count,):
             raise ValueError("demand_factors needs a mapping, or one factor per junction")
-        scale = conditions.demand_factor * np.asarray(factors, dtype=float)
+        factor = (
+            conditions.demand_factor if _LEAST_FACTOR < conditions.demand_factor < np.inf else 1.0
+        )
+        scale = conditions.demand_factor / factor * np.asarray(factors, dtype=float)
+        categories, by_category = np.ones(len(arrays.category_index)), conditions.category_factors
+        categories[arrays.categories_at(by_category)] = list(by_category.values())
+        if not np.isfinite(categories).all():
+            raise InputError("a factor on a demand category is no number")
         scale[arrays.junctions_at(conditions.demands)] = 0.0
         given = (conditions.demands, conditions.outflows, conditions.emitters)
-        loads = cls(scale, *(_spread(values, arrays) for values in given))
+        metered, outflow, emitter = (_spread(values, arrays) for values in given)
+        loads = cls(scale, metered, outflow, emitter, factor, categories)
         loads._check(arrays)
         return loads
 
@@ -45,11 +56,25 @@ class Loads:
         return self.metered + self.outflow
 
     def may_inject(self, arrays: NetworkArrays) -> Flags:
-        return arrays.may_inject | (self.fixed < 0) | (self.scale < 0)
+        injecting = arrays.may_inject | (self.fixed < 0) | (self.scale < 0)
+        injecting[arrays.demand_junctions[self.categories[arrays.demand_categories] < 0]] = True
+        return injecting
+
+    def demands(self, arrays: NetworkArrays, multipliers: Floats) -> Floats:
+        """The unmetered demands in full, in m3/s, per entry of `arrays.base_demands`."""
+        common = self.factor * arrays.demand_multiplier * arrays.units.flow
+        return common * self.bases(arrays) * multipliers[arrays.demand_patterns]
+
+    def bases(self, arrays: NetworkArrays) -> Floats:
+        factors = self.scale[arrays.demand_junctions] * self.categories[arrays.demand_categories]
+        return np.asarray(arrays.base_demands * factors)
 
     def _check(self, arrays: NetworkArrays) -> None:
         for fault, wrong in (
-            ("a demand or leak that is no number", ~np.isfinite(sum(vars(self).values()))),
+            (
+                "a demand or leak that is no number",
+                ~np.isfinite(self.scale + self.fixed + self.emitter),
+            ),
             ("a negative emitter coefficient", self.emitter < 0),
         ):
             if wrong.any():
@@ -73,24 +98,27 @@ class LoadWriter:
         self._taps = taps
         self._fixed_category: dict[int, int] = {}
         # The file's values change in their last bit when read and written, so all get written.
-        self._scale = np.full(arrays.junction_count, np.nan)
+        self._bases = np.full(len(arrays.base_demands), np.nan)
         self._emitter = np.where(arrays.own_emitters > 0, np.nan, 0.0)
         self._fixed = np.zeros(arrays.junction_count)
         project.call("addpattern", CONSTANT_PATTERN)
 
-    def write(self, scale: Floats, fixed: Floats, emitter: Floats) -> None:
-        """`fixed` and `emitter` are in the file's units."""
+    def write(self, loads: Loads, live: Flags, emitter: Floats) -> None:
+        """Only `live` junctions draw. `emitter` is in the file's units, with the file's own."""
         arrays, call = self._arrays, self._project.call
-        if (changed := (scale != self._scale)[arrays.demand_junctions]).any():
+        multiplier = arrays.demand_multiplier * loads.factor
+        self._project.set_option(Option.DEMANDMULT, multiplier)
+        bases = loads.bases(arrays) * live[arrays.demand_junctions]
+        if (changed := bases != self._bases).any():
             places = compress(arrays.demand_places, changed.tolist())
-            bases = arrays.base_demands * scale[arrays.demand_junctions]
             self._project.set_each("setbasedemand", places, bases[changed])
+        fixed = loads.fixed * live / (arrays.units.flow * multiplier)
         for i in (fixed != self._fixed).nonzero()[0].tolist():
             node = self._taps.get(i, i + 1)
-            call("setbasedemand", node, self._category(node), fixed[i] / arrays.demand_multiplier)
+            call("setbasedemand", node, self._category(node), fixed[i])
         for i in (emitter != self._emitter).nonzero()[0].tolist():
             self._project.set_node_value(i + 1, NodeValue.EMITTER, emitter[i])
-        self._scale, self._fixed, self._emitter = scale, fixed, emitter
+        self._bases, self._fixed, self._emitter = bases, fixed, emitter
 
     def _category(self, node: int) -> int:
         if node not in self._fixed_category:

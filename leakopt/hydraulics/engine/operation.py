@@ -34,7 +34,7 @@ class OperatingState:
 
 
 class BaseRun:
-    """The model's own extended run, kept step by step and lengthened on demand."""
+    """The extended run of the file as it is, kept step by step and lengthened on demand."""
 
     def __init__(self, steps: Iterator[OperatingState]) -> None:
         self._steps = steps
@@ -52,6 +52,11 @@ class BaseRun:
         return replace(
             before, time=time, levels=before.levels + share * (after.levels - before.levels)
         )
+
+    def steps(self, start: int, end: int) -> list[OperatingState]:
+        """The steps in force from `start` until just before `end`."""
+        last = self._step_at(end - 1)
+        return self._history[self._step_at(start) : last + 1]
 
     def last_open_command(self, link: int, time: int, default: float) -> float:
         """The speed or setting that a link had when it was last open."""

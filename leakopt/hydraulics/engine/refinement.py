@@ -5,21 +5,21 @@ The last bit of a head then upsets a junction's balance, and pressures jitter by
 Newton step on the equations that keep flows as unknowns takes that out.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from leakopt.hydraulics.conditions import State
-from leakopt.hydraulics.jacobian import Jacobian, SingularError
 from leakopt.hydraulics.network_arrays import NetworkArrays
-from leakopt.network.epanet.toolkit import Project
+from leakopt.hydraulics.sensitivity.jacobian import Jacobian, SingularError
 
 _SEEPAGE = 1e-8 * 0.3048**2  # m2/s: what EPANET passes through a closed link, and leaves unreported
 _NEGLIGIBLE_FLOW, _NEGLIGIBLE_SHARE = 1e-8, 5e-7  # over all junctions: m3/s, and of the demand
 _LARGEST_STEP = 0.5  # m; more is not rounding, and beyond the reach of a linear step
 
 
-def refined(project: Project, arrays: NetworkArrays, state: State) -> State:
+def refined(arrays: NetworkArrays, state: State, jacobian: Callable[[State], Jacobian]) -> State:
     """The state itself if its junctions balance well enough."""
     drop = state.head[arrays.start] - state.head[arrays.end]
     drop[np.isnan(drop)] = 0.0
@@ -29,7 +29,7 @@ def refined(project: Project, arrays: NetworkArrays, state: State) -> State:
     if np.abs(surplus[: arrays.junction_count]).sum() < negligible:
         return state
     try:
-        head_change, flow_change = Jacobian(project, arrays, state).change(-surplus)
+        head_change, flow_change = jacobian(state).change(-surplus)
     except SingularError:
         return state
     if not np.abs(head_change).max() < _LARGEST_STEP:

@@ -5,15 +5,15 @@ from wntr.network import Link, LinkStatus, WaterNetworkModel
 from wntr.network.controls import ControlAction
 
 from leakopt.hydraulics.conditions import Flags
+from leakopt.hydraulics.engine.instant import Instant
 from leakopt.hydraulics.engine.loads import CONSTANT_PATTERN, Loads
 from leakopt.hydraulics.engine.operation import OperatingState, snap_to_limits
-from leakopt.hydraulics.engine.project_edits import TAP_DEPTH
+from leakopt.hydraulics.engine.project_edits import STUB_DIAMETER, STUB_ROUGHNESS, TAP_DEPTH
 from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.network.epanet.codes import SET_CLOSED, SET_OPEN, LinkType
 from leakopt.network.wntr_bridge.limits import wntr_name
 
-_STUB = {"length": 0.01, "diameter": 0.3}
-_STUB_ROUGHNESS = {"H-W": 140.0, "D-W": 1e-5, "C-M": 0.01}
+_STUB = {"length": 0.01, "diameter": STUB_DIAMETER}
 _FEED = "leakopt~feed"
 
 
@@ -27,38 +27,72 @@ class WntrEditor:
         self.leak_nodes: dict[int, str] = {}  # by the junction that each hangs on
         self.taps: dict[int, str] = {}
 
-    def freeze(self, time: int, interval: float) -> None:
+    def freeze(self, time: int) -> None:
         """Make the model's first instant its `time`, with nothing left that switches links."""
-        model, arrays = self.model, self._arrays
+        model = self.model
         model.options.time.pattern_start += time
         for name in list(model.control_name_list):
             model.remove_control(name)
         for _, pump in model.pumps():
             pump.speed_timeseries.pattern_name = None
-        for _, pattern in model.patterns() if interval else ():
-            if len(values := np.array(pattern.multipliers)):
-                pattern.multipliers = [arrays.pattern_mean(values, time, interval)]
 
-    def operate(self, operation: OperatingState) -> None:
+    def apply(self, instant: Instant, cut_off: Flags) -> None:
+        self.model.add_pattern(CONSTANT_PATTERN, [1.0])
+        self._operate(instant.operation)
+        self._set_parameters(instant)
+        self._scale_demands(instant)
+        self._add_draws(instant.loads)
+        self._isolate(cut_off)
+
+    def _set_parameters(self, instant: Instant) -> None:
+        arrays, given = self._arrays, instant.parameters
+        for k in np.flatnonzero(~arrays.is_pump).tolist() if given.changed else ():
+            link = self.model.get_link(self.links[k])
+            link.diameter *= given.diameter[k] / arrays.diameter[k]
+            link.minor_loss = float(given.minor_loss[k])
+            if arrays.link_type[k] <= LinkType.PIPE and arrays.roughness[k]:
+                link.roughness *= given.roughness[k] / arrays.roughness[k]
+        heads = given.heads
+        if instant.multipliers is not None:
+            own = arrays.elevation[arrays.reservoirs] * instant.multipliers[arrays.head_patterns]
+            heads = np.where(np.isnan(heads), own, heads)
+        for node, head in zip(arrays.reservoirs, heads.tolist(), strict=True):
+            if not np.isnan(head):
+                reservoir = self.model.get_node(self.nodes[node])
+                reservoir.base_head, reservoir.head_pattern_name = head, None
+
+    def _scale_demands(self, instant: Instant) -> None:
+        arrays, loads, multipliers = self._arrays, instant.loads, instant.multipliers
+        factors = loads.factor * loads.scale[arrays.demand_junctions]
+        factors *= loads.categories[arrays.demand_categories]
+        if multipliers is not None:
+            factors *= multipliers[arrays.demand_patterns]
+        # Both list each junction's demands in the file's order.
+        junctions = map(self.model.get_node, self.nodes[: arrays.junction_count])
+        demands = [d for node in junctions for d in node.demand_timeseries_list if d.base_value]
+        for demand, factor in zip(demands, factors.tolist(), strict=True):
+            demand.base_value *= factor
+            if multipliers is not None:
+                demand.pattern_name = CONSTANT_PATTERN
+
+    def _operate(self, operation: OperatingState) -> None:
         arrays = self._arrays
         for i, level in zip(arrays.tanks, snap_to_limits(operation.levels, arrays), strict=True):
             tank = self.model.get_node(self.nodes[i])
             tank.init_level = min(max(level, tank.min_level), tank.max_level)
         for k, command in operation.commands.items():
             self._command(k, command)
-        for k in operation.held.intersection(arrays.switched):
+        for k in operation.held.intersection(arrays.logic.switched):
             self._hold(k, operation.commands[k])
 
-    def load(self, loads: Loads) -> None:
+    def _add_draws(self, loads: Loads) -> None:
         model, arrays = self.model, self._arrays
-        model.add_pattern(CONSTANT_PATTERN, [1.0])
-        for i in np.flatnonzero(loads.scale != 1).tolist():
-            for demand in model.get_node(self.nodes[i]).demand_timeseries_list:
-                demand.base_value *= loads.scale[i]
         fixed = loads.fixed / arrays.demand_multiplier
         for i in np.flatnonzero(fixed).tolist():
             if arrays.pressure_driven:
-                self.taps[i] = self._branch(i, f"leakopt~tap{i}", depth=TAP_DEPTH)
+                self.taps[i] = self._branch(
+                    i, f"leakopt~tap{i}", depth=TAP_DEPTH + arrays.required_pressure
+                )
             node = model.get_node(self.taps.get(i, self.nodes[i]))
             node.add_demand(float(fixed[i]), CONSTANT_PATTERN)
         for i in np.flatnonzero(loads.emitter).tolist():
@@ -66,7 +100,7 @@ class WntrEditor:
             self.leak_nodes[i] = self._branch(i, f"leakopt~leak{i}", check_valve=True)
             model.get_node(self.leak_nodes[i]).emitter_coefficient = float(loads.emitter[i])
 
-    def isolate(self, cut_off: Flags) -> None:
+    def _isolate(self, cut_off: Flags) -> None:
         """Close the links around cut-off junctions, and serve their demands from elsewhere."""
         arrays, junctions = self._arrays, np.flatnonzero(cut_off)
         boundary = np.isin(arrays.start, junctions) != np.isin(arrays.end, junctions)
@@ -112,10 +146,7 @@ class WntrEditor:
             control.update_else_actions(replaced(control._else_actions))
 
     def _setting_in_si(self, k: int, setting: float) -> float:
-        kind, units = self._arrays.link_type[k], self._arrays.units
-        if kind in (LinkType.PRV, LinkType.PSV, LinkType.PBV):
-            return float(setting * units.pressure)
-        return float(setting * units.flow if kind == LinkType.FCV else setting)
+        return float(setting * self._arrays.setting_unit[k])
 
     def _branch(self, i: int, name: str, depth: float = 0.0, check_valve: bool = False) -> str:
         self.model.add_junction(name, elevation=float(self._arrays.elevation[i] - depth))
@@ -123,6 +154,6 @@ class WntrEditor:
         return name
 
     def _add_stub(self, name: str, start: str, end: str) -> Link:
-        roughness = _STUB_ROUGHNESS[self._arrays.network.headloss]
+        roughness = STUB_ROUGHNESS[self._arrays.network.headloss]
         self.model.add_pipe(name, start, end, roughness=roughness, **_STUB)
         return self.model.get_link(name)

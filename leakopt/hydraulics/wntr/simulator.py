@@ -6,6 +6,7 @@ import pickle
 import tempfile
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -15,11 +16,13 @@ from wntr.network import WaterNetworkModel
 from wntr.sim import EpanetSimulator, SimulationResults
 
 from leakopt.errors import InputError, SimulationError
-from leakopt.hydraulics.conditions import Conditions, Flags, Floats, State
+from leakopt.hydraulics.boundary import whole_seconds
+from leakopt.hydraulics.conditions import AS_IN_FILE, Conditions, Flags, Floats, State, mean_state
 from leakopt.hydraulics.engine.connectivity import Connectivity
+from leakopt.hydraulics.engine.instant import Instant
 from leakopt.hydraulics.engine.loads import Loads
 from leakopt.hydraulics.engine.operation import OperatingState
-from leakopt.hydraulics.simulator import AS_IN_FILE, Simulator, whole_seconds
+from leakopt.hydraulics.simulator import Simulator
 from leakopt.hydraulics.wntr.editor import WntrEditor
 from leakopt.network import Network
 from leakopt.network.wntr_bridge.limits import wntr_gaps
@@ -56,27 +59,27 @@ class WntrSimulator:
         self._inner.close()
 
     def snapshot(self, conditions: Conditions = AS_IN_FILE) -> State:
-        engine, loads = self._inner.solved(conditions), Loads.of(conditions, self._arrays)
+        solved = ((each.weight, self.solve(each)) for each in self._inner.instants(conditions))
+        return mean_state(whole_seconds(conditions.time), solved)
+
+    def solve(self, instant: Instant) -> State:
+        engine = self._inner.pool.solved(instant)
         operation = engine.operation()
         cut = ~engine.state().supplied[: self._arrays.junction_count]
         editor = WntrEditor(pickle.loads(self._pickled), self._arrays)
-        editor.freeze(operation.time, conditions.interval)
-        editor.operate(operation)
-        editor.load(loads)
-        editor.isolate(cut)
-        return self._state(editor, _run(editor.model, [0]), 0, operation, loads, cut)
+        editor.freeze(operation.time)
+        editor.apply(replace(instant, operation=operation), cut)
+        return self._state(editor, _run(editor.model, [0]), 0, operation, instant.loads, cut)
 
     def extended(self, times: Iterable[float], conditions: Conditions = AS_IN_FILE) -> list[State]:
         wanted = [whole_seconds(time) for time in times]
         if not wanted:
             return []
-        loads, closures = Loads.of(conditions, self._arrays), self._inner.closures(conditions)
-        operation = self._inner.initial_operation(conditions).holding(closures)
+        instant = self._inner.initial(conditions).holding(self._inner.boundary.closures(conditions))
+        operation, loads = instant.operation, instant.loads
         cut = self._connectivity.stranded(operation, loads.may_inject(self._arrays))
         editor = WntrEditor(pickle.loads(self._pickled), self._arrays)
-        editor.operate(operation)
-        editor.load(loads)
-        editor.isolate(cut)
+        editor.apply(instant, cut)
         results = _run(editor.model, wanted)
         return [self._state(editor, results, time, operation, loads, cut) for time in wanted]
 

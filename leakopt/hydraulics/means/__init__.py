@@ -1,0 +1,1 @@
+"""Means of hydraulic solutions over an interval."""

@@ -1,0 +1,1 @@
+"""Derivatives of a solution: by outflows, levels and model parameters."""

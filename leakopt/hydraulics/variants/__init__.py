@@ -1,0 +1,1 @@
+"""Networks derived from another by editing its text, which loses no digit of the rest."""
