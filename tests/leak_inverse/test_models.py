@@ -8,10 +8,10 @@ from scipy.optimize import linprog, nnls
 from solvers.support import REQUIRED, solver
 
 from leakopt.estimation.linear import Linear
+from leakopt.estimation.programs.incumbent_and_bounds import Presolve
+from leakopt.estimation.programs.solving import as_least_squares, leak_fit, solve_lp, solve_mip
 from leakopt.solvers import Solver
 from leakopt.tasks.formulations import built_in_formulation
-from leakopt.tasks.leak_inverse.berglund.incumbent_and_bounds import Presolve
-from leakopt.tasks.leak_inverse.programs import as_least_squares, leak_fit, solve_lp, solve_mip
 
 NODES = list("abcdefg")
 
@@ -21,7 +21,7 @@ def job(request):
     return SimpleNamespace(
         solver=Solver(),
         shortcuts=request.param,
-        settings=SimpleNamespace(model=None),
+        own_model=False,
         formulation=lambda name, main=True: built_in_formulation("leak_inverse.py", name),
     )
 

@@ -7,6 +7,7 @@ from pyomo.environ import ConcreteModel
 
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations, Sensors
+from leakopt.estimation.programs.solving import leak_fit
 from leakopt.estimation.readings.link_statuses import with_link_statuses
 from leakopt.estimation.readings.loading import observe
 from leakopt.estimation.readings.plausibility import check_plausible
@@ -19,7 +20,6 @@ from leakopt.tasks.leak_inverse.joint.estimate import estimate, prepare
 from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, GaussNewton
 from leakopt.tasks.leak_inverse.joint.output import joint_output
 from leakopt.tasks.leak_inverse.joint.spikes import estimate_without_spikes
-from leakopt.tasks.leak_inverse.programs import leak_fit
 from leakopt.tasks.leak_inverse.settings import LeakInverse
 from leakopt.tasks.leak_inverse.trials import synthetic
 from leakopt.tasks.leak_inverse.trials.run import trials_output

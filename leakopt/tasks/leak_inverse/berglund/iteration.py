@@ -9,9 +9,9 @@ import numpy as np
 from leakopt import hydraulics
 from leakopt.estimation.linear import Linear, support_of
 from leakopt.estimation.observations import Observations, Sensors, mean_over_rows
+from leakopt.estimation.programs.solving import Solution, leak_fit, solve_lp, solve_mip
 from leakopt.hydraulics import Conditions, State
 from leakopt.tasks.leak_inverse.inputs import Inversion
-from leakopt.tasks.leak_inverse.programs import Solution, leak_fit, solve_lp, solve_mip
 
 _MOST_ITERATIONS = 20
 _FALL = 1e-3  # a smaller relative fall of the objective ends a loop

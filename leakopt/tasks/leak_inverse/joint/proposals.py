@@ -6,15 +6,15 @@ from math import comb
 import numpy as np
 
 from leakopt.estimation.linear import Linear, support_of
-from leakopt.problems.leak_inverse import LeakFit
-from leakopt.tasks.leak_inverse.inputs import Inversion
-from leakopt.tasks.leak_inverse.programs import (
+from leakopt.estimation.programs.solving import (
     Solution,
     as_least_squares,
     leak_fit,
     solve_lp,
     solve_mip,
 )
+from leakopt.problems.leak_inverse import LeakFit
+from leakopt.tasks.leak_inverse.inputs import Inversion
 
 _MOST_LP_ENTRIES = 10_000
 _LONGEST_SHORTLIST = 20

@@ -1,17 +1,16 @@
 """Hand a linearised fit to the Pyomo models, and check what comes back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from leakopt.errors import NoAnswerError
 from leakopt.estimation.linear import Linear
+from leakopt.estimation.programs.incumbent_and_bounds import Presolve
 from leakopt.problems.leak_inverse import LeakFit
 from leakopt.solvers import Solver, set_start
-from leakopt.tasks.base import Job
-from leakopt.tasks.leak_inverse.berglund.incumbent_and_bounds import Presolve
 
 _CHANGE_NORM = 100.0  # rows are scaled to this, well above the solvers' absolute tolerances
 _SAME_OBJECTIVE = 1e-5 * _CHANGE_NORM  # what a z within a solver's tolerance of 0 can change
@@ -20,6 +19,21 @@ _LARGEST_PROVEN_M = 100.0  # a larger one times a solver's tolerance on z would 
 _WIDENINGS = 4
 _TRACE = 1e-9  # an x below this is a solver's rounding
 _TIME_LIMIT = 60.0
+
+
+class ModelJob(Protocol):
+    """What is needed of a task's job."""
+
+    @property
+    def solver(self) -> Solver: ...
+
+    @property
+    def shortcuts(self) -> bool: ...
+
+    @property
+    def own_model(self) -> bool: ...
+
+    def formulation(self, name: str, main: bool = True) -> Callable[[Any], Any]: ...
 
 
 @dataclass(frozen=True)
@@ -60,13 +74,13 @@ def as_least_squares(fit: LeakFit, start: np.ndarray) -> LeakFit:
     return replace(fit, loss=tuple(((a + b) / reach, a * b / reach) for a, b in chords))
 
 
-def solve_lp(job: Job[Any], fit: LeakFit) -> Solution:
+def solve_lp(job: ModelJob, fit: LeakFit) -> Solution:
     model = job.formulation("lp", main=False)(fit)
     _solve(job, model)
     return _solution(fit, _read(model.x, fit))
 
 
-def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
+def solve_mip(job: ModelJob, fit: LeakFit, start: np.ndarray) -> Solution:
     """The best `fit.max_leaks` leaks. A big M that binds is widened, and the MIP solved again."""
     start_x = np.divide(start, fit.unit, out=np.zeros_like(start), where=fit.unit > 0)
     start_x = np.clip(start_x, -fit.largest, fit.largest)
@@ -84,7 +98,7 @@ def solve_mip(job: Job[Any], fit: LeakFit, start: np.ndarray) -> Solution:
         if not binding.any():
             found, given = _solution(fit, x), _solution(fit, start_x)
             # Without its trickles the answer may be worse than the start, if that is feasible.
-            built_in = job.settings.model is None
+            built_in = not job.own_model
             return given if built_in and given.objective < found.objective else found
         fit, start_x = replace(fit, big_m=np.where(binding, 10 * fit.big_m, fit.big_m)), x
     raise NoAnswerError(
@@ -102,7 +116,7 @@ def _presolved(solver: Solver, fit: LeakFit, start_x: np.ndarray) -> tuple[LeakF
     return replace(fit, big_m=np.where(proven <= _LARGEST_PROVEN_M, proven, guessed)), start_x
 
 
-def _solve(job: Job[Any], model: Any, profile: str | None = None) -> None:
+def _solve(job: ModelJob, model: Any, profile: str | None = None) -> None:
     """A profile goes with a warm start."""
     warm_start = profile is not None
     outcome = job.solver.solve(

@@ -1,0 +1,1 @@
+"""The LP and MIP of a linearised leak fit."""
