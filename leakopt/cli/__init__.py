@@ -10,8 +10,8 @@ _INTERRUPTED = 130
 
 def main() -> None:
     """Run the command line, and turn each failure into a message and an exit code."""
-    from leakopt.cli.commands import app
     from leakopt.cli.console import show_error, show_warnings
+    from leakopt.cli.field_commands import app  # with the other commands
 
     show_warnings()
     try:

@@ -163,30 +163,6 @@ def examples() -> None:
 
 
 @app.command()
-def field(
-    scenario: ScenarioName,
-    log: Annotated[Path, typer.Argument(help="CSV of the readings so far. It may not exist yet.")],
-    assignments: Assignments = None,
-    solver: SolverName = None,
-    sheet: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The sheet to fill in. [default: LOG-sheet-N.csv]"),
-    ] = None,
-) -> None:
-    """Read a campaign's field log, and say what to measure or operate next."""
-    from leakopt.study.field import advise, write_sheet
-
-    with shown_progress() as progress:
-        advice = advise(draft_of(scenario, assignments, solver), log, progress)
-    for line in advice.lines:
-        show(line)
-    for contradiction in advice.contradictions:
-        show(f"Contradiction: {contradiction}", "bold red")
-    if not advice.sheet.empty:
-        show(f"\nFill in {write_sheet(advice, log, sheet)}, add its rows to {log}, and run again.")
-
-
-@app.command()
 def solvers(
     file: Annotated[
         Path | None, typer.Option("--file", metavar="FILE", help="Your own file of backends.")

@@ -1,13 +1,16 @@
 """Field mode: from a scenario and the log so far to the next thing to do."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from leakopt.campaign.field_mode import FieldAdvice
 from leakopt.errors import InputError
 from leakopt.progress import Progress, no_progress
+from leakopt.results import Result
 from leakopt.results.csv_files import csv_bytes
 from leakopt.results.folder import writing
+from leakopt.results.network_tables import network_tables
 from leakopt.scenario.draft import Draft
 from leakopt.study.jobs import new_job, settings_of
 
@@ -18,7 +21,8 @@ def advise(draft: Draft, log: Path, progress: Progress = no_progress) -> FieldAd
         if settings.sweep:
             remedy = "Remove the sweep, or add --set sweep=null."
             raise InputError("a crew follows one plan, not a sweep", key="sweep", remedy=remedy)
-        return task.field(new_job(task, settings, progress), log)
+        advice = task.field(job := new_job(task, settings, progress), log)
+    return replace(advice, tables={**advice.tables, **network_tables(job.network)})
 
 
 def write_sheet(advice: FieldAdvice, log: Path, sheet: Path | None) -> Path:
@@ -35,4 +39,22 @@ def write_sheet(advice: FieldAdvice, log: Path, sheet: Path | None) -> Path:
             number += 1
             path = log.with_name(f"{log.stem}-sheet-{number}.csv")
         path.write_bytes(content)
+    return path
+
+
+def write_page(draft: Draft, advice: FieldAdvice, sheet: Path) -> Path:
+    """Save the crew's page beside `sheet`. It replaces only an earlier page of ours."""
+    from leakopt.report.crew.page import crew_html, is_crew_page  # these load matplotlib
+    from leakopt.report.crew.stages import CrewStage, Part
+
+    scenario = settings_of(draft)[1].model_dump(mode="json", by_alias=True)
+    notes = [*advice.lines, *(f"Contradiction: {text}" for text in advice.contradictions)]
+    heading = f"Stage {advice.sheet['stage'].iloc[0]}: {sheet.name}"
+    stage = CrewStage(heading, notes, advice.orders, [Part("Suspected", advice.suspects)])
+    html = crew_html(Result("", {}, scenario, {}, dict(advice.tables)), [stage])
+    path = sheet.with_suffix(".html")
+    with writing(path, "Choose another place with --sheet."):
+        while os.path.lexists(path) and not is_crew_page(path):
+            path = path.with_stem(f"{path.stem}-page")
+        path.write_bytes(html)
     return path

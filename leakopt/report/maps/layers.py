@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.palette import GREY, GROUPS, INK, RAMP, SLATE
 from leakopt.report.words import number
+from leakopt.results import Result
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,27 @@ def link_layer(atlas: Atlas, label: str, links: Iterable[str], **look: Any) -> L
     names = list(links)
     look.setdefault("size", line_width(atlas))
     return Layer(label, names, atlas.lines(names), **look)
+
+
+def suspect_layer(result: Result, atlas: Atlas, names: list[str]) -> Layer:
+    """A campaign's suspects: nodes, pipes, or halves of pipes."""
+    if result.scenario.get("leaks_at") != "pipes" and "valves" not in result.tables:
+        return node_layer(atlas, "", names)
+    pieces = [(name, "") if name in atlas.links.index else name.rsplit(":", 1) for name in names]
+    pipes, halves = zip(*pieces, strict=True)
+    return Layer("", names, atlas.lines(pipes, halves), size=line_width(atlas))
+
+
+def valve_layer(result: Result, atlas: Atlas) -> Layer:
+    """A valve that sits by a node is drawn near that end of its link."""
+    valves = result.valves
+    nodes, starts = valves["node"].fillna(""), atlas.links["start"][valves["link"]]
+    at = [
+        "middle" if not node else "start" if node == start else "end"
+        for node, start in zip(nodes, starts, strict=True)
+    ]
+    places = atlas.spots(valves["link"], at)
+    return Layer("Shut valve", list(valves["valve"]), places, INK, 10, "s", named=True)
 
 
 def sensor_layer(atlas: Atlas, nodes: Iterable[str], **look: Any) -> Layer:

@@ -1,0 +1,1 @@
+"""Printable pages for a campaign's crew: one for each stage."""

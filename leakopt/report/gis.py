@@ -1,0 +1,131 @@
+"""A result's map layers for GIS: one GeoPackage, and a GeoJSON file for each layer.
+
+Every table that names nodes, links or valves becomes a layer, with its columns as attributes.
+"""
+
+import logging
+import struct
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from leakopt.errors import InputError
+from leakopt.report.maps.geography import Geography
+from leakopt.results import Result
+
+logger = logging.getLogger(__name__)
+
+_ID_COLUMNS = ("valve", "pipe", "link", "node", "leak", "suspect")  # the first found places a row
+_POINT, _LINE = 1, 2  # in well-known binary
+
+
+class _Layer(NamedTuple):
+    name: str
+    table: pd.DataFrame
+    shapes: list[Any]  # per row: a position, a line of them, or None
+    is_lines: bool = False
+
+
+def gis_files(result: Result, crs: str | None) -> dict[str, bytes]:
+    """The files, by their names in the result folder. With a `crs`, GeoJSON is in WGS 84."""
+    try:
+        from pyogrio.errors import CRSError, DataLayerError
+    except ImportError:
+        remedy = 'Install leakopt with its `gis` extra: pip install ".[gis]"'
+        raise InputError("map layers are written by pyogrio", remedy=remedy) from None
+    geography = Geography(result)
+    if not geography.nodes:
+        remedy = "Give its nodes coordinates, and run the scenario again."
+        raise InputError("the network file does not place its nodes", remedy=remedy)
+    if unplaced := len(result.network_nodes) - len(geography.nodes):
+        logger.warning("%d nodes have no usable coordinates, so no shape in GIS.", unplaced)
+    if crs is None:
+        logger.warning("No `crs` is given, so GIS cannot put these layers on a base map.")
+    with TemporaryDirectory() as scratch:
+        try:
+            for layer in _layers(result, geography):
+                _write(layer, Path(scratch, "layers.gpkg"), crs)
+                _write(layer, Path(scratch, f"{layer.name}.geojson"), crs, RFC7946=bool(crs))
+        except (CRSError, DataLayerError, RuntimeError) as error:
+            remedy = "Name the system of the network file's coordinates, as EPSG:27700."
+            fault = f"the network's coordinates cannot be read as '{crs}': {error}"
+            raise InputError(fault, key="crs", remedy=remedy) from None
+        return {f"gis/{file.name}": file.read_bytes() for file in Path(scratch).iterdir()}
+
+
+def _layers(result: Result, geography: Geography) -> Iterator[_Layer]:
+    on_pipes = "valves" in result.tables or result.scenario.get("leaks_at") == "pipes"
+    for name, table in {**result.tables, **_derived_tables(result)}.items():
+        column = next((each for each in _ID_COLUMNS if each in table), None)
+        if column is None or table.empty or name == "network_vertices":
+            continue
+        ids = list(table[column])
+        if "at" in table:
+            yield _Layer(name, table, list(map(geography.on_link, ids, table["at"])))
+        elif column in ("pipe", "link") or (on_pipes and column in ("leak", "suspect")):
+            yield _Layer(name, table, list(map(geography.links.get, ids)), is_lines=True)
+        else:
+            places: Mapping[str, Any] = geography.valves if column == "valve" else geography.nodes
+            yield _Layer(name, table, list(map(places.get, ids)))
+
+
+def _derived_tables(result: Result) -> dict[str, pd.DataFrame]:
+    """What the maps show but no table lists by place."""
+    tables, steps = {}, (result.plan or {}).get("steps", ())
+    tables["plan_meters"] = pd.DataFrame(
+        {"step": step["id"], "link": link, "at": at}
+        for step in steps
+        for links in [step.get("measure", ())]
+        for link, at in zip(links, step.get("at") or ["middle"] * len(links), strict=True)
+    )
+    tables["plan_valves"] = pd.DataFrame(
+        {"step": step["id"], "valve": valve, "action": action}
+        for step in steps
+        for action in ("open", "close")
+        for valve in step.get(action, ())
+    )
+    if "segment_members" in result.tables:
+        links = result.segment_members.query("kind == 'link'")
+        tables["segments"] = links[["id", "segment"]].rename(columns={"id": "link"})
+    if "fit" in result.tables and "sensors" not in result.tables:
+        for name, column, unit in (("sensors", "node", "m"), ("meters", "link", "L/s")):
+            read = result.fit["sensor"][result.fit["unit"] == unit]
+            tables[name] = pd.DataFrame({column: read.unique()})
+    return tables
+
+
+def _write(layer: _Layer, file: Path, crs: str | None, **options: bool) -> None:
+    from pyogrio.raw import write
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        write(
+            str(file),
+            np.array([_well_known_binary(shape) for shape in layer.shapes], dtype=object),
+            [_field(layer.table[column]) for column in layer.table],
+            list(layer.table),
+            layer=layer.name,
+            geometry_type="LineString" if layer.is_lines else "Point",
+            crs=crs,
+            layer_options=options,
+            dataset_options={"VERSION": "1.2"} if file.suffix == ".gpkg" else {},  # for older GIS
+        )
+
+
+def _field(column: pd.Series) -> np.ndarray:
+    if pd.api.types.is_numeric_dtype(column) and isinstance(column.dtype, np.dtype):
+        return column.to_numpy()
+    return np.array([None if pd.isna(value) else str(value) for value in column], dtype=object)
+
+
+def _well_known_binary(shape: complex | np.ndarray | None) -> bytes | None:
+    if shape is None:
+        return None
+    if isinstance(shape, np.ndarray):
+        return struct.pack("<BII", 1, _LINE, len(shape)) + shape.astype("<c16").tobytes()
+    return struct.pack("<BIdd", 1, _POINT, shape.real, shape.imag)
