@@ -50,15 +50,19 @@ class Table:
         return [unguard(str(cell)) for cell in self._cells(column)]
 
     def ids(
-        self, column: str, known: Collection[str], what: str, *, unique: bool = False
+        self, column: str, known: Collection[str], what: str, *, unique: bool = False, gaps: bool = False
     ) -> list[str]:
-        """The `known` IDs that the cells name. `what` says what they are: "link", "node"."""
+        """The `known` IDs that the cells name. `what` says what they are: "link", "node".
+
+        With `gaps`, an empty cell is "".
+        """
         typed = self.text(column)
         raise_first(
-            self.error(row, f"the {column} is missing") for row, id_ in enumerate(typed) if not id_
+            self.error(row, f"the {column} is missing") for row, id_ in enumerate(typed) if not (id_ or gaps)
         )
         first_lines = _first_lines(typed, self.lines)
-        matched = match_ids(first_lines, known, what, self.file)
+        first_lines.pop("", None)
+        matched = match_ids(first_lines, known, what, self.file) | {"": ""}
         ids = [matched[id_] for id_ in typed]
         if unique:
             raise_first(self._repeats(ids, what))

@@ -165,7 +165,7 @@ def _best_statuses(
     state = setup.simulator.snapshot(known)
     own = {link: bool(state.status[state.link_index[link]]) for link in links}
     best = replace(known, link_statuses=own | dict(known.link_statuses))
-    misfit = _misfit(setup, row, best)
+    misfit = row_misfit(setup, row, best)
     if not noise.contradicts(misfit, int(np.isfinite(row.values).sum())):
         return best
     flipped = [own | {link: not own[link]} for link in unread[:_MOST_CHOICES]]
@@ -174,12 +174,12 @@ def _best_statuses(
         if (statuses := choice | dict(known.link_statuses)) not in tried:
             tried.append(statuses)
             option = replace(known, link_statuses=statuses)
-            if (misfit := _misfit(setup, row, option)) < to_beat:
+            if (misfit := row_misfit(setup, row, option)) < to_beat:
                 best, to_beat = option, misfit
     return best
 
 
-def _misfit(setup: FitSetup, row: Observations, conditions: Conditions) -> float:
+def row_misfit(setup: FitSetup, row: Observations, conditions: Conditions) -> float:
     """What is left of one row's misfit after the best levels and the best single leak."""
     try:
         modelled = row.sensors.read(setup.simulator.snapshot(conditions))

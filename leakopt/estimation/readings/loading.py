@@ -1,217 +1,206 @@
 """From the scenario's tables of readings to observations on the model's clock."""
 
 import logging
-import math
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from datetime import datetime
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from leakopt.errors import InputError, raise_all
+from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations, Sensors
-from leakopt.estimation.settings import Readings, Window, parse_moment
+from leakopt.estimation.readings.model_clock import timeline_of, with_timers
+from leakopt.estimation.readings.records import Records, read_records
+from leakopt.estimation.readings.settings import Readings, Window
 from leakopt.estimation.setup import FitSetup
-from leakopt.hydraulics import Conditions, Simulator
-from leakopt.tables import read_readings
-from leakopt.units import to_si
+from leakopt.hydraulics import Conditions
+from leakopt.tables.loggers.shared_rows import Record, shared_rows, usual_tolerance
 
 logger = logging.getLogger(__name__)
 
-DIMENSIONS = {"pressures": "pressure", "flows": "flow", "levels": "length", "demands": "flow"}
+_STATES = {
+    "levels": "tank_levels",
+    "heads": "heads",
+    "statuses": "link_statuses",
+    "settings": "settings",
+    "demands": "demands",
+}
 _DAY = 86400
-
-
-@dataclass(frozen=True)
-class _Clock:
-    start: pd.Timestamp | None  # of the model's time 0, where the readings are dated
-
-    def seconds(self, text: str, key: str) -> float:
-        moment = parse_moment(text)
-        if not isinstance(moment, datetime):
-            return moment
-        if self.start is None:
-            raise InputError(
-                f"'{text}' is a date, but the readings count hours",
-                key=key,
-                remedy="Give hours from the model's start, as 72 h.",
-            )
-        return (moment - self.start).total_seconds()
-
-    def label(self, seconds: float) -> str:
-        if self.start is None:
-            return f"{seconds / 3600:g} h"
-        return f"{self.start + pd.Timedelta(seconds=seconds):%Y-%m-%d %H:%M}"
+_UNREMARKED_MOVE = 60.0  # s
+_LONGEST_BRIDGE = 1.5  # of a record's own steps: a longer span is a gap
 
 
 def observe(
     setup: FitSetup, readings: Readings, window: Window | None = None, before: Window | None = None
 ) -> Observations:
-    """The rows in `window`, or all of them, with those in `before` as their baseline."""
-    tables = _read_tables(setup, readings)
-    clock = _clock(setup, readings, tables)
-    if clock.start is not None:
-        for table in tables.values():
-            table.index = (table.index - clock.start).total_seconds()
-    every_row = _observations(setup, readings, tables)
+    """Read the tables, and give each row what they say of the network's state.
 
-    period = _within(every_row, window, "period", clock)
+    Args:
+        setup: The model.
+        readings: The tables.
+        window: The scenario's `period`. Without it every row is kept; `within` selects later.
+        before: The scenario's `baseline`.
+    """
+    every_row = _every_row(setup, readings, read_records(setup.network, readings))
+    period = with_timers(setup, within(every_row, window, "period"))
     if before:
-        baseline = _within(every_row, before, "baseline", clock)
+        baseline = with_timers(setup, within(every_row, before, "baseline"))
         if np.intersect1d(baseline.times, period.times).size:
             raise InputError(
                 "it shares rows with `period`", key="baseline", remedy="End it sooner."
             )
         period = replace(period, baseline=baseline)
-    _warn_of_unmatched_times(readings, tables, period)
+    _warn_of_unknown_states(readings, period)
     _warn_of_overlapping_means(readings.interval, every_row.times)
     return period
 
 
-def _read_tables(setup: FitSetup, readings: Readings) -> dict[str, pd.DataFrame]:
-    """Each table in SI, indexed by timestamps or by seconds."""
-    network = setup.network
-    known: dict[str, tuple[Collection[str], str]] = {
-        "pressures": (network.nodes, "node"),
-        "flows": (network.links, "link"),
-        "levels": (setup.simulator.tanks, "tank"),
-        "statuses": (network.links, "link"),
-        "demands": (network.junctions, "junction"),
-    }
-    tables, errors = {}, []
-    for name, (ids, what) in known.items():
-        if source := getattr(readings, name):
-            unit = getattr(source, "unit", None)
-            try:
-                values = read_readings(source, ids, what, unit=unit, statuses=not unit).values
-            except InputError as error:
-                errors.append(error)
-                continue
-            tables[name] = values * (to_si(unit, DIMENSIONS[name]) if unit else 1)
-    raise_all(errors)
-    return tables
-
-
-def _clock(setup: FitSetup, readings: Readings, tables: dict[str, pd.DataFrame]) -> _Clock:
-    dated = [name for name, table in tables.items() if isinstance(table.index, pd.DatetimeIndex)]
-    if dated and (undated := [name for name in tables if name not in dated]):
-        raise InputError(
-            f"the {undated[0]} count hours, but the {dated[0]} have timestamps",
-            key=f"readings.{undated[0]}",
-            remedy="Write the times of all tables in one way.",
-        )
-    start = parse_moment(readings.start) if readings.start else None
-    if start is not None and not (dated and isinstance(start, datetime)):
-        raise InputError(
-            "it ties timestamps to the model, so it and the tables' times must be timestamps",
-            key="readings.start",
-            remedy="Write it as 2018-01-01 00:00, or remove it.",
-        )
-    if not dated:
-        return _Clock(None)
-    first = min(table.index[0] for table in tables.values())
-    if start is None:
-        since_midnight = (first - first.normalize()).total_seconds()
-        start = first - pd.Timedelta(seconds=setup.simulator.model_time(since_midnight))
-        if max(setup.simulator.duration, _cycle(setup.simulator)) > max(_DAY, readings.interval):
-            logger.warning(
-                "The model's run or patterns last more than a day, and its time 0 is taken to be "
-                "%s. If its first day is another, set `readings.start`.",
-                f"{start:%A %Y-%m-%d %H:%M}",
-            )
-    elif shift := setup.simulator.model_time(3600 * start.hour + 60 * start.minute + start.second):
-        logger.warning(
-            "`readings.start` is at %s, %g h after the model's start clock time, so its demand "
-            "patterns and timers are shifted by as much.",
-            f"{start:%H:%M}",
-            shift / 3600,
-        )
-    if first < start:
-        raise InputError(
-            f"the readings begin earlier, at {first}",
-            key="readings.start",
-            remedy="Move it back by whole cycles of the demand patterns.",
-        )
-    return _Clock(pd.Timestamp(start))
-
-
-def _observations(
-    setup: FitSetup, readings: Readings, tables: dict[str, pd.DataFrame]
-) -> Observations:
-    fitted = [tables.get(name, pd.DataFrame()) for name in ("pressures", "flows")]
-    sensors = Sensors(*(tuple(table.columns) for table in fitted))
-    times = sorted({time for table in fitted for time in table.dropna(how="all").index})
-    values = np.hstack([table.reindex(times).to_numpy(float) for table in fitted])
-    known = (_by_row(tables.get(name), times) for name in ("levels", "statuses", "demands"))
-    conditions = tuple(
-        Conditions(
-            time=_folded(setup.simulator, time),
-            interval=readings.interval,
-            tank_levels=levels,
-            link_statuses={link: bool(status) for link, status in statuses.items()},
-            demands=demands,
-        )
-        for time, levels, statuses, demands in zip(times, *known, strict=True)
-    )
-    return Observations(sensors, np.array(times), conditions, values)
-
-
-def _cycle(simulator: Simulator) -> int:
-    """The whole days, in seconds, after which all patterns repeat."""
-    return math.lcm(_DAY, *(len(p) * simulator.pattern_step for p in simulator.layout.patterns))
-
-
-def _folded(simulator: Simulator, time: float) -> float:
-    """An earlier time with the same demands, so that no snapshot waits for a run of months."""
-    cycle = _cycle(simulator)
-    beyond = time - max(simulator.duration, cycle, 7 * _DAY)
-    return time if beyond < 0 else time - cycle * (beyond // cycle + 1)
-
-
-def _by_row(table: pd.DataFrame | None, times: list[float]) -> list[dict[str, Any]]:
-    if table is None:
-        return [{} for _ in times]
-    return [
-        {name: value for name, value in zip(table.columns, row, strict=True) if not np.isnan(value)}
-        for row in table.reindex(times).to_numpy(float).tolist()
-    ]
-
-
-def _within(
-    every_row: Observations, window: Window | None, key: str, clock: _Clock
-) -> Observations:
+def within(observations: Observations, window: Window | None, key: str) -> Observations:
+    """The rows in `window`, which is the scenario's `key`."""
     if window is None:
-        return every_row
-    start, end = clock.seconds(window.start, f"{key}.from"), clock.seconds(window.end, f"{key}.to")
-    times = every_row.times
+        return observations
+    times, timeline = observations.times, observations.timeline
+    start = timeline.seconds(window.start, f"{key}.from", near=(times[0] + times[-1]) / 2)
+    end = timeline.seconds(window.end, f"{key}.to", near=start + _DAY / 2 + 1)
     rows = np.flatnonzero((start <= times) & (times < end))
     if not len(rows):
         raise InputError(
             f"no row lies from {window.start} up to {window.end}",
             key=key,
-            remedy=f"The rows run from {clock.label(times[0])} to {clock.label(times[-1])}, "
+            remedy=f"The rows run from {timeline.label(times[0])} to {timeline.label(times[-1])}, "
             "and `to` is left out.",
         )
-    return every_row.rows(rows.tolist())
+    faults = (
+        replace(fault, times=fault.times[(start <= fault.times) & (fault.times < end)])
+        for fault in observations.faults
+    )
+    selected = observations.rows(rows.tolist())
+    return replace(selected, faults=tuple(fault for fault in faults if len(fault.times)))
 
 
-def _warn_of_unmatched_times(
-    readings: Readings, tables: dict[str, pd.DataFrame], observations: Observations
-) -> None:
-    times = observations.times
-    for name in ("levels", "statuses", "demands"):
-        if (
-            name in tables
-            and (matched := np.isin(times, tables[name].index).sum()) < len(times) / 2
-        ):
+def _every_row(setup: FitSetup, readings: Readings, records: Records) -> Observations:
+    pressures, flows = (records.of.get(name, {}) for name in ("pressures", "flows"))
+    if not (fitted := [*pressures.values(), *flows.values()]):
+        message = "no pressure or flow is left to fit: each is a failure code, or a reservoir's head"
+        raise InputError(message, key="readings")
+    tolerance = readings.clock_tolerance
+    tolerance = usual_tolerance(fitted) if tolerance is None else tolerance
+    stamped = any(table.kind != "elapsed" for table in records.tables.values())
+    times, values, moved = shared_rows(fitted, tolerance, stamped=stamped)
+    _warn_of_clocks(times, values, moved)
+
+    states = {
+        name: {place: _at_rows(name, record, times, tolerance) for place, record in of.items()}
+        for name in _STATES
+        if (of := records.of.get(name))
+    }
+    timeline = timeline_of(setup.simulator, readings, records, times[0], tolerance)
+    times = times - timeline.origin
+    by_row = {_STATES[name]: _by_row(name, columns) for name, columns in states.items()}
+    conditions = tuple(
+        Conditions(time, readings.interval, **{key: next(rows) for key, rows in by_row.items()})
+        for time in map(setup.simulator.arrays.folded, times.tolist())
+    )
+    faults = tuple(replace(fault, times=fault.times - timeline.origin) for fault in records.faults)
+    sensors = Sensors(tuple(pressures), tuple(flows), tags=records.tags)
+    observations = Observations(sensors, times, conditions, values, None, timeline, faults)
+    return _with_heads(observations, states.get("heads", {}))
+
+
+def _at_rows(name: str, record: Record, times: np.ndarray, tolerance: float) -> np.ndarray:
+    """A state at the rows' times, NaN where it is unknown. A level is fitted, not interpolated."""
+    values = record.at(times, tolerance)
+    if name in ("levels", "demands") or not np.isnan(values).any():
+        return values
+    after = np.searchsorted(record.times, times)
+    before, later = np.maximum(after - 1, 0), np.minimum(after, len(record.times) - 1)
+    span = record.times[later] - record.times[before]
+    known = (span > 0) & (span <= _LONGEST_BRIDGE * record.step)
+    between = record.values[before]
+    if name == "settings":
+        known = after > 0
+    elif name == "statuses":
+        known &= between == record.values[later]
+    else:
+        between = np.interp(times, record.times, record.values)
+        if (count := np.sum(known & np.isnan(values))) > 0:
+            logger.warning("`readings.heads` is interpolated at %d rows that it lacks.", count)
+    return np.where(np.isnan(values) & known, between, values)
+
+
+def _with_heads(observations: Observations, heads: dict[str, np.ndarray]) -> Observations:
+    """Without the rows that lack a measured head: the file's own would pass for a leak."""
+    for reservoir, values in heads.items():
+        if np.isnan(values).all():
+            message = f"it has no head for '{reservoir}' at the time of any pressure or flow"
+            raise InputError(message, key="readings.heads", remedy="Export the same days.")
+    unknown = np.isnan(list(heads.values())).any(axis=0)
+    if not unknown.any():
+        return observations
+    if unknown.all():
+        raise InputError("no row has the heads of all its reservoirs", key="readings.heads")
+    logger.warning(
+        "%d rows are left out, the first at %s, because `readings.heads` has a gap there.",
+        *(unknown.sum(), observations.timeline.label(observations.times[unknown.argmax()])),
+    )
+    return observations.rows(np.flatnonzero(~unknown).tolist())
+
+
+class _Row(Mapping[str, float]):
+    """A view of one row. A year of dicts with hundreds of meters would take gigabytes."""
+
+    __slots__ = ("_columns", "_values")
+
+    def __init__(self, columns: dict[str, int], values: np.ndarray) -> None:
+        self._columns, self._values = columns, values
+
+    def __getitem__(self, name: str) -> float:
+        return float(self._values[self._columns[name]])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
+def _by_row(name: str, columns: dict[str, np.ndarray]) -> Iterator[Any]:
+    table, filled = np.column_stack(list(columns.values())), {}
+    for row, gaps in zip(table, np.isnan(table), strict=True):
+        if (key := gaps.tobytes()) not in filled:
+            filled[key] = {place: at for at, place in enumerate(columns) if not gaps[at]}
+        view = _Row(filled[key], row)
+        if name == "demands":
+            yield view
+        else:
+            yield {place: bool(x) if name == "statuses" else x for place, x in view.items()}
+
+
+def _warn_of_clocks(times: np.ndarray, values: np.ndarray, moved: float) -> None:
+    if moved > _UNREMARKED_MOVE:
+        logger.warning(
+            "The loggers' clocks differ, and readings were moved by up to %.0f s to share a row. "
+            "If their times are exact, set `readings.clock_tolerance: 0`.",
+            moved,
+        )
+    read = ~np.isnan(values)
+    if len(times) > 1.5 * read.sum(axis=0).max() and np.median(read.mean(axis=1)) <= 0.5:
+        logger.warning(
+            "The sensors are read at different times, so most rows hold half of them or fewer, "
+            "and what they share, such as the total demand, cannot be told from a leak. If only "
+            "their clocks differ, raise `readings.clock_tolerance`."
+        )
+
+
+def _warn_of_unknown_states(readings: Readings, observations: Observations) -> None:
+    rows = observations.conditions
+    for name, key in _STATES.items():
+        known = sum(bool(getattr(row, key)) for row in rows)
+        if getattr(readings, name) and known < len(rows) / 2:
             logger.warning(
-                "%s has a row for only %d of the %d times that are fitted. At the others its "
-                "values count as unknown: export all tables at the same times.",
-                getattr(readings, name).file,
-                matched,
-                len(times),
+                "`readings.%s` has a row for only %d of the %d times that are fitted. At the "
+                "others its values count as unknown: export all tables at the same times.",
+                *(name, known, len(rows)),
             )
 
 

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 
 from leakopt.estimation.observations import Observations
-from leakopt.estimation.readings.loading import DIMENSIONS
-from leakopt.estimation.settings import Readings
+from leakopt.estimation.readings.records import DIMENSIONS
+from leakopt.estimation.readings.settings import Readings
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions
-from leakopt.tables import warn_if_implausible
+from leakopt.tables import TableSource, warn_if_implausible
 
 logger = logging.getLogger(__name__)
 
 _ROWS = 24
-_PRESSURISED = 5.0  # m
 
 
 def check_plausible(setup: FitSetup, readings: Readings, observations: Observations) -> None:
@@ -26,13 +25,12 @@ def check_plausible(setup: FitSetup, readings: Readings, observations: Observati
     pressures, flows, _ = np.hsplit(sample.values, ends)
 
     def compare(name: str, measured: pd.DataFrame, modelled: list[np.ndarray]) -> None:
-        if measured.size:
-            source = getattr(readings, name)
+        if measured.size and (source := getattr(readings, name)):
             elevations = None
             if name == "pressures":
                 elevations = [setup.network.nodes[node].elevation for node in measured.columns]
             warn_if_implausible(
-                source.file,
+                TableSource.each_of(source)[0].label,
                 measured,
                 pd.DataFrame(modelled, columns=measured.columns),
                 dimension=DIMENSIONS[name],
@@ -47,18 +45,6 @@ def check_plausible(setup: FitSetup, readings: Readings, observations: Observati
     measured = pd.DataFrame([row.tank_levels for row in sample.conditions])
     initial = simulator.snapshot(Conditions()).pressures(measured)
     compare("levels", measured, [initial] * len(states))
-    for each in filter(None, (observations, observations.baseline)):
-        _warn_of_dropouts(each)
-
-
-def _warn_of_dropouts(observations: Observations) -> None:
-    """Many loggers write 0 for a missing value, and a single one drowns any leak."""
-    nodes = observations.sensors.pressures
-    pressures = observations.values[:, : len(nodes)]
-    zeros = (pressures == 0) & (pressures > _PRESSURISED).any(axis=0)
-    if zeros.any():
-        logger.warning(
-            "%d pressures are exactly 0, as at '%s'. If the logger failed, empty those cells.",
-            zeros.sum(),
-            nodes[zeros.any(axis=0).argmax()],
-        )
+    measured = pd.DataFrame([row.heads for row in sample.conditions])
+    own = simulator.snapshot(Conditions()).head[[simulator.node_index[node] for node in measured]]
+    compare("heads", measured, [own] * len(states))
