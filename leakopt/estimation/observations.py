@@ -34,7 +34,9 @@ class Sensors:
     @property
     def names(self) -> tuple[str, ...]:
         """For each of `ids`, its logger's tag, or else the ID."""
-        return tuple(self.tags.get((self.quantity(at), id_), id_) for at, id_ in enumerate(self.ids))
+        return tuple(
+            self.tags.get((self.quantity(at), id_), id_) for at, id_ in enumerate(self.ids)
+        )
 
     def quantity(self, position: int) -> str:
         return "pressure" if position < len(self.pressures) else "flow"

@@ -50,7 +50,13 @@ class Table:
         return [unguard(str(cell)) for cell in self._cells(column)]
 
     def ids(
-        self, column: str, known: Collection[str], what: str, *, unique: bool = False, gaps: bool = False
+        self,
+        column: str,
+        known: Collection[str],
+        what: str,
+        *,
+        unique: bool = False,
+        gaps: bool = False,
     ) -> list[str]:
         """The `known` IDs that the cells name. `what` says what they are: "link", "node".
 
@@ -58,7 +64,9 @@ class Table:
         """
         typed = self.text(column)
         raise_first(
-            self.error(row, f"the {column} is missing") for row, id_ in enumerate(typed) if not (id_ or gaps)
+            self.error(row, f"the {column} is missing")
+            for row, id_ in enumerate(typed)
+            if not (id_ or gaps)
         )
         first_lines = _first_lines(typed, self.lines)
         first_lines.pop("", None)

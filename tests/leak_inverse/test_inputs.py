@@ -97,8 +97,8 @@ def test_an_interval_does_not_average_rows(tmp_path, pressures, interval, caplog
     assert ("does not average" in caplog.text) == (interval == "1 d")
 
 
-def test_a_loggers_zero_draws_a_warning(tmp_path, caplog):
+def test_a_loggers_zero_is_set_aside(tmp_path, caplog):
     pressures = epanet_run(grid(), [1, 7, 13], LEAK)[0][SENSORS]
     pressures.loc[7, "J10"] = 0
     leakopt.check(scenario(tmp_path, grid(), pressures=pressures))
-    assert "exactly 0, as at 'J10'" in caplog.text
+    assert "J10, the reading at 7 h: failure code (it reads exactly 0 m)" in caplog.text

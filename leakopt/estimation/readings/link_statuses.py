@@ -14,7 +14,7 @@ from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions
-from leakopt.hydraulics.network_arrays import NO_SETTING
+from leakopt.hydraulics.control_logic import NO_SETTING
 from leakopt.network.epanet.codes import SET_CLOSED
 
 logger = logging.getLogger(__name__)
@@ -63,9 +63,9 @@ def with_link_statuses(setup: FitSetup, observations: Observations) -> Observati
 
 def _opened_and_closed(setup: FitSetup) -> list[str]:
     """The switched links, less the valves whose controls only change a setting."""
-    simulator, layout = setup.simulator, setup.simulator.layout
-    shut = {each.link for each in layout.controls if each.setting == SET_CLOSED}
-    shut |= {each.link for each in layout.rule_actions if each.setting == NO_SETTING}
+    simulator, logic = setup.simulator, setup.simulator.arrays.logic
+    shut = {each.link for each in logic.controls if each.setting == SET_CLOSED}
+    shut |= {each.link for each in logic.rule_actions if each.setting == NO_SETTING}
     return [
         link
         for link in simulator.switched_links

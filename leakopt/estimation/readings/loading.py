@@ -81,7 +81,9 @@ def within(observations: Observations, window: Window | None, key: str) -> Obser
 def _every_row(setup: FitSetup, readings: Readings, records: Records) -> Observations:
     pressures, flows = (records.of.get(name, {}) for name in ("pressures", "flows"))
     if not (fitted := [*pressures.values(), *flows.values()]):
-        message = "no pressure or flow is left to fit: each is a failure code, or a reservoir's head"
+        message = (
+            "no pressure or flow is left to fit: each is a failure code, or a reservoir's head"
+        )
         raise InputError(message, key="readings")
     tolerance = readings.clock_tolerance
     tolerance = usual_tolerance(fitted) if tolerance is None else tolerance

@@ -13,15 +13,15 @@ from leakopt.estimation.readings.records import Records
 from leakopt.estimation.readings.settings import Readings
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, Simulator
+from leakopt.hydraulics.assumptions import expired_timers
 from leakopt.tables.times.local_clock import as_datetime, common_clock
-from leakopt.tables.times.moments import Timeline, wall_time
+from leakopt.tables.times.moments import KINDS, Timeline, wall_time
 
 logger = logging.getLogger(__name__)
 
 _DAY = 86400
 _COMPARED_ROWS = 12
 _CLEARLY_BETTER = 0.5  # of the misfit
-_KINDS = {"elapsed": "count hours", "time of day": "have times of day", "dated": "have timestamps"}
 
 
 def timeline_of(
@@ -34,7 +34,7 @@ def timeline_of(
         if other != kind:
             first, second = sorted([(other, name), (kind, reference)], reverse=True)
             raise InputError(
-                f"the {first[1]} {_KINDS[first[0]]}, but the {second[1]} {_KINDS[second[0]]}",
+                f"the {first[1]} {KINDS[first[0]]}, but the {second[1]} {KINDS[second[0]]}",
                 key=f"readings.{first[1]}",
                 remedy="Write the times of all tables in one way.",
             )
@@ -83,13 +83,12 @@ def with_timers(setup: FitSetup, observations: Observations) -> Observations:
     EPANET fires a control `AT TIME` once, but a utility's day of operation recurs.
     """
     simulator, times = setup.simulator, observations.times
-    if not (timed := simulator.arrays.logic.by_timer):
+    if not simulator.arrays.logic.by_timer:
         return observations
     free = {
         row: links
         for row, known in enumerate(observations.conditions)
-        if times[row] + known.interval > simulator.duration
-        and (links := timed & simulator.boundary.free_links(known))
+        if (links := expired_timers(simulator, replace(known, time=times[row])))
     }
     if not free:
         return observations
@@ -101,7 +100,7 @@ def with_timers(setup: FitSetup, observations: Observations) -> Observations:
     repeats = period % simulator.arrays.cycle == 0 and not _fits_better(
         setup, observations.rows(list(free)), repeated.rows(list(free)).conditions
     )
-    links = sorted(simulator.arrays.link_ids[k] for k in set().union(*free.values()))
+    links = sorted(set().union(*free.values()))
     logger.warning(
         "Rows lie past the model's duration of %g h, and timers (AT TIME, SYSTEM TIME) set %s. "
         "%s If not so, a change of operation can pass for a leak: use AT CLOCKTIME, or add "

@@ -88,15 +88,23 @@ def _is_valve(network: Network, link: str) -> bool:
     return link in network.links and network.links[link].kind == "valve"
 
 
-def _places(network: Network, readings: Readings, name: str, loggers: list[Logger]) -> dict[str, Logger]:
+def _places(
+    network: Network, readings: Readings, name: str, loggers: list[Logger]
+) -> dict[str, Logger]:
     """Every name that the table may use, with the logger that it stands for."""
     kinds: Collection[str] = _PLACES[name][1]
     if name == "pressures":  # one export may serve several tables
         file = getattr(readings, name).file
-        shared = [t for t in ("levels", "heads") if getattr(getattr(readings, t), "file", 0) == file]
+        shared = [
+            t for t in ("levels", "heads") if getattr(getattr(readings, t), "file", 0) == file
+        ]
         kinds = set(kinds) - {_PLACES[other][0] for other in shared}
-    nodes = {id_: Logger(id_, node=id_) for id_, node in network.nodes.items() if node.kind in kinds}
-    links = {id_: Logger(id_, link=id_) for id_, link in network.links.items() if link.kind in kinds}
+    nodes = {
+        id_: Logger(id_, node=id_) for id_, node in network.nodes.items() if node.kind in kinds
+    }
+    links = {
+        id_: Logger(id_, link=id_) for id_, link in network.links.items() if link.kind in kinds
+    }
     tags = {each.tag for each in loggers}
     ours = [
         each

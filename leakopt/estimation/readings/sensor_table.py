@@ -48,18 +48,26 @@ def read_loggers(source: SensorsFile, network: Network) -> list[Logger]:
     naming = (*SENSOR_HEADINGS, "name", "id")
     table = read_table(source, [naming], _COLUMNS, with_units=("elevation", "offset"))
     if "node" not in table and "link" not in table:
-        raise InputError("the table has no column `node` or `link`", file=table.file, remedy="Add one.")
+        raise InputError(
+            "the table has no column `node` or `link`", file=table.file, remedy="Add one."
+        )
     tags = table.ids("sensor", table.text("sensor"), "sensor", unique=True)
     nodes = table.ids("node", network.nodes, "node", gaps=True)
     links = table.ids("link", network.links, "link", gaps=True)
-    elevations, offsets = (_metres(table, name, source, network) for name in ("elevation", "offset"))
+    elevations, offsets = (
+        _metres(table, name, source, network) for name in ("elevation", "offset")
+    )
     offsets = [0.0 if math.isnan(offset) else offset for offset in offsets]
     quantities = [QUANTITIES.get(text.lower(), text.lower()) for text in table.text("quantity")]
     loggers = list(map(Logger, tags, nodes, links, elevations, offsets, quantities))
     raise_all(_faults(table, loggers))
     for each in loggers:
         node = network.nodes.get(each.node)
-        if node and node.kind == "junction" and abs(each.elevation - node.elevation) > _FAR_FROM_NODE:
+        if (
+            node
+            and node.kind == "junction"
+            and abs(each.elevation - node.elevation) > _FAR_FROM_NODE
+        ):
             logger.warning(
                 "%s: '%s' is at an elevation of %.1f m, but its node '%s' is at %.1f m. Give the "
                 "elevation above the model's datum, not the height above the main.",

@@ -59,7 +59,8 @@ class Readings(Settings):
     flows: FlowFile | None = Field(None, description="Flows in links, from start to end node.")
     levels: LevelFile | None = Field(None, description="Water levels above each tank's bottom.")
     heads: LevelFile | None = Field(
-        None, description="Total heads at reservoirs, such as a DMA's inlet, in place of the file's."
+        None,
+        description="Total heads at reservoirs, such as a DMA's inlet, in place of the file's.",
     )
     statuses: ReadingsFile | None = Field(
         None, description="Links that are open (1), closed (0) or, for a valve, active (2)."

@@ -161,7 +161,7 @@ def _as_written(
         repeated |= (instants[after] <= instants) & (instants <= instants[before] + back)
     if not offsets.any():
         logger.warning(
-            "%s: times in UTC are taken as the network's clock. If that is another: %s",
+            "%s: times in UTC are taken as the network's clock, which its patterns follow. %s",
             *(source.label, _give_zone(source)),
         )
     rows = order[[0, *(changes + 1), -1]]

@@ -20,6 +20,7 @@ from leakopt.units import parse_quantity
 
 logger = logging.getLogger(__name__)
 
+KINDS = {"elapsed": "count hours", "time of day": "have times of day", "dated": "have timestamps"}
 _DAY = 86400
 
 
@@ -80,7 +81,9 @@ class Timeline:
             if self.kind != "dated":
                 remedy = "Give hours from the model's start, as 72 h."
                 raise InputError(
-                    f"'{text}' is a date, but the readings have none", key=key, remedy=remedy
+                    f"'{text}' is a date, but the readings {KINDS[self.kind]}",
+                    key=key,
+                    remedy=remedy,
                 )
             return wall - self.origin
         kind, seconds, _ = _parsed(text, None)

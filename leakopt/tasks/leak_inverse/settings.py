@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from leakopt.estimation.settings import ModelError, Noise, Readings, Window
+from leakopt.estimation.readings.settings import Readings, Window
+from leakopt.estimation.settings import ModelError, Noise
 from leakopt.scenario.fields import (
     Duration,
     Flow,
@@ -129,5 +130,6 @@ class LeakInverse(Scenario):
         method = f"with `method: {self.method}`"
         if self.method == "joint":
             return {"berglund": method}
-        tables = [f"readings.{name}" for name in ("flows", "levels", "statuses", "demands")]
+        unused = ("flows", "levels", "heads", "statuses", "settings", "demands")
+        tables = [f"readings.{name}" for name in unused]
         return {**dict.fromkeys(tables, method), "noise": self.readings is not None and method}

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from pyomo.environ import ConcreteModel
 
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations, Sensors
 from leakopt.estimation.programs.solving import leak_fit
+from leakopt.estimation.readings.description import describe, sensor_faults, warn_of_faults
 from leakopt.estimation.readings.link_statuses import with_link_statuses
 from leakopt.estimation.readings.loading import observe
 from leakopt.estimation.readings.plausibility import check_plausible
@@ -25,9 +27,10 @@ from leakopt.tasks.leak_inverse.trials import synthetic
 from leakopt.tasks.leak_inverse.trials.run import trials_output
 
 
-def check(job: Job[LeakInverse]) -> None:
+def check(job: Job[LeakInverse]) -> list[str]:
     with open_inversion(job) as inversion:
-        _observations(inversion)
+        observations = _observations(inversion)
+    return describe(observations) if job.settings.readings else []
 
 
 def run(job: Job[LeakInverse]) -> Output:
@@ -36,20 +39,27 @@ def run(job: Job[LeakInverse]) -> Output:
             return trials_output(inversion, job.settings.trials)
         observations = _observations(inversion)
         if job.settings.method == "joint":
-            return _joint(inversion, observations)
-        library = ResponseLibrary(inversion, observations.sensors, observations.times)
-        return berglund_output(library, observations, solve_and_screen(library, observations))
+            output = _joint(inversion, observations)
+        else:
+            library = ResponseLibrary(inversion, observations.sensors, observations.times)
+            output = berglund_output(library, observations, solve_and_screen(library, observations))
+        return _with_table(output, "sensor_faults", sensor_faults(observations))
+
+
+def _with_table(output: Output, name: str, table: pd.DataFrame) -> Output:
+    """With the table, and its length in the summary, unless it is empty."""
+    if table.empty:
+        return output
+    return replace(
+        output, summary=output.summary | {name: len(table)}, tables=output.tables | {name: table}
+    )
 
 
 def _joint(inversion: Inversion, observations: Observations) -> Output:
     if not inversion.settings.drop_spikes:
         return joint_output(inversion, estimate(inversion, observations))
     found, spikes = estimate_without_spikes(inversion, observations)
-    output = joint_output(inversion, found)
-    if spikes.empty:
-        return output
-    summary, tables = output.summary | {"spikes": len(spikes)}, output.tables | {"spikes": spikes}
-    return replace(output, summary=summary, tables=tables)
+    return _with_table(joint_output(inversion, found), "spikes", spikes)
 
 
 def first_model(job: Job[LeakInverse]) -> ConcreteModel:
@@ -91,6 +101,9 @@ def _observations(inversion: Inversion) -> Observations:
         rows = np.flatnonzero(~np.isnan(values).all(axis=1)).tolist()
         if not rows:
             raise InputError("no pressure is read in it", key="period")
-        observations = replace(observations, sensors=Sensors(nodes), values=values).rows(rows)
+        observations = replace(
+            observations, sensors=Sensors(nodes, tags=observations.sensors.tags), values=values
+        ).rows(rows)
     check_plausible(inversion, settings.readings, observations)
+    warn_of_faults(observations)
     return observations
