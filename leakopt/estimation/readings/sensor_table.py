@@ -9,6 +9,7 @@ from leakopt.errors import InputError, raise_all
 from leakopt.estimation.readings.settings import SensorsFile
 from leakopt.network import Network
 from leakopt.tables import Table, read_table
+from leakopt.tables.headings import Column
 from leakopt.tables.loggers.channels import SENSOR_HEADINGS
 from leakopt.units import to_si, unit_factor
 
@@ -24,7 +25,7 @@ QUANTITIES = {
     "settings": "setting",
     "demands": "demand",
 }
-_COLUMNS = [
+_COLUMNS: list[Column] = [
     ("node", "junction", "tank", "reservoir"),
     ("link", "pipe"),
     ("elevation", "elevation_m", "elevation_ft", "elev", "z"),
