@@ -25,22 +25,49 @@ def goal(problem: Bisection) -> pyo.ConcreteModel:
     m = _cut("goal", problem)
     m.at_most_half = pyo.Constraint(expr=m.side_weight <= problem.most)
     m.size_goal = pyo.Constraint(expr=m.side_weight >= problem.least)
-    _minimise_cost_then_disparity(m, problem, m.side_weight)
+    if problem.cost_limit is not None:
+        m.least_cost = pyo.Constraint(expr=m.cut_cost <= problem.cost_limit)
+    reward = problem.epsilon / problem.total_weight
+    m.objective = pyo.Objective(expr=m.cut_cost - reward * m.side_weight)
     return m
 
 
 def anchored(problem: Bisection) -> pyo.ConcreteModel:
-    """Either equation, with a central node's side fixed and either side free to be the lighter.
+    """Equation 4 or 5 with a central node's side fixed, so that either side may be the lighter.
 
-    x_anchor = 0, and the lighter side's weight s obeys s <= q x, s <= n - q x and the size goal.
-    The optimum is the same. The relaxation is tighter, because x can no longer be one constant.
+    x_anchor = 0, and a variable s with s <= q x and s <= n - q x takes the place of q x. The
+    optimum is the same. The relaxation is tighter, because x can no longer be one constant.
     """
-    m = _cut("anchored", problem)
+    m = lexicographic(problem) if problem.equation == "lexicographic" else goal(problem)
+    m.name = "anchored"
     m.x[problem.anchor].fix(0)
-    m.smaller = pyo.Var(bounds=(problem.least, problem.most))
-    m.within_side = pyo.Constraint(expr=m.smaller <= m.side_weight)
-    m.within_rest = pyo.Constraint(expr=m.smaller <= problem.total_weight - m.side_weight)
-    _minimise_cost_then_disparity(m, problem, m.smaller)
+    m.smaller = pyo.Var(bounds=(0, problem.most))
+    m.within_side = pyo.Constraint(expr=m.smaller <= m.side_weight.expr)
+    m.within_rest = pyo.Constraint(expr=m.smaller <= problem.total_weight - m.side_weight.expr)
+    m.side_weight.set_value(m.smaller)
+    return m
+
+
+def multicommodity(problem: Bisection) -> pyo.ConcreteModel:
+    """The anchored model with one valid inequality, from a multicommodity flow.
+
+    The bound is Leighton and Rao's (1999); Sensen (2001) used it for exact bisection.
+    """
+    m = anchored(problem)
+    m.name = "multicommodity"
+    n, least, most = problem.total_weight, problem.least, problem.most
+    m.traffic = pyo.Param(m.links, initialize={k: f / n for k, f in problem.loads.items()})
+
+    @m.Constraint()
+    def crossing_flow(m: pyo.ConcreteModel) -> object:
+        """sum_k f_k (t1_k + t2_k) >= 2 s (n - s), with f_k link k's load in an all-pairs flow.
+
+        All flow between the sides crosses the cut. The right side is concave in s, so its chord
+        from `least` to `most` lies below it. Both sides are divided by n.
+        """
+        chord = least * most + (n - least - most) * m.side_weight
+        return sum(m.traffic[k] * (m.t1[k] + m.t2[k]) for k in m.links) >= 2 * chord / n
+
     return m
 
 
@@ -70,12 +97,3 @@ def _cut(name: str, problem: Bisection) -> pyo.ConcreteModel:
     m.side_weight = pyo.Expression(expr=sum(m.weight[i] * m.x[i] for i in m.nodes))
     m.cut_cost = pyo.Expression(expr=sum(m.w[k] * (m.t1[k] + m.t2[k]) for k in m.links))
     return m
-
-
-def _minimise_cost_then_disparity(
-    m: pyo.ConcreteModel, problem: Bisection, lighter_side: pyo.Expression
-) -> None:
-    if problem.cost_limit is not None:
-        m.least_cost = pyo.Constraint(expr=m.cut_cost <= problem.cost_limit)
-    reward = problem.epsilon / problem.total_weight
-    m.objective = pyo.Objective(expr=m.cut_cost - reward * lighter_side)

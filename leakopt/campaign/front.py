@@ -6,7 +6,7 @@ lie above the front's convex hull.
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
@@ -34,7 +34,14 @@ def epsilon_constraint(cheapest: Callable[[float], Point[T] | None], step: float
     while limit >= 0 and (point := cheapest(limit)):
         points.append(point)
         limit = min(limit, point.imbalance) - step
-    return efficient(points)
+    # A search that stopped short may have skipped cuts, even if its own is then dominated.
+    doubted = [point.imbalance for point in points if not point.proven]
+    front = efficient(points)
+    for index, point in enumerate(front):
+        before = front[index - 1].imbalance if index else math.inf
+        if any(point.imbalance <= imbalance < before for imbalance in doubted):
+            front[index] = replace(point, proven=False)
+    return front
 
 
 def efficient(points: Iterable[Point[T]]) -> list[Point[T]]:

@@ -3,9 +3,10 @@
 import hashlib
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from leakopt.network.epanet.codes import (
 from leakopt.network.epanet.file_units import FileUnits
 from leakopt.network.epanet.opening import Opened, open_mended
 from leakopt.network.epanet.toolkit import Project
+from leakopt.network.from_graph import elements_of, is_graph
 from leakopt.network.input_warnings import Caution, find_cautions
 from leakopt.network.library import is_packaged, packaged_file
 from leakopt.network.model import Network
@@ -39,10 +41,12 @@ _LINK_NUMBERS = (LinkValue.LENGTH, LinkValue.DIAMETER, LinkValue.MINORLOSS, Link
 
 
 def load_network(source: "str | PathLike[str] | WaterNetworkModel") -> Network:
-    """Read an .inp file, "wntr:NAME", "epyt:NAME" or a WNTR model, which is left unchanged.
+    """Read an .inp file, "wntr:NAME", "epyt:NAME", a WNTR model or a networkx graph.
 
-    Whatever is mended or ignored is logged as a warning.
+    The source is left unchanged. Whatever is mended or ignored is logged as a warning.
     """
+    if is_graph(source):
+        return _from_graph(source)
     if isinstance(source, str | PathLike):
         packaged = isinstance(source, str) and is_packaged(source)
         path = packaged_file(str(source)) if packaged else Path(source)
@@ -67,6 +71,16 @@ def network_from_text(inp: str, name: str = "network") -> Network:
     opened = open_mended(inp, name)
     with opened.project:
         return _read(opened, name, None, inp.encode())
+
+
+def _from_graph(graph: Any) -> Network:
+    """It has metric units, and no `inp` to simulate."""
+    nodes, links = elements_of(graph)
+    metric = network_from_text(
+        "[JUNCTIONS]\nJ 0\n[OPTIONS]\nUnits LPS\n", str(graph.name or "graph")
+    )
+    sha256 = hashlib.sha256(repr((nodes, links)).encode()).hexdigest()
+    return replace(metric, sha256=sha256, inp="", nodes=nodes, links=links)
 
 
 def _read(opened: Opened, name: str, file: Path | None, original: bytes) -> Network:

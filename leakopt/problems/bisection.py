@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,24 @@ class Bisection:
     epsilon: float = 0.0  # rewards balance; must be below twice any difference between cut costs
     cost_limit: float | None = None  # the least cost, where a second solve breaks the ties
     anchor: str | None = None  # a central node, for `anchored`
+    equation: Literal["goal", "lexicographic"] = "goal"  # the model that the rivals tighten
 
     @property
     def total_weight(self) -> int:
         return sum(self.weights.values())
+
+    @cached_property
+    def loads(self) -> Mapping[str, float]:
+        """What each link carries when every node i sends q_i q_j to every node j, q its weight."""
+        import numpy as np
+
+        from leakopt.problems.routing import all_pairs_loads
+
+        index = {node: number for number, node in enumerate(self.weights)}
+        loads = all_pairs_loads(
+            np.array(list(self.weights.values())),
+            np.array([(index[i], index[j]) for i, j in self.links.values()]),
+            np.array([self.costs[link] for link in self.links], float),
+            self.total_weight - self.least,
+        )
+        return dict(zip(self.links, loads.tolist(), strict=True))

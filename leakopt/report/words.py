@@ -70,6 +70,8 @@ _TERMS = {
     "share_of_pipes": _share("Share of links measured"),
     "expected_measurements": Term("Expected under the prior", "measurements"),
     "expected_cost": Term("Expected cost", "cost units"),
+    "blind_expected_cost": Term("Expected cost of the blind plan", "cost units"),
+    "blind_expected_measurements": Term("Blind plan, under the prior", "measurements"),
     "goal_expected_cost": Term("Expected cost of the goal plan", "cost units"),
     "first_cut_cost": Term("First cut", "cost units"),
     "sub_periods": Term("Sub-periods"),

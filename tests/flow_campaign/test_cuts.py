@@ -11,7 +11,7 @@ import pytest
 from flow_campaign.towns import line, random_pipes
 
 from leakopt.problems.bisection import Bisection
-from leakopt.solvers import Solver
+from leakopt.solvers import Solver, SolverChoice
 from leakopt.tasks.flow_campaign.cuts.bridges import bridge_cut
 from leakopt.tasks.flow_campaign.cuts.graph import Graph, whole_units
 from leakopt.tasks.flow_campaign.cuts.heuristics import spectral_cut, starting_cut
@@ -44,24 +44,57 @@ def brute_force(graph, gamma):
     return cost, -weight
 
 
-@pytest.mark.parametrize("seed", range(16))
-@pytest.mark.parametrize(
-    ("name", "gamma"), [("lexicographic", 0), ("goal", 0.2), ("anchored", 0), ("anchored", 0.2)]
-)
-def test_models_equal_brute_force(name, gamma, seed):
-    graph = random_graph(seed)
-    problem = Bisection(
+def bisection(graph, gamma):
+    return Bisection(
         weights={str(node): weight for node, weight in enumerate(graph.weights)},
         links={f"L{k}": (str(u), str(v)) for k, (u, v, _) in enumerate(graph.edges)},
         costs={f"L{k}": cost for k, (_, _, cost) in enumerate(graph.edges)},
         least=graph.least_weight(gamma),
         most=graph.most_even,
         epsilon=1.0,
+        anchor="1",
     )
-    model = built_in_formulation("bisection.py", name)(replace(problem, anchor="1"))
+
+
+@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize(
+    ("name", "gamma"),
+    [
+        ("lexicographic", 0),
+        ("goal", 0.2),
+        *itertools.product(["anchored", "multicommodity"], [0, 0.2]),
+    ],
+)
+def test_models_equal_brute_force(name, gamma, seed):
+    graph = random_graph(seed)
+    problem = replace(bisection(graph, gamma), equation="goal" if gamma else "lexicographic")
+    model = built_in_formulation("bisection.py", name)(problem)
     assert Solver().solve(model).status == "optimal"
     sides = [model.x[node].value for node in problem.weights]
     assert (graph.cut_cost(sides), graph.lighter_weight(sides)) == brute_force(graph, gamma)
+
+
+@pytest.mark.parametrize("gamma", [0, 0.2, 0.5])
+def test_the_flow_between_the_sides_crosses_every_allowed_cut(gamma):
+    for seed in range(30):
+        graph = random_graph(seed, (0, 0.3, 1, 40))
+        problem, n = bisection(graph, gamma), graph.total_weight
+        loads = problem.loads.values()
+        loaded = [(u, v, load) for (u, v, _), load in zip(graph.edges, loads, strict=True)]
+        for s, crossing in every_cut(Graph(graph.weights, loaded)):
+            if problem.least <= s <= problem.most:
+                assert crossing >= 2 * s * (n - s) * (1 - 1e-12)
+
+
+def test_each_formulation_has_a_stronger_relaxation_than_the_last():
+    """The cheapest cut of this grid is 6."""
+    problem = replace(bisection(grid(6, 12), 0.1), epsilon=0.0, anchor="30")
+    solver = Solver(SolverChoice(root_bound=True, node_limit=1))
+    paper, anchored, multicommodity = (
+        solver.solve(built_in_formulation("bisection.py", name)(problem)).root_bound
+        for name in ("goal", "anchored", "multicommodity")
+    )
+    assert paper == pytest.approx(0) and 1 < anchored < 2 and 5 < multicommodity <= 6
 
 
 @pytest.mark.parametrize("costs", [(1,), (0, 1, 7), (0.1, 0.2, 0.3, 1.7)])

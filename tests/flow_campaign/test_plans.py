@@ -8,7 +8,6 @@ from flow_campaign.towns import line, plan, random_pipes, replay, write_table, w
 import leakopt
 from leakopt.errors import InputError, NoAnswerError
 from leakopt.network import load_network
-from leakopt.tasks.flow_campaign import planner
 from leakopt.tasks.flow_campaign.cuts import exact
 from leakopt.tasks.formulations import built_in_formulation
 
@@ -74,7 +73,7 @@ def test_every_route_to_a_cut_gives_the_same_optimum(tmp_path, monkeypatch, meth
     keys |= {"network": write_town(tmp_path, pipes), "resolution": 14}
     results = [plan(**keys), plan(**keys, shortcuts=False)]
     monkeypatch.setattr(exact, "_shortcut", lambda *_: ("", None))
-    results.append(plan(**keys))
+    results.append(plan(**keys, formulation=["paper", "anchored", "multicommodity"][seed]))
     assert [set(result.solves["solver"]) for result in results[1:]] == [{"highs"}] * 2
     assert {result.status for result in results} == {"optimal"}
     assert len({round(result.summary["first_cut_cost"], 9) for result in results}) == 1
@@ -90,10 +89,13 @@ def test_fractional_costs_are_not_traded_for_balance(tmp_path):
             assert first_cut(result)["measure"] == wanted
 
 
-def test_without_shortcuts_every_cut_is_the_papers_model(tmp_path):
-    result = plan(write_town(tmp_path, RING), shortcuts=False)
-    assert list(result.solves["model"]) == ["goal"] * 7
-    assert result.summary["proven_cuts"] == 7
+@pytest.mark.parametrize(("formulation", "model"), [("paper", "goal"), (None, "multicommodity")])
+def test_without_shortcuts_the_solver_makes_every_cut(tmp_path, formulation, model):
+    result = plan(write_town(tmp_path, RING), shortcuts=False, formulation=formulation)
+    assert list(result.solves["model"]) == [model] * 7
+    assert result.summary["proven_cuts"] == result.summary["solver_decisions"] == 7
+    cuts = [f"step {step['id']}" for step in result.plan["steps"] if step["measure"]]
+    assert list(result.solves["step"]) == cuts
 
 
 def test_large_parts_are_cut_without_proof(tmp_path):
@@ -107,7 +109,7 @@ def test_large_parts_are_cut_without_proof(tmp_path):
 
 
 def test_a_very_large_network_does_without_the_solver(tmp_path, monkeypatch):
-    monkeypatch.setattr(planner, "LARGEST_EXACT", 100)
+    monkeypatch.setattr(exact, "LARGEST_EXACT", 100)
     network = write_town(tmp_path, random_pipes(0, 110, 150))
     result = plan(network, resolution=30)
     assert result.status == "heuristic"
@@ -176,6 +178,7 @@ def test_a_prior_finds_its_favourite_first_and_the_rest_too(tmp_path, method):
     assert measurements(result)["N15"] == result.summary["expected_measurements"] == 1
     assert result.cases["suspects_left"].max() == 1
     assert result.summary["max"] <= 6
+    assert list(result.summary.items())[:2] == [("expected_cost", 1), ("blind_expected_cost", 4)]
 
 
 @pytest.mark.parametrize("leaks_at", ["nodes", "pipes"])

@@ -36,6 +36,9 @@ def test_the_chain_equals_its_three_tasks_run_by_hand(tmp_path):
     assert (first["leak"], chain.summary["sensors"]) == (leak, sensors)
     assert first["blind_measurements"] == blind.at[leak, "measurements"]
     assert first["guided_measurements"] == guided.at[leak, "measurements"]
+    assert first["guided_expected_cost"] == pytest.approx(guided["cost"] @ guided["probability"])
+    assert first["blind_expected_cost"] == pytest.approx(blind["cost"] @ guided["probability"])
+    assert list(chain.summary)[:2] == ["expected_cost", "blind_expected_cost"]
     assert chain.summary["share_of_blind"] < 1
     # However wrong the prior, every node still ends alone in a leaf.
     assert set(guided.index) == set(blind.index) and (guided["suspects_left"] == 1).all()

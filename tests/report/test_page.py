@@ -33,7 +33,7 @@ def saved(result, folder, without=(), **changes):
         "joint": "trials trial-map leaks candidates fit fit-over-time convergence visibility",
         "no-leak": "leaks fit",
         "berglund": "leaks heat-map heat-map-lengths frequencies sub-periods linearity lengths",
-        "guided": "guided-against-blind leaks",
+        "guided": "expected-cost guided-against-blind prior plan stages leaks",
         "sweep": "profile solve-times curves-gamma boxes",
     }.items(),
 )
@@ -123,7 +123,7 @@ def test_redrawing_saves_figures_and_the_same_page_under_any_style(results, tmp_
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
         paths = redraw(folder)
         assert matplotlib.rcParams["font.size"] == 30 and matplotlib.rcParams["text.parse_math"]
-    assert paths[0].read_bytes() == page and len(paths) == 1 + 2 * 3
+    assert paths[0].read_bytes() == page and len(paths) == 1 + 6 * 3
     assert NODES[0] in svg_texts((folder / "figures/leaks.svg").read_bytes())
     assert (folder / "figures/leaks.png").read_bytes().startswith(b"\x89PNG")
     pdf = (folder / "figures/leaks.pdf").read_bytes()

@@ -14,6 +14,8 @@ from leakopt.results import Result
 # In page order, each with the tables that must have rows for it to be drawn.
 _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], str]] = {
     "flow_campaign": {
+        flow.against_blind: "cases",
+        flow.prior: "cases",
         flow.plan: "cases",
         flow.costs: "cases",
         flow.cost_map: "cases",
@@ -51,7 +53,9 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
         berglund.linearity: "linearity",
     },
     "guided_campaign": {
+        flow.against_blind: "cases",
         guided.comparison: "cases",
+        guided.example: "cases trial_candidates",
         guided.leak_map: "cases",
     },
 }

@@ -1,17 +1,19 @@
 """Figures of a flow campaign."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.maps.campaign import Action, Campaign, Step, campaign_of, campaign_plots
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import Layer, Map, graded, line_width, node_layer
-from leakopt.report.palette import BLUE, RED
+from leakopt.report.maps.layers import Layer, Map, graded, suspect_layer
+from leakopt.report.palette import BLUE, GREY, RED
 from leakopt.report.plot import Plot, histogram, median_row, panels, whole_ticks
-from leakopt.report.words import counted, listed
+from leakopt.report.words import counted, listed, number
 from leakopt.results import Result
 
 _ENDINGS = ["Found", "Missed"]
@@ -24,16 +26,57 @@ _PLAN = (
 def plan(result: Result, atlas: Atlas) -> list[Plot]:
     if not result.plan:
         return []
-    campaign, case = _campaign(result, atlas), median_row(result.cases, "measurements")
+    guided = result.scenario.get("prior") is not None
+    campaign, cases = campaign_map(result, atlas), result.cases
+    case = cases.loc[cases["probability"].idxmax()] if guided else median_row(cases, "measurements")
     names = campaign.suspects.names
     row = names.index(case["leak"] if case["leak"] in names else f"{case['leak']}:start")
     # A pipe's cost is the mean of its halves', so it is not that of the half which is drawn.
     cost = f": {counted(case['measurements'], 'measurement')}" * (names[row] == case["leak"])
-    caption = (
-        f"A leak of median cost, at {names[row]}{cost}. Each panel closes in on what is still "
-        "suspected."
-    )
+    leak = "The likeliest leak" if guided else "A leak of median cost"
+    return plan_plots(atlas, campaign, row, f"{leak}, at {names[row]}{cost}.")
+
+
+def plan_plots(atlas: Atlas, campaign: Campaign, row: int, leak: str) -> list[Plot]:
+    caption = f"{leak} Each panel closes in on what is still suspected."
     return campaign_plots(atlas, campaign, _PLAN, row, caption)
+
+
+def against_blind(result: Result, atlas: Atlas) -> Plot | None:
+    if (blind := result.summary.get("blind_expected_cost")) is None:
+        return None
+    costs = {"Blind plan": blind, "Guided plan": result.summary["expected_cost"]}
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        bars = axes.barh(list(costs), list(costs.values()), 0.6, color=[GREY, BLUE])
+        axes.bar_label(bars, [number(cost, 3) for cost in costs.values()], padding=4)
+        axes.set_xlabel("Expected cost (measurements, or the cost table's units)")
+        axes.margins(x=0.1)
+        axes.grid(False, axis="y")
+
+    caption = "Each leak's cost times its probability. The blind plan is made without the prior."
+    if "guided_mean" in result.summary:
+        caption += " Each trial has its own prior, and the bars are the means over all trials."
+    return Plot("expected-cost", "Expected cost under the prior", caption, draw, 1.7)
+
+
+def prior(result: Result, atlas: Atlas) -> Plot | None:
+    if result.scenario.get("prior") is None:
+        return None
+    return prior_map(result, atlas, result.cases.set_index("leak")["probability"], "")
+
+
+def prior_map(result: Result, atlas: Atlas, probabilities: pd.Series, note: str) -> Plot:
+    percent = 100 * probabilities[probabilities > 0].sort_values()
+    leaks = suspect_layer(result, atlas, list(percent.index))
+    edges = [0.0, *(edge for edge in (0.1, 1, 5, 20) if percent.min() < edge < percent.max())]
+    layers = graded(leaks, percent, edges if len(edges) > 2 else None)
+    layers.append(leaks.taken([len(percent) - 1], label="Likeliest", colour=RED, named=True))
+    if not leaks.is_lines:
+        layers[-1] = replace(layers[-1], hollow=True, size=12)
+    caption = f"The probability of a leak in each place. Unmarked ones have none. {note}".strip()
+    return map_plot("prior", "The prior", caption, Map(atlas, layers, "Probability (%)"))
 
 
 def costs(result: Result, atlas: Atlas) -> Plot:
@@ -52,7 +95,7 @@ def costs(result: Result, atlas: Atlas) -> Plot:
 
 
 def cost_map(result: Result, atlas: Atlas) -> Plot:
-    leaks = _suspects(result, atlas, list(result.cases["leak"]))
+    leaks = suspect_layer(result, atlas, list(result.cases["leak"]))
     shown = Map(atlas, graded(leaks, result.cases["measurements"]), "Measurements")
     caption = "The flow measurements that the plan needs for a leak in each place."
     return map_plot("cost-map", "Where leaks cost most to find", caption, shown)
@@ -91,15 +134,7 @@ def trial_map(result: Result, atlas: Atlas) -> Plot:
     return map_plot("trial-map", "Simulated leaks", caption, Map(atlas, layers))
 
 
-def _suspects(result: Result, atlas: Atlas, names: list[str]) -> Layer:
-    if result.scenario.get("leaks_at") != "pipes":
-        return node_layer(atlas, "", names)
-    pieces = [(name, "") if name in atlas.links.index else name.rsplit(":", 1) for name in names]
-    pipes, halves = zip(*pieces, strict=True)
-    return Layer("", names, atlas.lines(pipes, halves), size=line_width(atlas))
-
-
-def _campaign(result: Result, atlas: Atlas) -> Campaign:
+def campaign_map(result: Result, atlas: Atlas) -> Campaign:
     assert result.plan
     steps = result.plan["steps"]
     spots = dict.fromkeys(spot for step in steps for spot in _spots(step))
@@ -120,7 +155,7 @@ def _campaign(result: Result, atlas: Atlas) -> Campaign:
         )
 
     noun = "half pipe" if result.scenario.get("leaks_at") == "pipes" else "node"
-    return campaign_of(steps, noun, partial(_suspects, result, atlas), [meters], action)
+    return campaign_of(steps, noun, partial(suspect_layer, result, atlas), [meters], action)
 
 
 def _spots(step: Step) -> list[tuple[str, str]]:

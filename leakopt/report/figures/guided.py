@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from leakopt.report.figures import flow
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.maps.drawing import map_plot
 from leakopt.report.maps.layers import Map, graded, node_layer, sensor_layer
@@ -38,6 +39,24 @@ def comparison(result: Result, atlas: Atlas) -> Plot:
         "leaks, and below the line the sensors saved measurements."
     )
     return Plot("guided-against-blind", "Guided against blind", caption, draw, 3.6)
+
+
+def example(result: Result, atlas: Atlas) -> list[Plot]:
+    """The prior and the plan of the trial that plan.json holds."""
+    if not result.plan:
+        return []
+    trial, candidates = result.plan["trial"], result.trial_candidates
+    prior = candidates[candidates["trial"] == trial].set_index("node")["probability"]
+    leak = result.cases.set_index("trial").at[trial, "leak"]
+    note = (
+        f"This is the posterior of trial {trial}, of median expected cost. Its leak is at {leak}."
+    )
+    campaign, likeliest = flow.campaign_map(result, atlas), prior.idxmax()
+    row = campaign.suspects.names.index(likeliest)
+    return [
+        flow.prior_map(result, atlas, prior, note),
+        *flow.plan_plots(atlas, campaign, row, f"Trial {trial}'s likeliest leak, at {likeliest}."),
+    ]
 
 
 def leak_map(result: Result, atlas: Atlas) -> Plot:

@@ -34,6 +34,10 @@ class Spot(NamedTuple):
     cost: float
     bundle: int  # shared by the spots that count as one measurement
 
+    @property
+    def name(self) -> str:
+        return self.link if self.at == "middle" else f"{self.link}:{self.at}"
+
 
 class Part(NamedTuple):
     """An envelope whose balance is known, and those of its places that may hold the leak."""

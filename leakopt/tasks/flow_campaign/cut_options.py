@@ -1,7 +1,8 @@
 """From a situation to the graph of the cuts that may be made in it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from random import Random
 from typing import Literal
 
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Situation
@@ -23,6 +24,31 @@ class CutOptions:
     def spots_between(self, sides: Sides) -> list[int]:
         edges = zip(self.graph.edges, self.spots, strict=True)
         return sorted(spot for (u, v, _), spots in edges if sides[u] != sides[v] for spot in spots)
+
+    def sides_of(self, measure: Collection[int]) -> Sides | None:
+        """The cut that measures just these spots, if there is one."""
+        graph, size = self.graph, len(self.graph.weights)
+        pairs = []  # of a double cover, whose copies of a vertex stand for its two sides
+        for (u, v, _), spots in zip(graph.edges, self.spots, strict=True):
+            across = size * (spots[0] in measure)
+            pairs += [(u, v + across), (u + size, v + size - across)]
+        labels = components(range(2 * size), pairs)
+        sides = [labels[vertex] for vertex in range(size)]
+        return sides if self.spots_between(sides) == sorted(measure) and labels[size] else None
+
+    def shuffled(self, random: Random) -> "CutOptions":
+        """The same options in another order, in which ties fall differently."""
+        graph = self.graph
+        order = random.sample(range(len(graph.weights)), len(graph.weights))
+        new = {vertex: position for position, vertex in enumerate(order)}
+        edges = random.sample(list(zip(graph.edges, self.spots, strict=True)), len(self.spots))
+        return CutOptions(
+            Graph(
+                [graph.weights[v] for v in order], [(new[u], new[v], c) for (u, v, c), _ in edges]
+            ),
+            {place: new[vertex] for place, vertex in self.vertex_of.items()},
+            [spots for _, spots in edges],
+        )
 
     def totals(self, suspects: Iterable[int], values: Sequence[float]) -> list[float]:
         """The sum of `values`, which are by place, over each vertex's suspects."""

@@ -56,9 +56,11 @@ def _check_link_lists(settings: FlowCampaign, network: Network) -> None:
 def _closed_for_good(network: Network) -> set[str]:
     from leakopt.hydraulics import Simulator
 
-    with Simulator(network) as simulator:
-        switched = set(simulator.switched_links)
-    return {link.id for link in network.links.values() if link.initially_closed} - switched
+    closed = {link.id for link in network.links.values() if link.initially_closed}
+    if closed:
+        with Simulator(network) as simulator:
+            closed -= set(simulator.switched_links)
+    return closed
 
 
 def _link_costs(settings: FlowCampaign, network: Network) -> dict[str, float]:

@@ -50,7 +50,9 @@ def _lengths(network: Network, on_pipes: bool) -> dict[str, float]:
 
 def _from_table(source: TableFile, network: Network, on_pipes: bool) -> dict[str, float]:
     pipes = {id_: link for id_, link in network.links.items() if link.kind == "pipe"}
-    table = read_table(source, ["probability"], optional=["node", ("link", "pipe")])
+    # With pipe leaks, an unnamed index could hold the IDs of either, and they overlap.
+    nodes = ("node",) if on_pipes else ("node", "id", "index")
+    table = read_table(source, ["probability"], optional=[nodes, ("link", "pipe")])
     values = table.numbers("probability", minimum=0)
     if on_pipes and "link" in table:
         return dict(zip(table.ids("link", pipes, "pipe", unique=True), values, strict=True))

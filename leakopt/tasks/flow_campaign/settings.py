@@ -1,6 +1,6 @@
 """The keys of a flow campaign's scenario."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,19 +10,41 @@ from leakopt.tasks.flow_campaign.field.settings import FieldworkKeys
 
 LARGEST_COST = 1e9
 LARGEST_EXACT = 3000
+BEST_FORMULATION = "multicommodity"
 
 
 class FlowCampaign(FieldworkKeys, Scenario):
+    takes_graph: ClassVar[bool] = True
+
     method: Literal["goal", "lexicographic", "spectral", "lookahead"] = Field(
         "goal",
-        description="How each cut is chosen: by equation 5, by equation 4, by the Fiedler vector, "
-        "or for the least expected cost of the whole campaign.",
+        description="How each cut is chosen: by goal programming (equation 5 of Rajeswaran et "
+        "al.), by exact bisection (equation 4), by the Fiedler vector, or for the least expected "
+        "cost of the whole campaign.",
     )
     gamma: float = Field(
         0.1,
         ge=0,
         le=0.5,
-        description="Each side of a cut keeps at least 0.5 - gamma of the weight.",
+        description="Balance tolerance: each side of a cut keeps at least 0.5 - gamma of the "
+        "suspects, or of their probability.",
+    )
+    formulation: Literal["paper", "anchored", "multicommodity"] | None = Field(
+        None,
+        description="Which MIP the solver gets for a cut. All have the same optimum. Unset, it is "
+        f"`{BEST_FORMULATION}`, or `paper` with an edited model or your own.",
+    )
+    front: bool = Field(
+        False,
+        description="Also write front.csv: every efficient first cut between cost and balance, "
+        "with the range of `gamma` that selects it.",
+    )
+    tie_samples: int = Field(
+        0,
+        ge=0,
+        le=1000,
+        description="Further plans, with ties between equally good cuts broken at random. The "
+        "summary gives their range. Unset, it is 4 when `gamma` is swept.",
     )
     effort: int = Field(
         4, ge=1, le=1000, description="Rounds of the `lookahead` search. Time grows in proportion."
@@ -30,9 +52,9 @@ class FlowCampaign(FieldworkKeys, Scenario):
     spectral_above: int | None = Field(
         None,
         ge=1,
-        description="A part with more nodes is cut without proof: spectrally, or by METIS where "
-        f"that is cheaper. Unset, a network of up to {LARGEST_EXACT} nodes is cut exactly "
-        "throughout, and a larger one wherever a shortcut makes that quick.",
+        description="A part with more nodes keeps the best spectral or multilevel cut, without "
+        f"proof. Unset, a network of up to {LARGEST_EXACT} nodes is cut exactly throughout, and a "
+        "larger one wherever a shortcut makes that quick.",
     )
     spectral_split: Literal["cheapest", "sign"] = Field(
         "cheapest",
@@ -40,7 +62,7 @@ class FlowCampaign(FieldworkKeys, Scenario):
         "where the cut costs least, or nearest to zero, as the paper describes.",
     )
     resolution: int = Field(
-        1, ge=1, description="Stop when this many nodes or pipes are left: the paper's delta."
+        1, ge=1, description="Stop at this many suspect nodes or pipes: the paper's delta."
     )
     leaks_at: Literal["nodes", "pipes"] = Field("nodes", description="Where the leak may be.")
     pipe_strategy: Literal["middle", "both_ends"] = Field(
@@ -48,8 +70,8 @@ class FlowCampaign(FieldworkKeys, Scenario):
     )
     balance: Literal["count", "length"] = Field(
         "count",
-        description="What a cut halves, and what a leak's probability follows: the number of "
-        "suspects, or the length of pipe.",
+        description="Whether a leak is equally likely at every suspect, or in proportion to pipe "
+        "length. Cuts halve that probability.",
     )
     prior: TableFile | None = Field(
         None,
@@ -61,6 +83,11 @@ class FlowCampaign(FieldworkKeys, Scenario):
         ge=1e-9,
         le=1,
         description="The share of the `prior` that is spread evenly, in case it is wrong.",
+    )
+    blind_plan: bool = Field(
+        True,
+        description="With a `prior`, also plan without it, and report what that plan would cost "
+        "under the prior. It doubles the time.",
     )
     parallel_links: Literal["count", "merge"] = Field(
         "count", description="Whether links between the same two nodes cost one measurement each."
@@ -86,25 +113,23 @@ class FlowCampaign(FieldworkKeys, Scenario):
     def _consistent(self) -> Self:
         if self.prior and self.balance == "length":
             raise ValueError("`prior` and `balance: length` both weight the suspects. Keep one")
-        if self.model is not None and self.method == "lookahead":
-            raise ValueError(
-                "`lookahead` chooses cuts that your `model` has not seen. Use `method: goal`"
-            )
         return self
 
     @property
     def equation(self) -> str:
-        """The formulation behind the method: the other two follow equation 5's size goal."""
+        """The paper's model behind the method. `spectral` and `lookahead` use `goal`'s gamma."""
         return "lexicographic" if self.method == "lexicographic" else "goal"
 
     def idle_keys(self) -> dict[str, str | bool]:
         method = f"with `method: {self.method}`"
         return {
             "gamma": self.method == "lexicographic" and method,
+            "formulation": self.method == "spectral" and not self.front and method,
             "effort": self.method != "lookahead" and method,
             "spectral_above": self.method == "spectral" and method,
             "spectral_split": self.method != "spectral" and method,
             "pipe_strategy": self.leaks_at == "nodes" and "with `leaks_at: nodes`",
             "prior_floor": self.prior is None and "without a `prior`",
+            "blind_plan": self.prior is None and "without a `prior`",
             "valve_cost": not self.closable_valves and "without `closable_valves`",
         }

@@ -1,20 +1,25 @@
 """Plan a whole flow campaign, and put a leak at each suspect in turn."""
 
 import logging
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from random import Random
 from typing import Any
 
 from leakopt.campaign.field_mode import FieldAdvice
-from leakopt.errors import NoAnswerError
+from leakopt.campaign.front import tie_band
+from leakopt.errors import InputError
+from leakopt.progress import no_progress
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
-from leakopt.tasks.flow_campaign.cut_options import cut_options
-from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts
 from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE
 from leakopt.tasks.flow_campaign.cuts.heuristics import partitioner
+from leakopt.tasks.flow_campaign.cuts.model import formulation_of
 from leakopt.tasks.flow_campaign.field.advice import advise
 from leakopt.tasks.flow_campaign.field.simulation import leak_sites, simulate
+from leakopt.tasks.flow_campaign.front import front_table
 from leakopt.tasks.flow_campaign.inputs import read_balance_graph
 from leakopt.tasks.flow_campaign.lookahead.lower_bound import lower_bound
 from leakopt.tasks.flow_campaign.planner import Planner
@@ -27,42 +32,52 @@ logger = logging.getLogger(__name__)
 
 def check(job: Job[FlowCampaign]) -> BalanceGraph:
     if job.settings.trials:
+        _require_hydraulics(job, "`trials`")
         leak_sites(job, job.settings.trials)
     return read_balance_graph(job.settings, job.network)
 
 
 def run(job: Job[FlowCampaign]) -> Output:
-    layout = check(job)
+    layout, settings = check(job), job.settings
     planner = Planner(layout, job, confirm_first=True)
     tree = build_tree(layout, planner.step, partial(job.progress, "Planning"))
-    summary = _statistics(tree, layout)
-    if job.settings.method == "lookahead":
-        summary |= _lookahead_figures(planner, tree, job.settings)
-    elif job.settings.method != "spectral":
+    summary, tables = _statistics(tree, layout), {"cases": tree.cases}
+    made = planner.cuts.made.copy()
+    if settings.method == "lookahead":
+        summary |= _lookahead_figures(planner, tree, settings)
+    elif settings.method != "spectral":
         summary["proven_cuts"] = sum(step["proven"] for step in tree.cuts)
-    _warn_of_shortfalls(tree, summary, job.settings)
-    status = "heuristic" if planner.cuts.kept_starts and "gap" not in summary else _status(summary)
-    if planner.cuts.starts or job.settings.method == "lookahead":
+    if settings.method != "spectral" and not settings.model:
+        summary["formulation"] = formulation_of(job)
+    summary |= {f"{by}_decisions": made[by] for by in ("solver", "shortcut")}
+    if made["start"] or settings.method == "lookahead":
         summary["partitioner"] = partitioner()
-    figures, tables = (
-        simulate(job, trials, planner) if (trials := job.settings.trials) else ({}, {})
-    )
-    return Output(status, summary | figures, {"cases": tree.cases, **tables}, {"steps": tree.steps})
-
-
-def first_model(job: Job[FlowCampaign]) -> Any:
-    """The paper's model of the first cut, whichever method the scenario names."""
-    layout, settings = check(job), job.settings
-    for situation in layout.split(layout.situation(layout.whole), ()):
-        options = cut_options(layout, situation, settings.pipe_strategy)
-        if options and layout.count(situation.part.suspects) > settings.resolution:
-            problem = ExactCuts(layout, job).problem(options)
-            return job.formulation(settings.equation)(problem)
-    raise NoAnswerError("This campaign makes no cut, so it has no model.")
+    _warn_of_shortfalls(tree, summary, settings)
+    if settings.prior:
+        summary = _guided_figures(layout, job, tree) | summary
+    if settings.tie_samples:
+        summary |= tie_band([summary, *_tied_plans(layout, job)], ("mean", "max", "mean_stages"))
+    if settings.front:
+        tables["front"] = front_table(layout, job)
+        summary["efficient_cuts"] = len(tables["front"])
+    if settings.trials:
+        figures, trial_tables = simulate(job, settings.trials, planner)
+        summary, tables = summary | figures, tables | trial_tables
+    return Output(_status(summary, made["heuristic"]), summary, tables, {"steps": tree.steps})
 
 
 def field(job: Job[FlowCampaign], log: Path) -> FieldAdvice:
+    _require_hydraulics(job, "field mode")
     return advise(job, log)
+
+
+def _require_hydraulics(job: Job[FlowCampaign], what: str) -> None:
+    if not job.network.inp:
+        raise InputError(
+            f"a graph has no demands or heads, and {what} cannot do without",
+            key="network",
+            remedy="Give an EPANET file or a WNTR model.",
+        )
 
 
 def _statistics(tree: Tree, layout: BalanceGraph) -> dict[str, Any]:
@@ -98,8 +113,30 @@ def _lookahead_figures(planner: Planner, tree: Tree, settings: FlowCampaign) -> 
     }
 
 
-def _status(summary: dict[str, Any]) -> str:
-    if "proven_cuts" in summary:
+def _guided_figures(layout: BalanceGraph, job: Job[FlowCampaign], tree: Tree) -> dict[str, float]:
+    """What leads the summary: under a prior, the unweighted mean is not what the plan minimises."""
+    figures = {"expected_cost": tree.expected("cost")}
+    if job.settings.blind_plan:
+        even = [1 / len(layout.suspects)] * len(layout.places)
+        planner = Planner(replace(layout, prior=even, hedged_prior=even), job, purpose="blind plan")
+        blind = build_tree(layout, planner.step, partial(job.progress, "Planning blind"))
+        figures["blind_expected_cost"] = blind.expected("cost")
+        figures["expected_measurements"] = tree.expected("measurements")
+        figures["blind_expected_measurements"] = blind.expected("measurements")
+    return figures
+
+
+def _tied_plans(layout: BalanceGraph, job: Job[FlowCampaign]) -> Iterator[dict[str, Any]]:
+    random, samples = Random(job.settings.seed), job.settings.tie_samples
+    quiet = replace(job, progress=no_progress)
+    for sample in range(samples):
+        job.progress("Equally good plans", sample, samples)
+        planner = Planner(layout, quiet, purpose=f"tie sample {sample + 1}", ties=random)
+        yield _statistics(build_tree(layout, planner.step, partial(no_progress, "")), layout)
+
+
+def _status(summary: dict[str, Any], heuristic_cuts: int) -> str:
+    if "proven_cuts" in summary and not heuristic_cuts:
         return "optimal" if summary["proven_cuts"] == summary["cuts"] else "feasible"
     return "optimal" if summary.get("gap") == 0 else "heuristic"
 

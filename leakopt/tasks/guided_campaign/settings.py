@@ -14,7 +14,7 @@ STEP_TASKS = {
     "campaign": "flow_campaign",
 }
 # Given once, at the top, for all three steps.
-_SHARED = set(Scenario.model_fields) - {"model"}
+_SHARED = set(Scenario.model_fields) - {"model", "model_options"}
 _FIELDWORK = ("trials", "time", "noise", "threshold", "tolerance")
 
 Placement: Any = get_task("sensor_placement").settings
@@ -68,8 +68,10 @@ class GuidedCampaign(Scenario):
         for key in _FIELDWORK:
             if getattr(self.campaign, key) != Campaign.model_fields[key].default:
                 raise ValueError(f"remove `{key}` from `campaign`: the chain takes flows as exact")
-        if self.model is not None:
-            raise ValueError("move `model` into the step whose formulation it replaces")
+        if self.campaign.front or self.campaign.tie_samples:
+            raise ValueError("run `front` and `tie_samples` in a flow_campaign, not in this chain")
+        if self.model is not None or self.model_options:
+            raise ValueError("move `model` and its options into the step that they are for")
         return self
 
     def idle_key_warnings(self) -> list[str]:

@@ -2,29 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 
 from leakopt.errors import InputError
 from leakopt.progress import no_progress
-from leakopt.results.csv_files import csv_bytes
 from leakopt.scenario.fields import TableFile
 from leakopt.tasks import get_task
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.guided_campaign.settings import STEP_TASKS, GuidedCampaign
+from leakopt.trials.runner import run_trials
 
 
 def check(job: Job[GuidedCampaign]) -> None:
     for step in STEP_TASKS:
         if getattr(job.settings, step):
             _call(job, step, "check")
-
-
-def first_model(job: Job[GuidedCampaign]) -> Any:
-    return _call(job, "placement" if job.settings.placement else "inverse", "first_model")
 
 
 def run(job: Job[GuidedCampaign]) -> Output:
@@ -37,9 +31,50 @@ def run(job: Job[GuidedCampaign]) -> Output:
         trials = trials.model_copy(update={"sensors": placement_figures["sensors"]})
     inverse = _call(job, "inverse", "run", trials=trials)
     tables |= {name: inverse.tables[name] for name in ("trial_leaks", "trial_candidates")}
-    cases = _cases(job, tables["trial_leaks"], tables["trial_candidates"])
+    leaks, candidates = tables["trial_leaks"].set_index("trial"), tables["trial_candidates"]
+    blind = _call(job, "campaign", "run")
+
+    def guided(trial: int) -> Output:
+        prior = candidates.loc[candidates["trial"] == trial, ["node", "probability"]]
+        if prior.empty:
+            return blind
+        quiet, table = replace(job, progress=no_progress), TableFile.model_validate(prior)
+        return _call(quiet, "campaign", "run", prior=table, blind_plan=False)
+
+    def play(trial: int) -> dict[str, pd.DataFrame]:
+        if trial not in leaks.index:  # its inverse failed
+            return {}
+        return {"cases": _case(str(leaks.at[trial, "node"]), blind, guided(trial))}
+
+    cases = run_trials(job, trials.count, play, name="Plans").finished["cases"]
+    summary = _figures(cases) | {"trials_failed": trials.count - len(cases)} | placement_figures
+    summary |= {key: blind.summary[key] for key in blind.summary.keys() & {"partitioner"}}
+    shown, plan = cases[cases["trial"].isin(candidates["trial"])], None
+    if len(shown):
+        median = int(
+            shown.sort_values(["guided_expected_cost", "trial"])["trial"].iloc[len(shown) // 2]
+        )
+        plan = {"trial": median, **(guided(median).plan or {})}
+    return Output("heuristic", summary, {"cases": cases, **tables}, plan)
+
+
+def _case(leak: str, blind: Output, guided: Output) -> pd.DataFrame:
+    """The true leak only picks a row of each finished plan's cases: no plan has seen it."""
+    plans = {"blind": blind.tables["cases"], "guided": guided.tables["cases"]}
+    row: dict[str, Any] = {"leak": leak}
+    for figure in ("measurements", "cost"):
+        for name, cases in plans.items():
+            row[f"{name}_{figure}"] = cases.set_index("leak").at[leak, figure]
+    for name, cases in plans.items():
+        row[f"{name}_expected_cost"] = cases["cost"] @ plans["guided"]["probability"]
+    return pd.DataFrame([row])
+
+
+def _figures(cases: pd.DataFrame) -> dict[str, Any]:
     blind, guided = cases["blind_measurements"], cases["guided_measurements"]
-    summary = {
+    return {
+        "expected_cost": cases["guided_expected_cost"].mean(),
+        "blind_expected_cost": cases["blind_expected_cost"].mean(),
         "share_of_blind": guided.sum() / blind.sum() if blind.sum() else None,
         "guided_mean": guided.mean(),
         "blind_mean": blind.mean(),
@@ -48,44 +83,15 @@ def run(job: Job[GuidedCampaign]) -> Output:
         "trials": len(cases),
         "trials_worse_than_blind": (guided > blind).sum(),
     }
-    return Output("heuristic", summary | placement_figures, {"cases": cases, **tables})
-
-
-def _cases(job: Job[GuidedCampaign], leaks: pd.DataFrame, candidates: pd.DataFrame) -> pd.DataFrame:
-    """The true leak only picks a row of the finished plan's cases: no plan has seen it."""
-    blind = _cases_by_leak(job)
-    rows: list[dict[str, Any]] = []
-    with TemporaryDirectory() as scratch:
-        for trial, leak in zip(leaks["trial"], leaks["node"], strict=True):
-            job.progress("Guided plans", len(rows), len(leaks))
-            prior = candidates.loc[candidates["trial"] == trial, ["node", "probability"]]
-            guided = blind
-            if not prior.empty:
-                file = Path(scratch, f"candidates-{trial}.csv")
-                file.write_bytes(csv_bytes(prior))
-                quiet = replace(job, progress=no_progress)
-                guided = _cases_by_leak(quiet, prior=TableFile.model_validate(file))
-            figures = {
-                f"{name}_{figure}": plan.at[leak, figure]
-                for figure in ("measurements", "cost")
-                for name, plan in (("blind", blind), ("guided", guided))
-            }
-            rows.append({"trial": trial, "leak": leak, **figures})
-    return pd.DataFrame(rows)
-
-
-def _cases_by_leak(job: Job[GuidedCampaign], **changes: Any) -> pd.DataFrame:
-    return _call(job, "campaign", "run", **changes).tables["cases"].set_index("leak")
 
 
 def _call(job: Job[GuidedCampaign], step: str, action: str, **changes: Any) -> Any:
-    """Have a step's task check, run or build, with `changes` to its settings."""
+    """Have a step's task check or run, with `changes` to its settings."""
     task = get_task(STEP_TASKS[step])
     settings = getattr(job.settings, step).model_copy(update=changes)
     act: Callable[[Job[Any]], Any] = getattr(task, action)
     try:
-        formulations = type(job.formulations)(task.models_file, settings.model)
-        return act(replace(job, settings=settings, formulations=formulations))
+        return act(job.for_task(task, settings))
     except InputError as error:
         for fault in error.faults:
             if fault.key and fault.key.split(".")[0] not in ("network", "solver"):

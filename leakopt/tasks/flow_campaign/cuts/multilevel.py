@@ -107,7 +107,7 @@ def _refine(
         inside = [u for u, side in enumerate(sides) if side]
         cut = [(u, v) for u in inside for v in neighbours[u] if not sides[v]]
         weight, cost = sum(weights[u] for u in inside), sum(neighbours[u][v] for u, v in cut)
-        losses = {u: loss(u) for edge in cut or [range(len(sides))] for u in edge}
+        losses = {u: loss(u) for u in [u for edge in cut for u in edge] or range(len(sides))}
         heaps = [sorted((c, 0, u) for u, c in losses.items() if sides[u] == s) for s in (0, 1)]
         moved: dict[int, None] = {}
         best, kept = (excess(weight), round(cost, 9)), 0

@@ -6,6 +6,7 @@ its remaining neighbours (its separator) and the weight on side 1 so far. A tabl
 """
 
 import heapq
+import math
 from itertools import combinations
 
 import numpy as np
@@ -16,6 +17,7 @@ _MOST_CELLS = 1e8  # of all tables together, which are kept to trace a cut back:
 _QUICK_CELLS = 3e3  # per vertex
 _WORK_PER_CELL = 100  # additions allowed
 _MOST_WIDTH = 18
+_SMALL_TABLE = 1000  # cells; below this a Python loop costs more than the arithmetic
 
 
 class CutProfile:
@@ -85,18 +87,27 @@ class CutProfile:
                 for child in self._children[vertex]
             ]
             sums = [self._nothing]
-            for row in rows:
+            for row in rows[:-1]:
                 sums.append(_min_plus(sums[-1], row, rest + 1))
-            if rest < len(sums[-1]):
-                cut = sum(c for v, c in self._edge_costs[vertex].items() if sides[v] != side)
-                options.append((cut + float(sums[-1][rest]), side, rest, rows, sums))
+            below = _best_share(sums[-1], rows[-1] if rows else self._nothing, rest)[0]
+            cut = sum(c for v, c in self._edge_costs[vertex].items() if sides[v] != side)
+            options.append((cut + below, side, rest, rows, sums))
         _, sides[vertex], rest, rows, sums = min(options, key=lambda option: option[:2])
         shares = []
-        for row, before in zip(rows[::-1], sums[-2::-1], strict=True):
-            share = np.arange(max(0, rest - len(before) + 1), min(rest + 1, len(row)))
-            shares.append(int(share[np.argmin(row[share] + before[rest - share])]))
+        for row, before in zip(rows[::-1], sums[::-1], strict=False):
+            shares.append(_best_share(before, row, rest)[1])
             rest -= shares[-1]
         return shares[::-1]
+
+
+def _best_share(a: np.ndarray, b: np.ndarray, total: int) -> tuple[float, int]:
+    """The least a[total - k] + b[k], and its k."""
+    low, high = max(0, total - len(a) + 1), min(total + 1, len(b))
+    if low >= high:
+        return np.inf, 0
+    costs = b[low:high] + a[total - high + 1 : total - low + 1][::-1]
+    best = int(costs.argmin())
+    return float(costs[best]), low + best
 
 
 def cut_profile(graph: Graph, quick: bool = False) -> CutProfile | None:
@@ -121,6 +132,11 @@ def _min_plus(a: np.ndarray, b: np.ndarray, limit: int) -> np.ndarray:
         return a + b[..., :limit]
     length = min(a.shape[-1] + b.shape[-1] - 1, limit)
     rows = tuple(map(max, a.shape[:-1], b.shape[:-1]))
+    m, n = a.shape[-1], b.shape[-1]
+    if math.prod(rows) * (m + n) <= _SMALL_TABLE:  # all sums at once, row i shifted by i
+        sums = np.full((*rows, m, m + n), np.inf, a.dtype)
+        sums[..., :n] = a[..., None] + b[..., None, :]
+        return sums.reshape(*rows, -1)[..., :-m].reshape(*rows, m, -1)[..., :length].min(axis=-2)
     result = np.full((*rows, length), np.inf, a.dtype)
     reachable = np.isfinite(a.reshape(-1, a.shape[-1])[0, :length])  # the same in every row
     for i in np.flatnonzero(reachable).tolist():

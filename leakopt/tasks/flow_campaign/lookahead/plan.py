@@ -19,10 +19,14 @@ def plan_ahead(
     layout: BalanceGraph,
     first: Situation,
     goal: Policy,
+    allows: Callable[[Situation, Measurement], bool],
     settings: FlowCampaign,
     progress: Callable[[float, float], None],
 ) -> dict[Situation, Measurement | None]:
-    """Every step from `first` on. The plan's expected cost is at most that of `goal`."""
+    """Every step from `first` on. The plan's expected cost is at most that of `goal`.
+
+    Where `allows` refuses a step, `goal` makes it.
+    """
     progress(0, settings.effort + 1)
     goal_steps = {step.position: step.choice for step in walk(goal, first)}
     options = cut_options(layout, first, "either_end")
@@ -36,7 +40,12 @@ def plan_ahead(
         best = search.improve(best, round_)
     progress(settings.effort + 1, settings.effort + 1)
     follow = _policy(layout, _ranks(best, options), settings.resolution)
-    steps = {step.position: step.choice for step in walk(follow, first)}
+
+    def obey(situation: Situation) -> Measurement | None:
+        step = follow(situation)
+        return step if step and allows(situation, step) else goal(situation)
+
+    steps = {step.position: step.choice for step in walk(obey, first)}
     # The search served the hedged prior, but the promise is about the prior as given.
     limit = expected_cost(layout, goal_steps.get, first) * (1 + COST_TOLERANCE)
     return steps if expected_cost(layout, steps.get, first) <= limit else goal_steps
