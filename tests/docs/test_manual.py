@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import leakopt
+from leakopt import tasks
 from leakopt.bundled import bundled_scenarios
 from leakopt.network import load_network
 from leakopt.scenario.draft import read_scenario
@@ -31,6 +32,7 @@ def test_a_pages_examples_run_in_order(page, command):
     shutil.copy(load_network("wntr:Net3").file, "town.inp")  # stands for the reader's own file
     for language, file, text in steps(page):
         if file:
+            Path(file).parent.mkdir(exist_ok=True)
             Path(file).write_text(text, encoding="utf-8")
         elif language == "python":
             exec(compile(text, page, "exec"), {})
@@ -51,6 +53,17 @@ def test_links_and_bundled_names_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     assert set(re.findall(r"bundled:([a-z][\w/-]*)", text)) <= set(bundled_scenarios())
+
+
+def test_the_example_task_runs_from_a_folder_of_its_own(command, monkeypatch):
+    for _, file, text in steps(ROOT / "docs/adding-a-task.md"):
+        Path(file).parent.mkdir(exist_ok=True)
+        Path(file).write_text(text, encoding="utf-8")
+    monkeypatch.setattr(tasks, "__path__", [*tasks.__path__, str(Path.cwd())])
+    monkeypatch.setattr(tasks, "TASK_NAMES", ("low_pressure",))  # listed once, on import
+    assert command("new", "low_pressure", "wntr:Net3")[0] == 0
+    low = leakopt.run("low_pressure.yaml", overrides={"limit": "0 m"}).low
+    assert list(low["node"]) == ["10"]  # the suction side of a pump that is off
 
 
 def test_the_reference_is_what_the_schema_generates():
