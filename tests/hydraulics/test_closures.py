@@ -13,6 +13,7 @@ from hydraulics.towns import (
 )
 from pytest import approx
 
+from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import network_from_text
 
@@ -147,3 +148,19 @@ def test_clock_times_follow_the_models_start():
     simulator = Simulator(pumped())
     assert simulator.model_time(2 * HOUR) == 20 * HOUR
     assert simulator.window_times(23.5 * HOUR, 1 * HOUR) == [17.5 * HOUR, 18 * HOUR, 19 * HOUR]
+
+
+def test_demand_is_not_drawn_through_a_closed_pipe_past_a_flow_control_valve():
+    simulator = Simulator(with_valve("FCV 1"))
+    with pytest.raises(SimulationError, match="through the closed link"):
+        simulator.snapshot(Conditions(closed=["bd", "cd"]))
+
+
+def test_a_full_tank_never_swallows_water():
+    rng = np.random.default_rng(0)
+    for bottom, top, diameter in rng.uniform([45, 2.5, 3], [50, 4, 6], (30, 3)).round(2):
+        tank = f"T {bottom} 2 0.5 {top} {diameter} 0"
+        simulator = Simulator(network_from_text(pumped("").inp.replace("T 50 2 0.5 4 8 0", tank)))
+        for state in simulator.extended([0, 3 * HOUR], events=True):
+            if state.pressures(["T"]) > top - 1e-9:
+                assert state.flows(["riser"]) <= 0

@@ -15,6 +15,7 @@ from leakopt.network.epanet.toolkit import EpanetError, Project
 # EPANET's inner statuses, which EN_PUMP_STATE gives for every kind of link. Those below
 # CLOSED are links that shut themselves, and those above OPEN are valves that have a setting.
 _CLOSED, _OPEN = 2, 3
+_LEVEL_ROUNDING = 1e-9  # in the file's units
 
 
 class ControlWriter:
@@ -31,6 +32,7 @@ class ControlWriter:
         self._disabled: frozenset[int] = frozenset()
         self._replaced_period: int | None = None
         self._step = arrays.hydraulic_step
+        self._bottoms = (arrays.elevation[arrays.tanks] / arrays.units.length).tolist()
         self._lowest = self._reachable_limits(NodeValue.MINLEVEL, outwards=-1)
         self._highest = self._reachable_limits(NodeValue.MAXLEVEL, outwards=1)
 
@@ -52,6 +54,21 @@ class ControlWriter:
     def move_to(self, time: int, levels: Floats) -> None:
         self._project.set_time(Time.HTIME, time)
         self._set_levels(snap_to_limits(levels, self._arrays))
+
+    def settle_tanks(self) -> None:
+        """Put on its limit a tank that a step left a rounding error short of it.
+
+        EPANET 2.3.5 would never shut its links, and the water would vanish or come from nowhere.
+        """
+        if not self._tanks:
+            return
+        heads = self._results.nodes(NodeValue.HEAD)[self._arrays.tanks].tolist()
+        for tank, head, bottom, *limits in zip(
+            self._tanks, heads, self._bottoms, self._lowest, self._highest, strict=True
+        ):
+            for limit in limits:
+                if abs(head - bottom - limit) < _LEVEL_ROUNDING:
+                    self._project.set_node_value(tank, NodeValue.TANKLEVEL, limit)
 
     def seal(self, cut_off: Flags) -> None:
         """Shut the links between cut-off junctions, which make EPANET's matrix nearly singular."""

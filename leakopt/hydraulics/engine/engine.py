@@ -19,7 +19,7 @@ from leakopt.hydraulics.engine.loads import LoadWriter
 from leakopt.hydraulics.engine.operation import OperatingState
 from leakopt.hydraulics.engine.parameters import ParameterWriter
 from leakopt.hydraulics.engine.project_edits import TAP_DEPTH, ProjectEdits
-from leakopt.hydraulics.engine.refinement import refined
+from leakopt.hydraulics.engine.refinement import refined, require_no_seepage
 from leakopt.hydraulics.engine.results import ResultReader
 from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.hydraulics.sensitivity.gradients import Gradients
@@ -58,7 +58,7 @@ class Engine:
             raise_all(as_input_errors(complaints, network.file or network.name))
         self._controls = ControlWriter(project, arrays, edits, self._results)
 
-    def start(self, instant: Instant, extended: bool) -> None:
+    def start(self, instant: Instant, extended: bool, warm: bool = False) -> None:
         arrays, operation, loads = self._arrays, instant.operation, instant.loads
         self._parameters = instant.parameters
         if instant.parameters.changed:
@@ -71,7 +71,7 @@ class Engine:
         self._stranded = self._connectivity.stranded(operation, self._injecting)
         self._none = np.zeros_like(self._stranded)
         self._withhold(self._stranded, self._none)
-        self.project.call("initH", _FRESH_FLOWS)
+        self.project.call("initH", 0 if warm else _FRESH_FLOWS)
         self._controls.set(operation, instant.multipliers, extended)
         self._controls.seal(self._stranded)
 
@@ -98,6 +98,7 @@ class Engine:
         if not step.value:
             raise SimulationError(f"EPANET stopped at hour {self.time / 3600:g}")
         self.time += step.value
+        self._controls.settle_tanks()
 
     def check_rules(self, time: int, levels: Floats) -> Mapping[int, float]:
         """The commands once the rules are checked at `time`, on these levels and the last flows."""
@@ -115,7 +116,9 @@ class Engine:
         return OperatingState(self.time, levels[arrays.tanks], links, self._held)
 
     def state(self) -> State:
-        return refined(self._arrays, self._read_state(), self.jacobian)
+        state = self._read_state()
+        require_no_seepage(self._arrays, state)
+        return refined(self._arrays, state, self.jacobian)
 
     def jacobian(self, state: State) -> Jacobian:
         gradients = self.gradients

@@ -19,6 +19,7 @@ class Instant:
     # Links read as open whose setting is left to the controls, with that to use if they shut one.
     kept_open: Mapping[int, float] = field(default_factory=dict)
     multipliers: Floats | None = None  # in place of the patterns' own, as `multipliers_at` gives
+    warm: bool = False  # it follows a like instant, from whose flows the iteration may start
     weight: float = 1.0  # its share of an interval
     level_slopes: Floats | float = 1.0  # per tank: d(level now)/d(mean level over the interval)
 

@@ -31,11 +31,13 @@ class EnginePool:
 
     def start(self, instant: Instant, *, extended: bool = False) -> Engine:
         edits = ProjectEdits.of(self._arrays, instant)
+        # Only the engine that was used last can hold flows that belong to this same snapshot.
+        warm = instant.warm and edits == next(reversed(self._engines), None)
         engine = self._engines.pop(edits, None) or Engine(self._arrays, edits, self._warn)
         self._engines[edits] = engine
         if len(self._engines) > _OPEN_ENGINES:
             self._engines.pop(next(iter(self._engines))).project.close()
-        engine.start(instant, extended)
+        engine.start(instant, extended, warm)
         return engine
 
     def solved(self, instant: Instant) -> Engine:
@@ -53,6 +55,8 @@ class EnginePool:
                 engine.advance()
 
     def _solve(self, instant: Instant, polish: bool) -> Engine:
+        if not polish:  # a second attempt, after one that left no flows worth keeping
+            instant = replace(instant, warm=False)
         engine = self.start(self._after_rules(instant, polish))
         engine.solve(polish)
         commands = engine.operation().commands if instant.kept_open else {}

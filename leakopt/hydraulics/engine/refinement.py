@@ -10,13 +10,34 @@ from dataclasses import replace
 
 import numpy as np
 
+from leakopt.errors import SimulationError
 from leakopt.hydraulics.conditions import State
 from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.hydraulics.sensitivity.jacobian import Jacobian, SingularError
 
 _SEEPAGE = 1e-8 * 0.3048**2  # m2/s: what EPANET passes through a closed link, and leaves unreported
 _NEGLIGIBLE_FLOW, _NEGLIGIBLE_SHARE = 1e-8, 5e-7  # over all junctions: m3/s, and of the demand
+_ABSURD_PRESSURE, _NOTICEABLE_SEEPAGE = -1000.0, 1e-5  # m, m3/s
 _LARGEST_STEP = 0.5  # m; more is not rounding, and beyond the reach of a linear step
+
+
+def require_no_seepage(arrays: NetworkArrays, state: State) -> None:
+    """Behind a valve that limits its flow, EPANET draws what is lacking through closed links."""
+    starved = state.pressure < _ABSURD_PRESSURE
+    if not starved.any():
+        return
+    drop = np.nan_to_num(state.head[arrays.start] - state.head[arrays.end])
+    seepage = (
+        _SEEPAGE * np.abs(drop) * ~state.status * (starved[arrays.start] | starved[arrays.end])
+    )
+    if seepage.sum() > _NOTICEABLE_SEEPAGE:
+        junction = list(arrays.node_index)[np.nanargmin(state.pressure)]
+        raise SimulationError(
+            f"at hour {state.time / 3600:g} the open links of {arrays.network.name} cannot carry "
+            f"the demand around junction '{junction}', and EPANET draws it through the closed link "
+            f"'{arrays.link_ids[seepage.argmax()]}'. Check the flow control and pressure "
+            "sustaining valves, or use pressure-driven analysis."
+        )
 
 
 def refined(arrays: NetworkArrays, state: State, jacobian: Callable[[State], Jacobian]) -> State:

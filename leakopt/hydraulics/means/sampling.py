@@ -94,7 +94,8 @@ class IntervalSampler:
                 instant = instant.holding({k: instant.operation.commands[k] for k in free})
                 instant = replace(instant, multipliers=samples.multipliers[row])
             instant = self._following_patterns(instant, samples.multipliers[row], mean)
-            instants.append(replace(instant, weight=samples.weights[row], level_slopes=slopes[row]))
+            weight = samples.weights[row]
+            instants.append(replace(instant, warm=row > 0, weight=weight, level_slopes=slopes[row]))
         return instants
 
     def _following_patterns(self, instant: Instant, now: Floats, mean: Floats) -> Instant:

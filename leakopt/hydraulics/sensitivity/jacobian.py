@@ -36,12 +36,14 @@ class Sparsity:
         shape = (self.size, self.size)
         dominant = csc_array((np.where(rows == columns, self.size, 1.0), (rows, columns)), shape)
         self.place = splu(dominant).perm_c  # of each unknown and its equation
-        entries = (self.place[rows], self.place[columns])
-        self._numbered = csc_array((np.arange(1, len(rows) + 1), entries), shape)
+        entries = (self.place[columns], self.place[rows])
+        self._matrix = csc_array((np.arange(1, len(rows) + 1), entries), shape)
+        self._order = self._matrix.data - 1
 
-    def matrix(self, values: Floats) -> csc_array:
-        pattern = self._numbered
-        return csc_array((values[pattern.data - 1], pattern.indices, pattern.indptr), pattern.shape)
+    def transposed(self, values: Floats) -> csc_array:
+        """Valid until the next call. SuperLU solves faster untransposed, and most are adjoint."""
+        self._matrix.data = values[self._order]
+        return self._matrix
 
 
 class Jacobian:
@@ -52,7 +54,7 @@ class Jacobian:
         self._balanced = state.supplied.copy()
         self._balanced[arrays.junction_count :] = False
         self._cut_off = np.append(~state.supplied, np.zeros(len(links), dtype=bool))
-        matrix = sparsity.matrix(self._entries(arrays, state, links, draws))
+        matrix = sparsity.transposed(self._entries(arrays, state, links, draws))
         try:
             # Supernodes only cost time in a matrix as sparse as a pipe network's.
             self._factors = splu(matrix, permc_spec="NATURAL", relax=1, panel_size=1)
@@ -66,9 +68,9 @@ class Jacobian:
         link. Both arguments are positions among the nodes followed by the links.
         """
         if len(unknowns) <= len(equations):
-            matrix = self._inverse_block(unknowns, equations, "T")
+            matrix = self._inverse_block(unknowns, equations, "N")
         else:
-            matrix = np.ascontiguousarray(self._inverse_block(equations, unknowns, "N").T)
+            matrix = np.ascontiguousarray(self._inverse_block(equations, unknowns, "T").T)
         if not np.isfinite(matrix).all():
             raise SingularError
         matrix[:, self._cut_off[equations]] = 0.0
@@ -78,7 +80,7 @@ class Jacobian:
         """The changes in heads and in flows under extra outflows, given per node."""
         side = np.zeros(len(self._place))
         side[self._place[: len(outflows)]] = outflows * self._balanced
-        change = self._factors.solve(side)[self._place]
+        change = self._factors.solve(side, "T")[self._place]
         return change[: len(outflows)], change[len(outflows) :]
 
     def _inverse_block(self, units: Positions, kept: Positions, transposed: str) -> Floats:

@@ -63,17 +63,17 @@ class WntrEditor:
 
     def _scale_demands(self, instant: Instant) -> None:
         arrays, loads, multipliers = self._arrays, instant.loads, instant.multipliers
-        factors = loads.factor * loads.scale[arrays.demand_junctions]
-        factors *= loads.categories[arrays.demand_categories]
-        if multipliers is not None:
-            factors *= multipliers[arrays.demand_patterns]
-        # Both list each junction's demands in the file's order.
-        junctions = map(self.model.get_node, self.nodes[: arrays.junction_count])
-        demands = [d for node in junctions for d in node.demand_timeseries_list if d.base_value]
-        for demand, factor in zip(demands, factors.tolist(), strict=True):
-            demand.base_value *= factor
-            if multipliers is not None:
-                demand.pattern_name = CONSTANT_PATTERN
+        if multipliers is None and (loads.categories == 1).all():
+            for name, scale in zip(self.nodes, (loads.factor * loads.scale).tolist(), strict=False):
+                for demand in self.model.get_node(name).demand_timeseries_list:
+                    demand.base_value *= scale
+            return
+        if multipliers is None:  # WNTR's categories are not ours, so it is given the sums
+            multipliers = arrays.multipliers_at(instant.operation.time)
+        sums = arrays.by_junction(loads.demands(arrays, multipliers)) / arrays.demand_multiplier
+        for name, total in zip(self.nodes, sums.tolist(), strict=False):
+            self.model.get_node(name).demand_timeseries_list.clear()
+            self.model.get_node(name).add_demand(total, CONSTANT_PATTERN)
 
     def _operate(self, operation: OperatingState) -> None:
         arrays = self._arrays

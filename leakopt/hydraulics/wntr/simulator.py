@@ -72,6 +72,8 @@ class WntrSimulator:
         return self._state(editor, _run(editor.model, [0]), 0, operation, instant.loads, cut)
 
     def extended(self, times: Iterable[float], conditions: Conditions = AS_IN_FILE) -> list[State]:
+        if conditions.category_factors:
+            raise ValueError("WNTR's extended runs take no category factors: use `calibrated`")
         wanted = [whole_seconds(time) for time in times]
         if not wanted:
             return []
