@@ -107,6 +107,7 @@ class NetworkArrays:
             [project.get("getlinktype", k + 1, out="i") for k in range(len(links))], dtype=int
         )
         self.is_pump: Flags = self.link_type == LinkType.PUMP
+        self.is_constant_power: Flags = project.link_values(LinkValue.PUMP_POWER) > 0
         self.is_check_valve: Flags = self.link_type == LinkType.CVPIPE
         self.holds_pressure = np.isin(self.link_type, (LinkType.PRV, LinkType.PSV))
         self.has_setting: Flags = (self.link_type >= LinkType.PUMP) & (
