@@ -35,7 +35,7 @@ def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes
         solves, tables = solver_tables(result), result_tables(result)
     atlas = next((figure.plot.map.atlas for figure in figures if figure.plot.map), None)
     subject = _subject(result)
-    page = _template().render(
+    page = _template("page.html").render(
         title=result.scenario.get("title") or subject,
         subject=subject,
         status=result.status,
@@ -58,7 +58,18 @@ def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes
     return page.encode(errors="replace")
 
 
-def _template() -> jinja2.Template:
+def notebook_html(result: Result) -> str:
+    """The status, summary and warnings, and the names of the tables."""
+    figures = {key: value for key, value in result.summary.items() if value is not None}
+    return _template("notebook.html").render(
+        title=result.scenario.get("title") or _subject(result),
+        result=result,
+        meaning=_meaning(result),
+        summary=[(key, term(key), value) for key, value in figures.items()],
+    )
+
+
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),
         autoescape=True,
@@ -67,7 +78,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template("page.html")
+    return environment.get_template(name)
 
 
 def _picture(plot: Plot) -> str:

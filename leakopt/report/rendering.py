@@ -4,7 +4,8 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,22 +56,48 @@ class Pictures:
     lacks_letters: bool  # the font does; an SVG is shown in the reader's own fonts
 
 
+class _NotebookFigure(Figure):
+    """Shows itself in a notebook, which a figure made without pyplot does not."""
+
+    def _repr_png_(self) -> bytes:
+        return _saved(self, "png", 110)
+
+
+def figure_of(plot: Plot) -> Figure:
+    """The plot as a figure that the caller may change and save."""
+    with _styled():
+        figure = _drawn(plot)
+        figure.draw_without_rendering()  # ticks are made late, and would miss the style
+    return figure
+
+
 def render(plot: Plot, formats: Sequence[str], dpi: int = 300) -> Pictures:
+    with _styled() as caught:
+        figure = _drawn(plot)
+        files = {kind: _saved(figure, kind, dpi) for kind in formats}
+    return Pictures(files, any("missing from" in str(each.message) for each in caught))
+
+
+@contextmanager
+def _styled() -> Iterator[list[warnings.WarningMessage]]:
     with (
         _ONE_AT_A_TIME,
         matplotlib.style.context(["default", _STYLE]),
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
-        figure = Figure(figsize=(WIDTH, plot.height), layout="constrained")
-        FigureCanvasAgg(figure)
-        plot.draw(figure)
-        # Laid out once here, or each save would draw the figure twice.
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-        figure.set_layout_engine(None)
-        files = {kind: _saved(figure, kind, dpi) for kind in formats}
-    return Pictures(files, any("missing from" in str(each.message) for each in caught))
+        yield caught
+
+
+def _drawn(plot: Plot) -> Figure:
+    figure = _NotebookFigure(figsize=(WIDTH, plot.height), layout="constrained")
+    FigureCanvasAgg(figure)
+    plot.draw(figure)
+    # Laid out once here, or each save would draw the figure twice.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure
 
 
 def _saved(figure: Figure, kind: str, dpi: int) -> bytes:

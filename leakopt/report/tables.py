@@ -16,6 +16,7 @@ _CELL = 400  # characters
 _ANSWERS = {
     "compare_solvers": "Solvers compared",
     "sweep": "The sweep's points",
+    "front": "Efficient first cuts",
     "leaks": "Leaks found",
     "sensors": "Sensors",
     "layouts": "Layouts and their scores",

@@ -131,3 +131,27 @@ def test_profile_lines_run_to_the_right_edge(results):
     (axes,) = drawn(replace(results["sweep"], tables=tables), "profile")
     edge = axes.get_xlim()[1]
     assert axes.lines[1].get_xydata().tolist() == [[1, 0], [8, 50], [edge, 50]] and edge > 8
+
+
+def test_curves_start_at_zero_and_band_the_equally_good_cuts(results):
+    figures = {"mean": [10, 10.03], "mean_low": [9, 10], "mean_high": [10, 12], "max": [22, 30]}
+    result = sweep_of(results, gamma=[0.1, 0.2], status="optimal", **figures, mean_stages=[4, 5])
+    mean, worst, stages = drawn(result, "curves-gamma")
+    assert [axes.get_ylim()[0] for axes in (mean, worst, stages)] == [0, 0, 0]
+    band = {tuple(corner) for corner in mean.collections[0].get_paths()[0].vertices}
+    assert band == {(0.1, 9), (0.1, 10), (0.2, 10), (0.2, 12)} and mean.get_ylim()[1] > 12
+    assert list(worst.lines[0].get_ydata()) == [22, 30]
+
+
+def test_a_front_marks_the_cuts_that_no_weight_selects(results):
+    front = pd.DataFrame(
+        [(1, 0.9, 0.6, 1), (2, 0.8, None, None), (3, 0.1, 0, 0.6)],
+        columns=["operations", "imbalance", "w_from", "w_to"],
+    )
+    result = replace(results["valves"], tables=results["valves"].tables | {"front": front})
+    cuts, ranges = drawn(result, "front")
+    assert [line.get_xydata().tolist() for line in cuts.lines[1:]] == [
+        [[0.9, 1], [0.1, 3]],
+        [[0.8, 2]],
+    ]
+    assert [list(line.get_xdata()) for line in ranges.lines] == [[0.6, 1], [0, 0.6]]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from leakopt.report.faults import survived
 from leakopt.report.figures import berglund, fit, flow, guided, inverse, sensors, solvers, valves
+from leakopt.report.figures.front import front
 from leakopt.report.figures.sweep import sweep_plots
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.maps.drawing import map_plot
@@ -17,6 +18,7 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
         flow.against_blind: "cases",
         flow.prior: "cases",
         flow.plan: "cases",
+        front: "front",
         flow.costs: "cases",
         flow.cost_map: "cases",
         flow.trial_scores: "trials trial_leaks",
@@ -25,6 +27,7 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
     "valve_campaign": {
         valves.segments: "valves segment_members",
         valves.plan: "valves cases",
+        front: "front",
         valves.costs: "cases",
         valves.regions: "regions",
         valves.balances: "balances",

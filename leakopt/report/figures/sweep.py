@@ -28,8 +28,8 @@ from leakopt.report.words import Term, term
 from leakopt.results import Result
 
 _HEADLINES = {
-    "flow_campaign": "mean max trials_share_found trials_mean_measurements",
-    "valve_campaign": "mean_operations mean_stages mean_region_length_m max_pressure_change_m",
+    "flow_campaign": "mean max mean_stages trials_share_found",
+    "valve_campaign": "mean_operations max_operations mean_stages mean_region_length_m",
     "sensor_placement": "atd atd_m f1 worst_failure_atd",
     "leak_inverse": "hit_rate mean_distance_m mean_solution_error set_coverage leaks leak_flow_lps",
     "guided_campaign": "share_of_blind guided_mean",
@@ -75,6 +75,8 @@ def _curves(points: pd.DataFrame, figures: list[str], key: Key, keys: list[Key])
     if across.groupby([lines, across]).size().max() > 1:
         over = "all the other swept keys" if pooled else "the seeds"
         caption += f" A line is the mean over {over}, and its band runs from least to greatest."
+    if any(f"{name}_low" in points for name in figures):
+        caption += " The band takes in the plans sampled with other, equally good cuts."
     name = "curves-" + re.sub(r"[^\w.-]", "_", key.name)
     draw = partial(_draw_curves, points, figures, key, lines)
     height = 0.5 + 2.8 * -(-len(figures) // 2)
@@ -90,10 +92,18 @@ def _draw_curves(
         values, worded = _scaled(points, name)
         for rank, (label, own) in enumerate(values.groupby(lines, sort=False)):
             spread, look = own.groupby(across).agg(["mean", "min", "max"]), series(rank)
+            if f"{name}_low" in points:  # from `tie_samples`
+                ends = worded.scale * points.loc[own.index, [f"{name}_low", f"{name}_high"]]
+                ends = ends.astype(float).assign(own=own)
+                spread["min"] = ends.min(axis=1).groupby(across).min()
+                spread["max"] = ends.max(axis=1).groupby(across).max()
             band = spread.index, spread["min"], spread["max"]
             axes.fill_between(*band, color=look["color"], alpha=0.15, linewidth=0)
             axes.plot(spread.index, spread["mean"], label=str(label), **look)
         axes.set(xlabel=key.axis_label, ylabel=worded.stacked)
+        # From zero, or a change of a thousandth would fill the panel.
+        low, high = axes.dataLim.intervaly
+        axes.set_ylim(min(0, 1.08 * low), max(0, 1.08 * high) if low or high else 1)
         if 0 < 50 * across.min() <= across.max() and across.median() < across.max() / 4:
             axes.set_xscale("log")
             plain_log_ticks(axes.xaxis)
