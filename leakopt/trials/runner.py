@@ -38,10 +38,11 @@ class TrialJob(Protocol):
 class PlayedTrials:
     finished: dict[str, pd.DataFrame]  # the tables of the trials that can be scored
     errors: dict[int, str]  # by trial
+    count: int
 
     @property
     def summary(self) -> dict[str, Any]:
-        return {"trials_failed": len(self.errors)}
+        return {"trials": self.count, "trials_failed": len(self.errors)}
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -115,7 +116,7 @@ def run_trials(
         key: pd.concat([part for part in each if len(part)] or each, ignore_index=True)
         for key, each in parts.items()
     }
-    return PlayedTrials(finished, reasons)
+    return PlayedTrials(finished, reasons, count)
 
 
 def _is_the_trials_own(error: Exception) -> bool:

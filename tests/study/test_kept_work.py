@@ -60,7 +60,8 @@ def test_trials_are_kept_and_one_that_fails_is_a_row(town, played, task):
     del played.faults[4], played[:]
     leakopt.run(scenario, out="out")
     saved = leakopt.load("out")
-    assert 3 not in played and saved.summary["trials_failed"] == 1
+    assert 3 not in played
+    assert (saved.summary["trials"], saved.summary["trials_failed"]) == (4, 1)
     assert saved.trials["error"].fillna("").tolist() == ["", "no luck", "", ""]
     assert 2 not in set(saved.trial_leaks["trial"])
     del played.faults[2], played[:]
