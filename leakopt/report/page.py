@@ -1,26 +1,18 @@
 """report.html. The template escapes whatever it is given."""
 
-import base64
 from collections.abc import Sequence
-from pathlib import Path, PureWindowsPath
 from types import SimpleNamespace
 from typing import Any
 
-import jinja2
 import yaml
 
 from leakopt.report.faults import survived
+from leakopt.report.html import picture, subject_of, template
 from leakopt.report.maps.data import map_data, network_data
-from leakopt.report.plot import MOST_VECTOR_MARKS, Plot
-from leakopt.report.rendering import render
+from leakopt.report.plot import Plot
 from leakopt.report.tables import Table, result_tables, solver_tables
 from leakopt.report.words import STATUSES, number, term
 from leakopt.results import Result
-
-_ASSETS = Path(__file__).with_name("assets")
-_SCREEN_DPI = 160
-_STAND_IN_DPI = 100  # of a map's picture, which shows only in print and without scripts
-_MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
 
 
 def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes:
@@ -28,14 +20,14 @@ def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes
     for plot in plots:
         with survived(f"The figure {plot.name}", faults):
             shown = plot.map and map_data(plot.map)
-            figures.append(SimpleNamespace(plot=plot, source=_picture(plot), map=shown))
+            figures.append(SimpleNamespace(plot=plot, source=picture(plot), map=shown))
     solves: list[Table] = []
     tables: list[Table] = []
     with survived("The tables", faults):
         solves, tables = solver_tables(result), result_tables(result)
     atlas = next((figure.plot.map.atlas for figure in figures if figure.plot.map), None)
-    subject = _subject(result)
-    page = _template("page.html").render(
+    subject = subject_of(result)
+    page = template("page.html").render(
         title=result.scenario.get("title") or subject,
         subject=subject,
         status=result.status,
@@ -61,30 +53,12 @@ def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes
 def notebook_html(result: Result) -> str:
     """The status, summary and warnings, and the names of the tables."""
     figures = {key: value for key, value in result.summary.items() if value is not None}
-    return _template("notebook.html").render(
-        title=result.scenario.get("title") or _subject(result),
+    return template("notebook.html").render(
+        title=result.scenario.get("title") or subject_of(result),
         result=result,
         meaning=_meaning(result),
         summary=[(key, term(key), value) for key, value in figures.items()],
     )
-
-
-def _template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_ASSETS),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(name)
-
-
-def _picture(plot: Plot) -> str:
-    kind = "png" if plot.marks > MOST_VECTOR_MARKS else "svg"
-    content = render(plot, [kind], _STAND_IN_DPI if plot.map else _SCREEN_DPI).files[kind]
-    return f"data:{_MEDIA[kind]};base64,{base64.b64encode(content).decode()}"
 
 
 def _meaning(result: Result) -> str:
@@ -93,14 +67,6 @@ def _meaning(result: Result) -> str:
     if result.status == "optimal" and is_campaign and "lower_bound" not in result.summary:
         return f"{meaning} That holds for each step, not for the campaign as a whole."
     return meaning
-
-
-def _subject(result: Result) -> str:
-    task = term(str(result.scenario.get("task", "result"))).label
-    network = PureWindowsPath(str(result.scenario.get("network"))).name  # either kind of slash
-    if "sweep" not in result.tables:
-        return f"{task} on {network}"
-    return f"{task}: a sweep" + ("" if "network" in result.sweep else f" on {network}")
 
 
 def _without_unset(value: Any) -> Any:
