@@ -55,6 +55,8 @@ def _figures(result: Result, points: pd.DataFrame) -> list[str]:
     summary = points.drop(columns=swept_names(points)).dropna(axis=1, how="all")
     numeric = list(summary.select_dtypes("number"))
     wanted = _HEADLINES.get(result.scenario.get("task", ""), "").split()
+    if "blind_expected_cost" in numeric:  # with a prior, the unweighted mean misleads
+        wanted = ["expected_cost", "blind_expected_cost", *(x for x in wanted if x != "mean")]
     return ([name for name in wanted if name in numeric] or numeric)[:_MOST_PANELS]
 
 
