@@ -1,192 +1,301 @@
-"""From leaks to readings: simulate every row as a snapshot, weigh the errors, and linearise."""
+"""From leaks and model parameters to readings: simulate snapshots, weigh the errors, linearise."""
 
 import logging
+from collections.abc import Collection
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from leakopt.estimation import noise
-from leakopt.estimation.linear import support_of
+from leakopt.estimation.fit import Fit, Slopes
+from leakopt.estimation.model_error import parameters as model
+from leakopt.estimation.model_error.parameters import Parameters
+from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.nuisance import NuisanceParameters
-from leakopt.estimation.observations import Observations, mean_over_rows
+from leakopt.estimation.observations import Observations
+from leakopt.estimation.pooling import Pools, affordable_pools
 from leakopt.estimation.setup import FitSetup
-from leakopt.hydraulics import Conditions, response_matrix
+from leakopt.hydraulics import Conditions, Response, State, response_matrix
 
 logger = logging.getLogger(__name__)
 
-_MOST_ENTRIES = 10_000_000  # of the response matrix; past it, neighbouring rows are averaged
-
-
-@dataclass(frozen=True)
-class Fit:
-    coefficients: np.ndarray  # per candidate, SI
-    nuisance: np.ndarray  # blocks by nuisance parameters, in standard deviations
-    fitted: np.ndarray  # rows by sensors
-    gains: np.ndarray  # rows by candidates: the flow of an emitter whose coefficient is 1
-    errors: list[np.ndarray]  # per block, with independent unit noise
-
-    @property
-    def misfit(self) -> float:
-        return float(sum(errors @ errors for errors in self.errors) + np.sum(self.nuisance**2))
-
-    @property
-    def support(self) -> list[int]:
-        return support_of(self.coefficients)
-
-    @property
-    def flows(self) -> np.ndarray:
-        return self.coefficients * self.gains.mean(axis=0)
+EXACT_MODEL = ModelPrior()
 
 
 @dataclass(frozen=True)
 class Block:
-    """Rows that are averaged into one set of readings."""
+    """Pools that are averaged into one set of readings."""
 
     rows: np.ndarray
-    sensors: np.ndarray  # those with a reading in any of the rows
+    sensors: np.ndarray  # those with a reading in any of them
+    weights: np.ndarray  # pools by those sensors: shares of each one's readings
     whitening: np.ndarray
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        own = values[self.rows][:, self.sensors]
+        return np.sum(self.weights * np.where(self.weights > 0, own, 0.0), axis=0)
 
 
 class Forward:
-    """`averaged` fits the mean of all rows, with the total demand free.
+    """The model of a `record`. `observations`, `values` and a `Fit` have a row per pool.
 
-    With `baseline_counts`, the number of readings behind each sensor's baseline, the readings are
-    a change, and leaks may be negative.
+    Args:
+        setup: The open network, its candidates and the noise.
+        record: The readings. If they are many, like rows are pooled.
+        averaged: Fit the mean of all rows, with the total demand free.
+        prior: What is known of the model's parameters.
+        most_pools: Unset, as many as the network's size affords.
     """
+
+    signed = False  # whether leaks are changes, which may be negative
 
     def __init__(
         self,
         setup: FitSetup,
-        observations: Observations,
+        record: Observations,
         averaged: bool = False,
-        baseline_counts: np.ndarray | None = None,
+        prior: ModelPrior = EXACT_MODEL,
+        most_pools: int | None = None,
     ) -> None:
-        self.setup, self.observations = setup, observations
-        self.sensors = observations.sensors
-        self.signed = baseline_counts is not None
+        self.setup, self.record, self.sensors = setup, record, record.sensors
+        self.averaged, self.prior, self.noise_scale = averaged, prior, 1.0
         self.failures = 0  # sets of leaks for which a snapshot did not converge
-        simulator = setup.simulator
-        self._positions = np.array([simulator.node_index[node] for node in setup.nodes])
-        self._tank_links, self._leaving = _tank_outlets(setup, self.sensors.tanks)
+        self._positions = setup.simulator.arrays.nodes_at(setup.nodes)
+        self._none = np.zeros(len(setup.nodes))
+        self.pools = Pools(setup, record, most_pools or affordable_pools(setup, record, averaged))
 
-        states = [simulator.snapshot(conditions) for conditions in observations.conditions]
-        self.leak_free = np.array([self.sensors.read(state) for state in states])
-        self.values = self._supplied_only(observations.values)
-        self._leak_free_gains = np.array([self._gains(state.pressure) for state in states])
+        typical = [record.conditions[row] for row in self.pools.typical]
+        states = [
+            setup.simulator.snapshot(self.loaded(row, self._none, prior.mean)) for row in typical
+        ]
+        self._origin = self._outcome(states, prior.mean)
         self.peak_demand = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
+        # Of every row of the record: with no leak at the prior's mean, and as last simulated.
+        self.leak_free = self._modelled = self._every_row(self._none, prior.mean, self._origin[0])
+        self.counts = self.pools.counts(self.leak_free)
+        self.observations = self.pools.observations(self.leak_free)
+        self.values = np.where(self.counts > 0, self.observations.values, np.nan)
+        _warn_of_cut_off(record, self.leak_free)
 
-        size = len(self.sensors.ids) * len(setup.nodes)
-        count = 1 if averaged else min(len(states), max(_MOST_ENTRIES // size, 1))
-        groups = np.array_split(np.arange(len(states)), count)
-        self.nuisance = NuisanceParameters(setup, observations, states, groups, averaged)
-        self._deviations = noise.sensor_deviations(setup, observations)
-        self.blocks = [self._block(rows, baseline_counts) for rows in groups]
+        groups = np.array_split(np.arange(len(states)), 1 if averaged else len(states))
+        self.nuisance = NuisanceParameters(setup, self.observations, states, groups, averaged)
+        if not averaged:  # errors of single rows average out over a pool
+            self.nuisance.deviations /= np.sqrt(self.pools.sizes)[:, None]
+        self._deviations = noise.sensor_deviations(setup, record)
+        self._spreads = [self._demand_noise(rows) for rows in groups]
+        self.blocks = [self._block(rows, s) for rows, s in zip(groups, self._spreads, strict=True)]
+
+    def reweighted(self, prior: ModelPrior, noise_scale: float = 1.0) -> Self:
+        """With other spreads about the same mean, and the sensors' noise times `noise_scale`."""
+        other = copy(self)
+        other.prior, other.noise_scale = prior, noise_scale
+        other.blocks = [
+            other._block(b.rows, s) for b, s in zip(self.blocks, self._spreads, strict=True)
+        ]
+        return other
+
+    def repooled(self, fit: Fit) -> Self:
+        """With the pools' readings made exact for `fit`, which simulates the record again."""
+        if not self.pools.pooled:
+            return self
+        other = copy(self)
+        factor = self.demand_factor(fit.nuisance)
+        other._modelled = self._every_row(fit.coefficients, fit.parameters, None, factor)
+        other.observations = self.pools.observations(other._modelled)
+        other.values = np.where(self.counts > 0, other.observations.values, np.nan)
+        return other
+
+    def fitted_rows(self, fit: Fit) -> np.ndarray:
+        """The record's rows by sensors. Exact after `repooled(fit)`, and close before."""
+        if not self.pools.pooled:
+            return fit.fitted
+        return (
+            self._modelled + (fit.fitted - self._modelled[self.pools.typical])[self.pools.pool_of]
+        )
 
     def no_leak(self) -> Fit:
-        nuisance = np.zeros_like(self.nuisance.deviations)
-        errors = self._errors(self.leak_free)
-        return Fit(
-            np.zeros(len(self.setup.nodes)), nuisance, self.leak_free, self._leak_free_gains, errors
+        nuisance, standard = np.zeros_like(self.nuisance.deviations), np.zeros(self.prior.size)
+        return self._fit(self._none, nuisance, standard, self.prior.mean, *self._origin)
+
+    def simulate(
+        self, coefficients: np.ndarray, nuisance: np.ndarray, standard: np.ndarray | None = None
+    ) -> Fit:
+        standard = np.zeros(self.prior.size) if standard is None else standard
+        parameters = self.prior.parameters(standard)
+        return self.at(coefficients, self.nuisance.clipped(nuisance), standard, parameters)
+
+    def at(
+        self,
+        coefficients: np.ndarray,
+        nuisance: np.ndarray,
+        standard: np.ndarray,
+        parameters: Parameters,
+    ) -> Fit:
+        """Simulate `parameters` that need not come from the prior."""
+        every_row = self.conditions(coefficients, nuisance, parameters)
+        outcome = self._outcome(
+            [self.setup.simulator.snapshot(row) for row in every_row], parameters
         )
+        return self._fit(coefficients, nuisance, standard, parameters, *outcome)
 
-    def simulate(self, coefficients: np.ndarray, nuisance: np.ndarray) -> Fit:
-        nuisance = self.nuisance.clipped(nuisance)
-        fitted, gains = np.empty_like(self.values), np.empty_like(self._leak_free_gains)
-        for row, conditions in enumerate(self.conditions(coefficients, nuisance)):
-            state = self.setup.simulator.snapshot(conditions)
-            fitted[row], gains[row] = self.sensors.read(state), self._gains(state.pressure)
-        gains = np.where(coefficients < 0, self._leak_free_gains, gains)
-        return Fit(coefficients, nuisance, fitted, gains, self._errors(fitted))
+    def conditions(
+        self, coefficients: np.ndarray, nuisance: np.ndarray, parameters: Parameters
+    ) -> list[Conditions]:
+        """Each pool's conditions with these leaks and parameters."""
+        return [
+            self.loaded(row, coefficients, parameters) for row in self.nuisance.applied(nuisance)
+        ]
 
-    def conditions(self, coefficients: np.ndarray, nuisance: np.ndarray) -> list[Conditions]:
-        """Each row's conditions with these leaks. A repair returns the flow it would have lost."""
-        nodes, support = self.setup.nodes, support_of(coefficients)
-        emitters = {nodes[j]: float(coefficients[j]) for j in support if coefficients[j] > 0}
-        every_row = []
-        for row, conditions in enumerate(self.nuisance.applied(nuisance)):
-            outflows = dict(conditions.outflows)
-            for j in support:
-                if coefficients[j] < 0:
-                    returned = coefficients[j] * self._leak_free_gains[row, j]
-                    outflows[nodes[j]] = outflows.get(nodes[j], 0.0) + returned
-            every_row.append(replace(conditions, emitters=emitters, outflows=outflows))
-        return every_row
+    def loaded(
+        self, row: Conditions, coefficients: np.ndarray, parameters: Parameters
+    ) -> Conditions:
+        """A row's conditions with these parameters, and the positive leaks added to its own."""
+        emitters = dict(row.emitters)
+        for j in np.flatnonzero(coefficients > 0):
+            node = self.setup.nodes[j]
+            emitters[node] = emitters.get(node, 0.0) + float(coefficients[j])
+        return model.applied(self.setup.simulator, replace(row, emitters=emitters), parameters)
 
-    def slopes(self, fit: Fit) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Per block, the standardised readings' response to each leak and nuisance parameter."""
-        every_row = self.conditions(fit.coefficients, fit.nuisance)
-        slopes = []
-        for number, block in enumerate(self.blocks):
-            total = np.zeros((len(self.sensors.ids), len(self.setup.nodes) + fit.nuisance.shape[1]))
-            read = ~np.isnan(self.values[block.rows])
-            for row, has_reading in zip(block.rows, read, strict=True):
-                by_outflow, by_level, demands = self._response(every_row[row])
-                by_leak = by_outflow[:, self._positions] * fit.gains[row]
-                by_nuisance = self.nuisance.slopes(
-                    number, every_row[row], by_outflow @ demands, by_level
-                )
-                total[has_reading] += np.hstack([by_leak, by_nuisance])[has_reading]
-            mean = total[block.sensors] / read.sum(axis=0)[block.sensors, None]
-            by_leak, by_nuisance = np.hsplit(block.whitening @ mean, [len(self.setup.nodes)])
-            slopes.append((by_leak, by_nuisance))
-        return slopes
-
-    def _response(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Responses to outflow at each junction and to each level, and the unmetered demands."""
-        simulator, sensors = self.setup.simulator, self.sensors
-        response = response_matrix(
-            simulator,
-            conditions,
-            pressures=sensors.pressures,
-            flows=[*sensors.flows, *self._tank_links],
-            method=self.setup.response,
-        )
-        by_outflow, by_level = (
-            np.vstack([matrix[: sensors.metered], self._leaving @ matrix[sensors.metered :]])
-            for matrix in (response.matrix, response.levels)
-        )
-        demands = np.nan_to_num(response.state.demand[: by_outflow.shape[1]])
-        demands[[simulator.node_index[node] for node in conditions.demands]] = 0
-        return by_outflow, by_level, demands
-
-    def _block(self, rows: np.ndarray, baseline_counts: np.ndarray | None) -> Block:
-        counts = np.sum(~np.isnan(self.values[rows]), axis=0)
-        sensors = np.flatnonzero(counts)
-        share = 1 / counts[sensors]
-        if baseline_counts is not None:
-            share += 1 / baseline_counts[sensors]
-        deviations = self._deviations[sensors]
-        whitening = np.diag(1 / (deviations * np.sqrt(share)))
-        if demand_noise := noise.demand_deviation(self.setup, self.observations, self.signed):
-            # Demand errors move neighbouring sensors together.
-            typical = self.observations.conditions[rows[len(rows) // 2]]
-            by_outflow, _, demands = self._response(typical)
-            spread = by_outflow[sensors] * (demand_noise * demands) / deviations[:, None]
-            variances, axes = np.linalg.eigh(np.eye(len(sensors)) + spread @ spread.T)
-            whitening = axes / np.sqrt(variances) @ axes.T @ whitening
-        return Block(rows, sensors, whitening)
-
-    def _errors(self, fitted: np.ndarray) -> list[np.ndarray]:
-        errors = self.values - fitted
-        return [b.whitening @ mean_over_rows(errors[b.rows])[b.sensors] for b in self.blocks]
-
-    def _gains(self, pressures: np.ndarray) -> np.ndarray:
-        return np.fmax(pressures[self._positions], 0) ** self.setup.simulator.emitter_exponent
-
-    def _supplied_only(self, values: np.ndarray) -> np.ndarray:
-        cut_off = np.isnan(self.leak_free) & ~np.isnan(values)
-        if cut_off.any():
-            logger.warning(
-                "The model has no supply at %s for %d readings, which are left out. "
-                "Check the link statuses.",
-                ", ".join(np.array(self.sensors.ids)[cut_off.any(axis=0)][:10]),
-                cut_off.sum(),
+    def slopes(self, fit: Fit, kinds: Collection[str]) -> list[Slopes]:
+        """Per block, the standardised readings' sensitivities, with these kinds of parameter."""
+        return [
+            Slopes(
+                block.whitening @ mean.leaks,
+                block.whitening @ mean.nuisance,
+                {kind: block.whitening @ slopes for kind, slopes in mean.model.items()},
             )
-        return np.where(cut_off, np.nan, values)
+            for block, mean in zip(self.blocks, self.mean_slopes(fit, kinds), strict=True)
+        ]
+
+    def mean_slopes(self, fit: Fit, kinds: Collection[str]) -> list[Slopes]:
+        """The same in the readings' own units."""
+        simulator, means = self.setup.simulator, []
+        every_row = self.conditions(fit.coefficients, fit.nuisance, fit.parameters)
+        for number, block in enumerate(self.blocks):
+            sums: list[np.ndarray] = []
+            for row, weights in zip(block.rows, block.weights, strict=True):
+                response = self._response(every_row[row], kinds)
+                by_demands = response.by["demand"].sum(axis=1)
+                parts = [
+                    self._by_leak(response),
+                    self.nuisance.slopes(number, every_row[row], by_demands, response.levels),
+                    *(
+                        model.sensitivity(simulator, self.sensors, kind, fit.parameters, response)
+                        for kind in kinds
+                    ),
+                ]
+                parts = [weights[:, None] * part[block.sensors] for part in parts]
+                sums = [a + b for a, b in zip(sums, parts, strict=True)] if sums else parts
+            means.append(Slopes(sums[0], sums[1], dict(zip(kinds, sums[2:], strict=True))))
+        return means
+
+    def _fit(
+        self,
+        coefficients: np.ndarray,
+        nuisance: np.ndarray,
+        standard: np.ndarray,
+        parameters: Parameters,
+        fitted: np.ndarray,
+        gains: np.ndarray,
+    ) -> Fit:
+        errors = [block.whitening @ block.mean(self.values - fitted) for block in self.blocks]
+        return Fit(coefficients, nuisance, standard, parameters, fitted, gains, errors)
+
+    def _outcome(
+        self, states: list[State], parameters: Parameters
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The readings in each pool's state, and the gains."""
+        simulator = self.setup.simulator
+        readings = np.array([self.sensors.read(state) for state in states])
+        pressures = np.fmax([state.pressure[self._positions] for state in states], 0)
+        gains = np.average(pressures**simulator.emitter_exponent, 0, self.pools.sizes)
+        return readings + model.offsets(simulator, self.sensors, parameters), gains
+
+    def _every_row(
+        self,
+        coefficients: np.ndarray,
+        parameters: Parameters,
+        typical: np.ndarray | None,
+        factor: float = 1.0,
+    ) -> np.ndarray:
+        if typical is not None and not self.pools.pooled:
+            return typical
+
+        def read(row: Conditions) -> np.ndarray:
+            row = replace(row, demand_factor=row.demand_factor * factor)
+            return self.sensors.read(
+                self.setup.simulator.snapshot(self.loaded(row, coefficients, parameters))
+            )
+
+        return self.pools.modelled(read) + model.offsets(
+            self.setup.simulator, self.sensors, parameters
+        )
+
+    def demand_factor(self, nuisance: np.ndarray) -> float:
+        """The fitted factor on all demands, where one holds for every row."""
+        if len(self.blocks) > 1:
+            return 1.0
+        return (
+            self.nuisance.applied(nuisance)[0].demand_factor
+            / self.observations.conditions[0].demand_factor
+        )
+
+    def _response(self, conditions: Conditions, kinds: Collection[str] = ()) -> Response:
+        return response_matrix(
+            self.setup.simulator,
+            conditions,
+            pressures=self.sensors.pressures,
+            flows=self.sensors.flows,
+            method=self.setup.response,
+            inflows=self.sensors.tanks,
+            by={"emitter", "demand", *model.simulated_as(kinds)},
+        )
+
+    def _by_leak(self, response: Response) -> np.ndarray:
+        if self.setup.response == "jacobian":
+            return response.by["emitter"][:, self._positions]
+        pressures = np.fmax(response.state.pressure[self._positions], 0)
+        return (
+            response.matrix[:, self._positions] * pressures**self.setup.simulator.emitter_exponent
+        )
+
+    def _demand_noise(self, rows: np.ndarray) -> np.ndarray:
+        """The readings' covariance from demand errors, which move neighbouring sensors together."""
+        if not self.setup.noise.demand:
+            return np.zeros(0)
+        typical = self.observations.conditions[rows[len(rows) // 2]]
+        response = self._response(self.loaded(typical, self._none, self.prior.mean))
+        spread = self.setup.noise.demand * response.by["demand"]
+        return spread @ spread.T
+
+    def shares(self, rows: np.ndarray) -> np.ndarray:
+        """Per sensor, the variance of a block's reading over that of a single one."""
+        counts = self.counts[rows].sum(axis=0)
+        return 1 / np.where(counts, counts, np.nan)
+
+    def _block(self, rows: np.ndarray, spread: np.ndarray) -> Block:
+        shares = self.shares(rows)
+        sensors = np.flatnonzero(np.isfinite(shares))
+        counts = self.counts[rows][:, sensors]
+        deviations = self._deviations[sensors] * np.where(
+            sensors < self.sensors.metered, self.noise_scale, 1
+        )
+        whitening = np.diag(1 / (deviations * np.sqrt(shares[sensors])))
+        if spread.size:
+            relative = spread[np.ix_(sensors, sensors)] / np.outer(deviations, deviations)
+            variances, axes = np.linalg.eigh(np.eye(len(sensors)) + relative)
+            whitening = axes / np.sqrt(variances) @ axes.T @ whitening
+        return Block(rows, sensors, counts / counts.sum(axis=0), whitening)
 
 
-def _tank_outlets(setup: FitSetup, tanks: tuple[str, ...]) -> tuple[list[str], np.ndarray]:
-    """The links at `tanks`, and tanks by links: 1 where a link leaves the tank, -1 if it enters."""
-    links = [k for k in setup.network.links.values() if k.start in tanks or k.end in tanks]
-    signs = [[(link.start == tank) - (link.end == tank) for link in links] for tank in tanks]
-    return [link.id for link in links], np.reshape(signs, (len(tanks), len(links)))
+def _warn_of_cut_off(record: Observations, modelled: np.ndarray) -> None:
+    cut_off = np.isnan(modelled) & ~np.isnan(record.values)
+    if cut_off.any():
+        logger.warning(
+            "The model has no supply at %s for %d readings, which are left out. "
+            "Check the link statuses.",
+            ", ".join(np.array(record.sensors.ids)[cut_off.any(axis=0)][:10]),
+            cut_off.sum(),
+        )

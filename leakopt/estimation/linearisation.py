@@ -1,12 +1,16 @@
-"""The readings as a linear function of the leaks, about all present leaks together."""
+"""The readings as a linear function of the leaks, about the present leaks and parameters."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from leakopt.errors import SimulationError
-from leakopt.estimation.forward import Fit, Forward
+from leakopt.estimation.fit import Fit
+from leakopt.estimation.forward import Forward
 from leakopt.estimation.linear import Linear, without
+from leakopt.estimation.model_error.marginal import Marginal
+from leakopt.estimation.model_error.prior import ModelPrior
 
 _LARGEST_LEAK = 2.0  # times the peak of all demands
 _RIVAL_MARGIN = 25.0  # in variances: a fit this much worse has no probability to speak of
@@ -14,44 +18,71 @@ _CURVATURE = 0.1  # the share of a leak's effect that the linearisation may get 
 
 
 class Linearisation:
-    """Nuisance parameters are marginalised: a misfit here is the least that they leave."""
+    """Nuisance parameters and model error are marginalised: a misfit is the least they leave.
 
-    def __init__(self, forward: Forward, fit: Fit) -> None:
+    Sensitivities to `kinds` of parameter are kept too, for `slopes_of` other priors.
+    """
+
+    def __init__(self, forward: Forward, fit: Fit, kinds: Collection[str] = ()) -> None:
         self.forward, self.fit = forward, fit
-        self._slopes = forward.slopes(fit)
-        self._axes = [
-            np.linalg.svd(by_nuisance, full_matrices=False) for _, by_nuisance in self._slopes
-        ]
-        response = self._projected([by_leak for by_leak, _ in self._slopes])
-        self.errors = self._projected(self._before_nuisance(fit))
-        gains = fit.gains.mean(axis=0)
+        slopes = forward.slopes(fit, sorted({*forward.prior.loadings, *kinds}))
+        self._by_nuisance = [each.nuisance for each in slopes]
+        self._axes = [np.linalg.svd(each, full_matrices=False) for each in self._by_nuisance]
+        self._by_leak = [each.leaks for each in slopes]
+        self._by_model = [forward.prior.slopes(each.model, len(each.leaks)) for each in slopes]
+        self._by_kind = {kind: self._projected([s.model[kind] for s in slopes]) for kind in kinds}
+        self._marginal = Marginal(self._projected(self._by_model))
+
+        response, errors = self._projected(self._by_leak), self._before_parameters(fit)
         most = _LARGEST_LEAK * forward.peak_demand or 1.0
-        self.linear = Linear(
-            response=response,
-            change=self.errors + response @ fit.coefficients,
-            largest=np.divide(most, gains, out=np.zeros_like(gains), where=gains > 0),
-            signed=forward.signed,
+        largest = np.divide(most, fit.gains, out=np.zeros_like(fit.gains), where=fit.gains > 0)
+        # With the model error still in its rows, as part of their noise.
+        self.raw = Linear(response, errors + response @ fit.coefficients, largest, forward.signed)
+        whitened = self._marginal.whitened
+        self.linear = replace(
+            self.raw, response=whitened(response), change=whitened(self.raw.change)
         )
+        # What the best parameters leave of each block's readings.
+        self.errors = errors - self._marginal.slopes @ self._marginal.best(errors)
 
     @property
     def freedom(self) -> int:
         """The number of readings, less the free nuisance parameters, which absorb one each."""
         return len(self.errors) - sum(int(np.sum(sizes > 100)) for _, sizes, _ in self._axes)
 
+    def slopes_of(self, prior: ModelPrior) -> np.ndarray:
+        """The sensitivities of the rows of `raw` to a prior's standardised parameters."""
+        return prior.slopes(self._by_kind, len(self.errors))
+
+    def posterior(self) -> ModelPrior:
+        """The parameters given the readings, whatever the present leaks' sizes (Laplace)."""
+        slopes = self._marginal.slopes
+        leaks = np.linalg.qr(self.raw.response[:, self.fit.support])[0]
+        return self.forward.prior.updated(slopes - leaks @ (leaks.T @ slopes), self.fit.standard)
+
     def step(self, coefficients: np.ndarray, share: float = 1.0) -> Fit | None:
         """Simulate `share` of the way to these leaks, and refit the rest. None if it fails."""
-        move = coefficients - self.fit.coefficients
+        fit = self.fit
+        standard = self._marginal.best(self.raw.change - self.raw.response @ coefficients)
+        move, shift = coefficients - fit.coefficients, standard - fit.standard
         nuisance = np.array(
             [
-                right.T @ (sizes / (1 + sizes**2) * (left.T @ (errors - by_leak @ move)))
-                for errors, (by_leak, _), (left, sizes, right) in zip(
-                    self._before_nuisance(self.fit), self._slopes, self._axes, strict=True
+                right.T
+                @ (sizes / (1 + sizes**2) * (left.T @ (errors - leaks @ move - model @ shift)))
+                for errors, leaks, model, (left, sizes, right) in zip(
+                    self._before_nuisance(fit),
+                    self._by_leak,
+                    self._by_model,
+                    self._axes,
+                    strict=True,
                 )
             ]
         )
         back = 1 - share
         return self._simulate(
-            coefficients - back * move, nuisance - back * (nuisance - self.fit.nuisance)
+            coefficients - back * move,
+            nuisance - back * (nuisance - fit.nuisance),
+            standard - back * shift,
         )
 
     def with_rivals(self, variance: float, most: int) -> Linear:
@@ -68,26 +99,32 @@ class Linearisation:
                 coefficients = np.zeros_like(self.fit.coefficients)
                 coefficients[[*others, rival]] = scan.sizes[:, rival]
                 if coefficients[rival] and (
-                    moved := self._simulate(coefficients, self.fit.nuisance)
+                    moved := self._simulate(coefficients, self.fit.nuisance, self.fit.standard)
                 ):
-                    expected = self.linear.change - self.linear.response @ coefficients
-                    surprise = expected - self._projected(self._before_nuisance(moved))
+                    expected = self.raw.change - self.raw.response @ coefficients
+                    surprise = self._marginal.whitened(expected - self._before_parameters(moved))
                     response[:, rival] += surprise / coefficients[rival]
                     done.add(rival)
         return replace(self.linear, response=response).compressed()
 
-    def _simulate(self, coefficients: np.ndarray, nuisance: np.ndarray) -> Fit | None:
+    def _simulate(
+        self, coefficients: np.ndarray, nuisance: np.ndarray, standard: np.ndarray
+    ) -> Fit | None:
         try:
-            fit = self.forward.simulate(coefficients, nuisance)
+            fit = self.forward.simulate(coefficients, nuisance, standard)
         except SimulationError:  # leaks that have no hydraulic solution explain nothing
             self.forward.failures += 1
             return None
         return fit if np.isfinite(fit.misfit) else None
 
+    def _before_parameters(self, fit: Fit) -> np.ndarray:
+        """All errors as they would be with the model's parameters at their prior mean."""
+        return self._projected(self._before_nuisance(fit)) + self._marginal.slopes @ fit.standard
+
     def _before_nuisance(self, fit: Fit) -> list[np.ndarray]:
         """Each block's errors as they would be with its nuisance parameters at zero."""
-        blocks = zip(fit.errors, self._slopes, fit.nuisance, strict=True)
-        return [errors + by_nuisance @ nuisance for errors, (_, by_nuisance), nuisance in blocks]
+        blocks = zip(fit.errors, self._by_nuisance, fit.nuisance, strict=True)
+        return [errors + by_nuisance @ nuisance for errors, by_nuisance, nuisance in blocks]
 
     def _projected(self, blocks: list[np.ndarray]) -> np.ndarray:
         """Shrink the directions that nuisance parameters can explain, and stack the blocks."""

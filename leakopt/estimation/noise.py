@@ -12,7 +12,6 @@ from leakopt.estimation.setup import FitSetup
 FALSE_ALARMS = 0.01  # the chance that noise alone is taken for one more leak
 NOMINAL_PRESSURE = 0.01  # m; only sets pressures against flows when the noise is estimated
 _NOMINAL_FLOW_SHARE = 0.01
-_NOMINAL_DEMAND_DRIFT = 0.5  # between two periods, most error is in where the water is drawn
 _SMALLEST_FLOW_NOISE = 1e-5  # m3/s
 _CONTRADICTED = 1e-4  # a misfit this unlikely shows that the stated noise is too small
 
@@ -33,13 +32,6 @@ def sensor_deviations(setup: FitSetup, observations: Observations) -> np.ndarray
     return deviations
 
 
-def demand_deviation(setup: FitSetup, observations: Observations, is_change: bool) -> float:
-    noise = setup.noise
-    if noise.demand is not None:
-        return noise.demand
-    return _NOMINAL_DEMAND_DRIFT if is_change and not is_stated(noise, observations) else 0.0
-
-
 def level_deviation(noise: Noise) -> float:
     return (noise.pressure or NOMINAL_PRESSURE) if noise.level is None else noise.level
 
@@ -50,6 +42,7 @@ class NoiseLevel:
 
     variance: float = 1.0
     freedom: float = np.inf  # degrees of freedom of the estimate; infinite when it is known
+    persistent: bool = False  # whether it is that of errors that repeat from row to row
 
     @property
     def estimated(self) -> bool:
@@ -82,15 +75,21 @@ def contradicts(misfit: float, freedom: int) -> bool:
     return bool(stats.chi2.sf(misfit, max(freedom, 1)) < _CONTRADICTED)
 
 
-def estimate_level(errors: np.ndarray, sensors: np.ndarray, freedom: int, leaks: int) -> NoiseLevel:
-    """From a fit's standardised `errors`, each of which belongs to one of `sensors`."""
+def is_too_good(misfit: float, freedom: int) -> bool:
+    return bool(stats.chi2.cdf(misfit, max(freedom, 1)) < _CONTRADICTED)
+
+
+def estimate_level(
+    errors: np.ndarray, sensors: np.ndarray, freedom: int, leaks: int, priors: float = 0.0
+) -> NoiseLevel:
+    """From a fit's standardised `errors`, each of one of `sensors`, and its parameters' misfit."""
     if freedom < 1:
         return NoiseLevel()
-    noise_level = NoiseLevel(float(errors @ errors) / freedom, freedom)
+    noise_level = NoiseLevel((float(errors @ errors) + priors) / freedom, freedom)
     # Model error repeats at every row, so a long record is no more evidence than a short one.
     counts = np.bincount(sensors)
     persistent = np.sum(np.bincount(sensors, errors) ** 2 / np.maximum(counts, 1))
     independent = min(max(int(np.count_nonzero(counts)) - leaks, 1), freedom)
     if persistent > noise_level.variance * stats.chi2.isf(FALSE_ALARMS, independent):
-        noise_level = NoiseLevel(float(persistent) / independent, independent)
+        noise_level = NoiseLevel(float(persistent) / independent, independent, True)
     return noise_level if noise_level.variance > EXACT.variance else EXACT

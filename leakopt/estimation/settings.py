@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from leakopt.scenario.fields import Flow, Pressure, Settings
+from leakopt.scenario.fields import Flow, Length, Pressure, Settings
 
 
 class Noise(Settings):
@@ -21,8 +21,8 @@ class Noise(Settings):
         None,
         ge=0,
         le=1,
-        description="Relative standard deviation of each unmetered demand. Unset, 0; but against "
-        "a `baseline` with the noise estimated, 0.5 for every 0.01 m of pressure noise.",
+        description="Relative standard deviation of each unmetered demand, from row to row. "
+        "Unset, 0; against a `baseline`, the drift of the demands is estimated.",
     )
     total_demand: float = Field(
         0.0, ge=0, le=1, description="Relative standard deviation of all demands moving together."
@@ -30,6 +30,15 @@ class Noise(Settings):
 
 
 class ModelError(Settings):
-    roughness: float = Field(0.0, ge=0, le=0.3, description="Relative deviation of each roughness.")
-    diameter: float = Field(0.0, ge=0, le=0.3, description="Relative deviation of each diameter.")
-    demand: float = Field(0.0, ge=0, le=0.3, description="Relative deviation of each base demand.")
+    roughness: float = Field(
+        0.0, ge=0, le=1, description="Relative standard deviation of each pipe's roughness."
+    )
+    diameter: float = Field(
+        0.0, ge=0, le=0.3, description="Relative standard deviation of each pipe's diameter."
+    )
+    demand: float = Field(
+        0.0, ge=0, le=1, description="Relative standard deviation of each junction's base demand."
+    )
+    elevation: Length = Field(
+        0.0, ge=0, description="Standard deviation of each pressure sensor's elevation or offset."
+    )

@@ -1,11 +1,12 @@
 """What stays the same from one set of readings to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from leakopt.estimation.settings import Noise
 from leakopt.hydraulics import Simulator
 from leakopt.network import Network
+from leakopt.progress import Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class FitSetup:
     nodes: tuple[str, ...]  # the candidates, in the order of every vector of coefficients
     noise: Noise
     response: Literal["jacobian", "finite_difference", "wntr"]  # how sensitivities are found
+    progress: Progress = field(default=no_progress, kw_only=True)
+    surrogate: bool = field(default=True, kw_only=True)  # may predict some rows of a large pool
 
     @property
     def network(self) -> Network:

@@ -44,7 +44,7 @@ def test_no_leak_is_said_only_where_the_noise_explains_the_readings(tmp_path):
     high = epanet_run(grid(), [7])[0][SENSORS] + 0.5
     result = run(scenario(tmp_path, grid(), pressures=high), noise={"pressure": "0.01 m"})
     assert result.leaks.empty
-    assert result.summary["finding"].startswith("neither leaks nor the stated noise")
+    assert result.summary["finding"].startswith("inconclusive")
 
 
 def test_the_noise_of_one_reading_is_not_called_estimated(tmp_path):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from leakopt.errors import InputError
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Simulator
+from leakopt.progress import no_progress
 from leakopt.tasks.base import Job
 from leakopt.tasks.leak_inverse.settings import LeakInverse
 
@@ -29,7 +30,15 @@ def open_inversion(job: Job[LeakInverse]) -> Iterator[Inversion]:
     if (settings.leak_count or 0) > len(nodes):
         raise InputError(f"there are only {len(nodes)} candidates", key="leak_count")
     with Simulator(network) as simulator:
-        yield Inversion(simulator, nodes, settings.noise, settings.response, job)
+        yield Inversion(
+            simulator,
+            nodes,
+            settings.noise,
+            settings.response,
+            job,
+            progress=no_progress if settings.trials else job.progress,
+            surrogate=settings.shortcuts,
+        )
 
 
 def _check_method(settings: LeakInverse) -> None:

@@ -59,9 +59,10 @@ class Trials(TrialKeys):
     warm_up: Duration = Field(0.0, ge=0, description="Model time of the first reading.")
     duration: Duration = Field(0.0, ge=0, description="How long readings go on; 0 is one reading.")
     step: Duration = Field(3600.0, gt=0, description="Time between readings.")
-    model_error: ModelError = Field(
-        ModelError.model_validate({}),
-        description="How the simulated truth differs from the network file.",
+    model_error: ModelError | None = Field(
+        None,
+        description="How the simulated truth differs from the network file. Unset, as the "
+        "scenario's `model_error` says.",
     )
     baseline: bool = Field(
         False, description="Also read the network without the leaks, and fit the change."
@@ -90,6 +91,11 @@ class LeakInverse(Scenario):
     )
     noise: Noise = Field(
         Noise.model_validate({}), description="Errors of the readings and of the demands."
+    )
+    model_error: ModelError | None = Field(
+        None,
+        description="How far the network file may be from the real network. Unset, it is "
+        "estimated where the readings allow, and otherwise the model is taken to be exact.",
     )
     drop_spikes: bool = Field(
         True, description="The joint method leaves out, and lists, lone wild `readings`."
@@ -132,4 +138,5 @@ class LeakInverse(Scenario):
             return {"berglund": method}
         unused = ("flows", "levels", "heads", "statuses", "settings", "demands")
         tables = [f"readings.{name}" for name in unused]
-        return {**dict.fromkeys(tables, method), "noise": self.readings is not None and method}
+        errors = dict.fromkeys(("noise", "model_error"), self.readings is not None and method)
+        return {**dict.fromkeys(tables, method), **errors}

@@ -4,22 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pyomo.environ import ConcreteModel
 
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations, Sensors
-from leakopt.estimation.programs.solving import leak_fit
 from leakopt.estimation.readings.description import describe, sensor_faults, warn_of_faults
 from leakopt.estimation.readings.link_statuses import with_link_statuses
 from leakopt.estimation.readings.loading import observe
 from leakopt.estimation.readings.plausibility import check_plausible
 from leakopt.tasks.base import Job, Output
-from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary, sub_periods
+from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.output import berglund_output
 from leakopt.tasks.leak_inverse.berglund.screening import solve_and_screen
 from leakopt.tasks.leak_inverse.inputs import Inversion, open_inversion
-from leakopt.tasks.leak_inverse.joint.estimate import estimate, prepare
-from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, GaussNewton
+from leakopt.tasks.leak_inverse.joint.estimate import estimate
 from leakopt.tasks.leak_inverse.joint.output import joint_output
 from leakopt.tasks.leak_inverse.joint.spikes import estimate_without_spikes
 from leakopt.tasks.leak_inverse.settings import LeakInverse
@@ -60,25 +57,6 @@ def _joint(inversion: Inversion, observations: Observations) -> Output:
         return joint_output(inversion, estimate(inversion, observations))
     found, spikes = estimate_without_spikes(inversion, observations)
     return _with_table(joint_output(inversion, found), "spikes", spikes)
-
-
-def first_model(job: Job[LeakInverse]) -> ConcreteModel:
-    """The MIP over every candidate, linearised about the network without leaks."""
-    settings = job.settings
-    with open_inversion(job) as inversion:
-        observations = _observations(inversion)
-        if settings.method == "joint":
-            linear = (
-                GaussNewton(inversion, prepare(inversion, observations)[0])
-                .without_leaks()
-                .linear.compressed()
-            )
-        else:
-            library = ResponseLibrary(inversion, observations.sensors, observations.times)
-            length = next(iter(settings.berglund.sub_periods), 0.0)
-            linear = sub_periods(library, observations, length)[0].linear()
-    count = settings.leak_count or settings.max_leaks or DEFAULT_MAX_LEAKS
-    return job.formulation("mip")(replace(leak_fit(inversion.nodes, linear), max_leaks=count))
 
 
 def _observations(inversion: Inversion) -> Observations:

@@ -9,19 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from leakopt.estimation import noise
-from leakopt.estimation.forward import Fit, Forward
+from leakopt.estimation.fit import Fit
+from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
+from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.noise import NoiseLevel
 from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.proposals import place, resize
 
 DEFAULT_MAX_LEAKS = 5
 _MOST_STEPS = 20
-_SHARES = (1.0, 0.5, 0.25, 0.1)  # of a step, tried in turn
-_SETTLED = 1e-3  # a step that promises less than this share of the misfit is not worth taking
-_NEGLIGIBLE = 1e-7  # a gain that is rounding
-_RESPONSE_ERROR = 0.2  # a baseline cancels a model's error in the readings, not in the responses
-_DECISIVE = 0.75  # a change smaller than that error counts if it explains this much of the rest
 _RIVALS = 6  # simulated for each leak before the MIP looks again
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
@@ -36,6 +33,11 @@ class Iterate:
     accepted: bool = False
 
 
+def most_leaks(inversion: Inversion, freedom: int) -> int:
+    """A leak has a place and a size, and one reading must be left to judge the fit by."""
+    return min(inversion.settings.max_leaks or DEFAULT_MAX_LEAKS, max((freedom - 1) // 2, 1))
+
+
 class GaussNewton:
     def __init__(self, inversion: Inversion, forward: Forward) -> None:
         self.inversion, self.forward = inversion, forward
@@ -48,54 +50,65 @@ class GaussNewton:
         self._note("none", fit)
         return self._settle(Linearisation(self.forward, fit))
 
-    def best(self, no_leak: Linearisation) -> Linearisation:
-        """Add leaks one at a time, and keep the most that the readings justify."""
+    def best(self, no_leak: Linearisation, expected: int = 0) -> Linearisation:
+        """Add leaks one at a time, and keep the most that the readings justify.
+
+        Several leaks can mask each other, so it does not give up before the `expected` number.
+        """
         told = self.inversion.settings.leak_count
         best = latest = no_leak
         kept, in_vain = len(self.steps), 0
-        for count in range(1, (told or self.most_leaks(no_leak)) + 1):
-            if not told and not self._could_improve(best, latest):
+        for count in range(1, (told or most_leaks(self.inversion, no_leak.freedom)) + 1):
+            if not told and count > expected and not self._could_improve(best, latest):
                 break
             latest = self._descend(latest, count)
-            if told or self._justified(no_leak, best, latest):
+            if count == expected > 1 and self.forward.prior.size:
+                # With too few leaks, the parameters may have strayed to make up for the rest.
+                latest = min(latest, self._descend(no_leak, count), key=lambda at: at.fit.misfit)
+            if told or self._justified(best, latest):
                 best, kept, in_vain = latest, len(self.steps), 0
-            elif (in_vain := in_vain + 1) == _PATIENCE:
+            elif (in_vain := in_vain + 1) >= _PATIENCE and count >= expected:
                 break
         self._mark_accepted(kept)
         return best
 
-    def most_leaks(self, no_leak: Linearisation) -> int:
-        """A leak has a place and a size, and one reading must be left to judge the fit by."""
-        identifiable = max((no_leak.freedom - 1) // 2, 1)
-        return min(self.inversion.settings.max_leaks or DEFAULT_MAX_LEAKS, identifiable)
-
     def noise_level(self, linearised: Linearisation) -> NoiseLevel:
-        """The stated noise, unless there is none or the fit contradicts it."""
-        leaks = len(linearised.fit.support)
+        """The errors as stated, unless they are not or the fit contradicts them."""
+        fit, leaks = linearised.fit, len(linearised.fit.support)
         freedom = linearised.freedom - leaks
-        if self.stated and not noise.contradicts(linearised.fit.misfit, freedom):
+        # A stated model error sets the scale too, but exact readings must not be blurred by it.
+        scaled = self.inversion.settings.model_error and self.forward.prior.size
+        known = self.stated or (
+            scaled and not self.forward.signed and not noise.is_too_good(fit.misfit, freedom)
+        )
+        if known and not noise.contradicts(fit.misfit, freedom):
             return NoiseLevel()
         sensors = np.concatenate([block.sensors for block in self.forward.blocks])
-        return noise.estimate_level(linearised.errors, sensors, freedom, leaks)
+        priors = float(fit.standard @ fit.standard)
+        return noise.estimate_level(linearised.errors, sensors, freedom, leaks, priors)
 
     def needed_fall(
         self, linearised: Linearisation, noise_level: NoiseLevel, added: int = 1
     ) -> float:
         return noise_level.needed_fall(added, len(self.inversion.nodes), max(linearised.freedom, 1))
 
-    def _justified(self, no_leak: Linearisation, fewer: Linearisation, more: Linearisation) -> bool:
+    def _justified(self, fewer: Linearisation, more: Linearisation) -> bool:
         added = max(len(more.fit.support) - len(fewer.fit.support), 1)
-        noise_level = self.noise_level(more)
-        needed = self.needed_fall(more, noise_level, added)
-        if self.forward.signed and noise_level.estimated:
-            doubtful = added * _RESPONSE_ERROR**2 * no_leak.fit.misfit
-            needed = max(needed, min(doubtful, _DECISIVE * fewer.fit.misfit))
+        needed = self.needed_fall(more, self.noise_level(more), added)
         return fewer.fit.misfit - more.fit.misfit > needed
+
+    def repooled(self, linearised: Linearisation) -> tuple[Linearisation, float]:
+        """Settle again on pools that are exact for the answer; and how far their readings moved."""
+        fit, self.forward = linearised.fit, self.forward.repooled(linearised.fit)
+        exact = self.forward.simulate(fit.coefficients, fit.nuisance, fit.standard)
+        moved = Linearisation(self.forward, exact)
+        shift = float(np.sum((moved.linear.change - linearised.linear.change) ** 2))
+        return self._settle(moved), shift
 
     def _could_improve(self, best: Linearisation, latest: Linearisation) -> bool:
         """False where known noise explains the readings and no further leak stands out."""
         noise_level = self.noise_level(best)
-        if noise_level.estimated:
+        if noise_level.estimated or (not self.stated and noise_level != noise.EXACT):
             return True
         linear = latest.linear.compressed()
         grown = linear.exchanged(latest.fit.support, len(latest.fit.support) + 1)
@@ -123,24 +136,14 @@ class GaussNewton:
         return linearised
 
     def _settle(self, linearised: Linearisation) -> Linearisation:
-        """Fit the sizes of the present leaks, and the nuisance parameters."""
-        for _ in range(_MOST_STEPS):
-            fit, linear = linearised.fit, linearised.linear
-            least = linear.subset(fit.support)
-            promised = fit.misfit - least.misfit(least.sized(range(len(fit.support))))
-            if promised <= _SETTLED * fit.misfit + _NEGLIGIBLE:
-                return linearised
-            sizes = fit.coefficients
-            if fit.support:
-                sizes = resize(self.inversion, linear, fit.support).coefficients
-            trials = (linearised.step(sizes, share) for share in _SHARES)
-            if not (better := next((t for t in trials if t and t.misfit < fit.misfit), None)):
-                return linearised
-            self._note("lp" if fit.support else "none", better)
-            linearised = Linearisation(self.forward, better)
-            if better.misfit > (1 - _SETTLED) * fit.misfit:
-                return linearised
-        self.converged = False
+        """Fit the sizes of the present leaks, and all other parameters."""
+        linearised, converged = settle(
+            linearised,
+            _MOST_STEPS,
+            lambda at: resize(self.inversion, at.linear, at.fit.support).coefficients,
+            lambda fit: self._note("lp" if fit.support else "none", fit),
+        )
+        self.converged &= converged
         return linearised
 
     def _note(self, model: str, fit: Fit) -> None:

@@ -36,9 +36,7 @@ def estimate_without_spikes(
         kept = replace(kept, baseline=_without(baseline, spikes))
     found = estimate(inversion, kept)
     for _ in range(_MOST_FITS - 1):
-        spikes = find_spikes(
-            inversion, kept, found.search.forward.values - found.linearised.fit.fitted
-        )
+        spikes = find_spikes(inversion, kept, found.errors)
         if not spikes.any():
             break
         kept = _without(kept, spikes)

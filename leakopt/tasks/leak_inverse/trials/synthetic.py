@@ -1,5 +1,6 @@
 """Simulated leaks and the readings that they give. An estimator sees only the readings."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from leakopt.errors import InputError
 from leakopt.estimation import noise
 from leakopt.estimation.observations import Observations, Sensors
+from leakopt.estimation.settings import ModelError
 from leakopt.hydraulics import Conditions, Simulator, State, perturbed
 from leakopt.tables import read_table
 from leakopt.tasks.leak_inverse.inputs import Inversion
@@ -58,12 +60,20 @@ def draw_trial(
     leaks = [Leak(x.node, x.flow or 0.0, to_si(x.coefficient or 0.0)) for x in trials.leaks]
     drawn = draw_leaks(sites, trials.random_leaks, trials.flow or trials.coefficient, for_leaks)
     leaks += [Leak(at, size) if trials.flow else Leak(at, 0.0, to_si(size)) for at, size in drawn]
-    wrong = trials.model_error.model_dump()
-    if not any(wrong.values()):
-        return _play(inversion, inversion.simulator, trials, sensors, leaks, NoiseModel(for_noise))
-    real = perturbed(inversion.network, seed=int(for_model.integers(2**31)), **wrong)
-    with Simulator(real) as simulator:
-        return _play(inversion, simulator, trials, sensors, leaks, NoiseModel(for_noise))
+    error = trials.model_error or inversion.settings.model_error or ModelError.model_validate({})
+    with ExitStack() as stack:
+        real = inversion.simulator
+        if any((wrong := error.model_dump(exclude={"elevation"})).values()):
+            network = perturbed(inversion.network, seed=int(for_model.integers(2**31)), **wrong)
+            real = stack.enter_context(Simulator(network))
+        truth, observations = _play(inversion, real, trials, sensors, leaks, NoiseModel(for_noise))
+    offsets = NoiseModel(for_model).offsets(error.elevation, len(sensors.ids)) * ~sensors.is_flow
+    return truth, _with_offsets(observations, offsets)
+
+
+def _with_offsets(observations: Observations, offsets: np.ndarray) -> Observations:
+    baseline = observations.baseline and _with_offsets(observations.baseline, offsets)
+    return replace(observations, values=observations.values + offsets, baseline=baseline)
 
 
 def _play(

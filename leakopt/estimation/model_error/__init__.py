@@ -1,0 +1,1 @@
+"""Errors of the hydraulic model as parameters: their prior, marginalisation and size."""

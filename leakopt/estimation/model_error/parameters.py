@@ -1,0 +1,85 @@
+"""The parameters in which a model can be wrong, and how each enters a snapshot.
+
+| Kind       | One per  | Meaning                                                         |
+|------------|----------|-----------------------------------------------------------------|
+| roughness  | link     | ln of a factor on the file's roughness                          |
+| diameter   | link     | ln of a factor on the file's diameter                           |
+| minor_loss | link     | ln of a factor on 1 + K, K being the file's loss coefficient    |
+| demand     | junction | ln of a factor on its unmetered demand                          |
+| drift      | junction | the same, but since a baseline only                             |
+| offset     | node     | m that a sensor there reads above the true pressure             |
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from leakopt.estimation.observations import Sensors
+from leakopt.hydraulics import Conditions, Response, Simulator
+from leakopt.network import Network
+
+Parameters = Mapping[str, np.ndarray]  # by kind, in the network's order; a missing kind is all 0
+
+_SIMULATED = {"drift": "demand", "offset": None}
+_FURTHEST = 8.0  # a factor of 3,000: beyond it a pipe is as good as shut, and EPANET struggles
+
+
+def names_of(network: Network, kind: str) -> Sequence[str]:
+    """The IDs that a kind of parameter belongs to."""
+    if kind in ("roughness", "diameter", "minor_loss"):
+        return list(network.links)
+    return {"demand": network.junctions, "drift": network.junctions, "offset": list(network.nodes)}[
+        kind
+    ]
+
+
+def applied(simulator: Simulator, conditions: Conditions, parameters: Parameters) -> Conditions:
+    """`conditions` with these parameters, in place of any factors that they had."""
+    changes: dict[str, Any] = {
+        f"{kind}_factors": _factors(parameters[kind])
+        for kind in ("roughness", "diameter")
+        if kind in parameters
+    }
+    if "minor_loss" in parameters:
+        own = simulator.arrays.minor_loss
+        changes["minor_losses"] = (
+            np.maximum((1 + own) * _factors(parameters["minor_loss"]) - 1, 0) - own
+        )
+    if logs := [parameters[kind] for kind in ("demand", "drift") if kind in parameters]:
+        changes["demand_factors"] = _factors(np.sum(logs, axis=0))
+    return replace(conditions, **changes) if changes else conditions
+
+
+def offsets(simulator: Simulator, sensors: Sensors, parameters: Parameters) -> np.ndarray:
+    """Per sensor, what it reads above the truth."""
+    values = np.zeros(len(sensors.ids))
+    if "offset" in parameters:
+        nodes = simulator.arrays.nodes_at(sensors.pressures)
+        values[: len(nodes)] = parameters["offset"][nodes]
+    return values
+
+
+def simulated_as(kinds: Collection[str]) -> set[Any]:
+    """What to ask of `response_matrix` for these kinds."""
+    return {_SIMULATED.get(kind, kind) for kind in kinds} - {None}
+
+
+def sensitivity(
+    simulator: Simulator, sensors: Sensors, kind: str, parameters: Parameters, response: Response
+) -> np.ndarray:
+    """Sensors by the parameters of one kind, from a `response` at those parameters."""
+    if kind == "offset":
+        slopes = np.zeros((len(sensors.ids), len(simulator.network.nodes)))
+        slopes[range(len(sensors.pressures)), simulator.arrays.nodes_at(sensors.pressures)] = 1
+        return slopes
+    slopes = response.by[_SIMULATED.get(kind) or kind]
+    if kind == "minor_loss":
+        total = (1 + simulator.arrays.minor_loss) * _factors(parameters.get(kind, np.zeros(1)))
+        return slopes * np.where(total >= 1, total, 0.0)
+    return slopes
+
+
+def _factors(logarithms: np.ndarray) -> np.ndarray:
+    return np.exp(np.clip(logarithms, -_FURTHEST, _FURTHEST))

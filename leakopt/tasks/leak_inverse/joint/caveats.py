@@ -1,0 +1,161 @@
+"""What the joint method's answer rests on, and why "no leak" may be inconclusive."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from leakopt.estimation import noise
+from leakopt.estimation.model_error.budget import usual_errors
+from leakopt.estimation.residuals import LITRES
+from leakopt.tasks.leak_inverse.inputs import Inversion
+from leakopt.tasks.leak_inverse.joint.estimate import Estimate
+from leakopt.tasks.leak_inverse.joint.gauss_newton import most_leaks
+
+logger = logging.getLogger(__name__)
+
+_LOUDEST_LOGGER = 0.3  # m; an estimated noise above this is a fault of a sensor or of the model
+_ODD_SENSOR = 5.0  # times the error of the typical sensor
+_NAMED = 5
+
+
+def error_summary(inversion: Inversion, found: Estimate) -> dict[str, object]:
+    """Where the noise and the model error came from, and their sizes."""
+    source = "estimated"
+    if found.search.stated and not _is_inflated(found):
+        source = "stated"
+    elif found.noise_level == noise.NoiseLevel() and found.budget.noise_scale == 1:
+        source = "assumed"
+    summary: dict[str, object] = {"noise": source}
+    if found.search.forward.sensors.pressures:
+        summary["noise_m"] = _noise_m(inversion, found)
+    summary["model_error"] = model = _model_error_source(inversion, found)
+    zeros = dict.fromkeys(usual_errors(inversion.network) if model == "estimated" else (), 0.0)
+    for kind, size in (zeros | found.budget.deviations).items():
+        summary[f"estimated_{'elevation_m' if kind == 'offset' else kind}"] = size
+    return summary
+
+
+def doubts_of_no_leak(inversion: Inversion, found: Estimate, visibility: pd.DataFrame) -> list[str]:
+    """The reasons why a leak might not have shown."""
+    doubts, search = [], found.search
+    if search.stated and _is_inflated(found):
+        doubts.append("neither leaks nor the stated noise explain the readings")
+    elif found.budget.deviations and not search.forward.signed:
+        doubts.append(
+            "the readings differ from the model by more than noise, which can hide a leak"
+        )
+    elif found.noise_level.persistent:
+        doubts.append("errors that no leak explains repeat from row to row")
+    if not search.stated and search.forward.sensors.pressures:
+        errors = pd.DataFrame(found.errors[:, : len(search.forward.sensors.pressures)])
+        spreads = np.sqrt((errors**2).mean())
+        if (estimated := _noise_m(inversion, found)) > _LOUDEST_LOGGER:
+            doubts.append(f"the noise is estimated at {estimated:.2g} m, more than a logger has")
+        elif len(errors) > _NAMED and spreads.max() > _ODD_SENSOR * max(spreads.median(), 1e-3):
+            odd = search.forward.sensors.pressures[int(spreads.idxmax())]
+            doubts.append(f"the noise estimate is inflated by the sensor at {odd}")
+    if blind := _blind_spots(inversion, found, visibility):
+        size = LITRES * found.large_leak
+        doubts.append(
+            f"a leak of {size:.3g} L/s would not show at {len(blind)} of {len(visibility)} nodes "
+            f"({_some(blind)})"
+        )
+    return doubts
+
+
+def warn(inversion: Inversion, found: Estimate, fitted: pd.DataFrame, unseen: list[str]) -> None:
+    search, fit, settings = found.search, found.linearised.fit, inversion.settings
+    errors = (fitted.measured - fitted.fitted).abs()
+    if search.stated and _is_inflated(found) and len(fitted):
+        standardised = errors / errors.groupby(fitted.unit).transform("mean")
+        worst = fitted.loc[standardised.idxmax()]
+        logger.warning(
+            "No allowed leaks explain the readings within the stated noise; %s is off by %.3g %s. "
+            "Probabilities assume %.3g times that noise. Look for a faulty sensor or model, "
+            "allow more leaks, or add a `baseline`.",
+            *(worst.sensor, errors[worst.name], worst.unit, found.noise_scale),
+        )
+    _warn_of_model_error(inversion, found)
+    if not search.stated and error_summary(inversion, found)["noise"] == "assumed":
+        logger.warning(
+            "There are too few readings to estimate their noise, so %g m is assumed. Set `noise`.",
+            noise.NOMINAL_PRESSURE,
+        )
+    elif not search.stated and found.noise_level.estimated and not fit.support:
+        logger.warning(
+            "No leak stands out, but with no `noise` stated, whatever leaks leave unexplained "
+            "counts as noise. State the noise to test the readings against it."
+        )
+    if unseen and not fit.support:
+        logger.warning("The sensors cannot see a leak at %s: see visibility.csv.", _some(unseen))
+    count = len(fit.support)
+    if settings.leak_count and count < settings.leak_count:
+        logger.warning("Only %d of the %d leaks improve the fit.", count, settings.leak_count)
+    at_limit = count == most_leaks(inversion, found.linearised.freedom)
+    if at_limit and found.noise_level.estimated and not (settings.leak_count or settings.max_leaks):
+        logger.warning(
+            "The search stopped at %d leaks: the default `max_leaks`, or all that so few readings "
+            "can separate. There may be more, or some may stand for errors of the model.",
+            count,
+        )
+    if failures := search.forward.failures:
+        logger.warning(
+            "EPANET found no solution for %d sets of leaks, which were skipped.", failures
+        )
+    if not search.converged:
+        logger.warning("The misfit was still falling after the last step: see iterations.csv.")
+
+
+def _warn_of_model_error(inversion: Inversion, found: Estimate) -> None:
+    sizes = ", ".join(
+        f"elevation {size:.2g} m" if kind == "offset" else f"{kind} {100 * size:.2g} %"
+        for kind, size in found.budget.deviations.items()
+    )
+    if (
+        _model_error_source(inversion, found) == "assumed exact"
+        and not inversion.settings.model_error
+    ):
+        logger.warning(
+            "The result assumes an exact model, since these readings are too few to estimate its "
+            "error. If it is not exact, the probabilities are too sure: set `model_error`."
+        )
+    elif sizes and not found.search.forward.signed:
+        logger.warning(
+            "No allowed leaks explain the readings within the %s, so %s is estimated: %s. "
+            "More leaks or a faulty sensor would look the same. Set `model_error`, calibrate the "
+            "model, or add a `baseline`.",
+            "stated noise" if found.search.stated else "noise",
+            "further model error" if inversion.settings.model_error else "model error",
+            sizes,
+        )
+
+
+def _model_error_source(inversion: Inversion, found: Estimate) -> str:
+    if stated := inversion.settings.model_error:
+        return "stated" if any(stated.model_dump().values()) else "assumed exact"
+    return "estimated" if found.budget.estimable else "assumed exact"
+
+
+def _is_inflated(found: Estimate) -> bool:
+    return found.noise_level.estimated or found.budget.noise_scale > 1
+
+
+def _noise_m(inversion: Inversion, found: Estimate) -> float:
+    return (inversion.settings.noise.pressure or noise.NOMINAL_PRESSURE) * found.noise_scale
+
+
+def _blind_spots(inversion: Inversion, found: Estimate, visibility: pd.DataFrame) -> list[str]:
+    """The unseen nodes, but for those that have no pressure to leak, or that a tank or reservoir
+    next to them holds at its own head, where no layout of pressure sensors would do better."""
+    network, beside_source = inversion.network, set()
+    for link in network.links.values():
+        if any(network.nodes[end].kind != "junction" for end in (link.start, link.end)):
+            beside_source |= {link.start, link.end}
+    unseen = visibility.node[~visibility.seen & (found.linearised.fit.gains > 0)]
+    blind = [node for node in unseen if node not in beside_source]
+    return blind if visibility.seen.any() else unseen.tolist()
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + (", ..." if len(names) > _NAMED else "")
