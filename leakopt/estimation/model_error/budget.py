@@ -75,6 +75,7 @@ def assess(
     )
     chosen = simple = components.best((), most_leaks, fit.support)
     estimable = components.directions >= _ENOUGH_DIRECTIONS or forward.averaged or not most_leaks
+    estimable |= bool(simple.noise_scale < _QUIETEST)  # any error would have shown
     left = simple.misfit * simple.noise_scale**2
     curved = provisional and left < (_CURVATURE * scale) ** 2 * linearised.linear.misfit(
         0 * fit.coefficients
@@ -82,7 +83,7 @@ def assess(
     contradicted = stated and simple.noise_scale > 1
     if kinds and not curved and (estimable or contradicted):
         full = components.best(kinds, most_leaks, fit.support)
-        if full.score + (0 if forward.signed else _CONVINCING) < simple.score:
+        if full.score + (0 if forward.signed or contradicted else _CONVINCING) < simple.score:
             chosen, estimable = full, True
     deviations = {kind: _TYPICAL[kind] * size for kind, size in chosen.scales.items()}
     # Against an exact model the noise's scale changes no fit, and is estimated afterwards.

@@ -97,7 +97,8 @@ class VarianceComponents:
 
         def score(logs: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient, _ = self._score(logs, grams, inside, outside)
-            widths = np.append(_BELOW, np.where(logs[1:] > 0, _ABOVE, _BELOW))
+            widths = np.where(logs > 0, _ABOVE, _BELOW)
+            widths[0] = _ABOVE if self._stated else _BELOW
             return value + float(np.sum((logs / widths) ** 2)), gradient + 2 * logs / widths**2
 
         logs = np.log([given.noise_scale, *given.scales.values()])

@@ -16,6 +16,8 @@ logger = logging.getLogger(__name__)
 
 _LOUDEST_LOGGER = 0.3  # m; an estimated noise above this is a fault of a sensor or of the model
 _ODD_SENSOR = 5.0  # times the error of the typical sensor
+_MANY = 0.2  # of the candidates
+_BURST = 4.0  # times a large leak
 _NAMED = 5
 
 
@@ -82,7 +84,7 @@ def warn(inversion: Inversion, found: Estimate, fitted: pd.DataFrame, unseen: li
             "There are too few readings to estimate their noise, so %g m is assumed. Set `noise`.",
             noise.NOMINAL_PRESSURE,
         )
-    elif not search.stated and found.noise_level.estimated and not fit.support:
+    elif not (search.stated or fit.support) and found.noise_level.estimated:
         logger.warning(
             "No leak stands out, but with no `noise` stated, whatever leaks leave unexplained "
             "counts as noise. State the noise to test the readings against it."
@@ -146,15 +148,19 @@ def _noise_m(inversion: Inversion, found: Estimate) -> float:
 
 
 def _blind_spots(inversion: Inversion, found: Estimate, visibility: pd.DataFrame) -> list[str]:
-    """The unseen nodes, but for those that have no pressure to leak, or that a tank or reservoir
-    next to them holds at its own head, where no layout of pressure sensors would do better."""
+    """The unseen nodes, if they are many or if at some not even a major burst would show.
+
+    Every network has a few: a tank or reservoir holds the nodes next to it at its own head.
+    """
     network, beside_source = inversion.network, set()
     for link in network.links.values():
         if any(network.nodes[end].kind != "junction" for end in (link.start, link.end)):
             beside_source |= {link.start, link.end}
-    unseen = visibility.node[~visibility.seen & (found.linearised.fit.gains > 0)]
-    blind = [node for node in unseen if node not in beside_source]
-    return blind if visibility.seen.any() else unseen.tolist()
+    unseen = visibility[~visibility.seen & (found.linearised.fit.gains > 0)]
+    far = unseen[~unseen.node.isin(beside_source)]
+    many = len(far) > _MANY * len(visibility) or not visibility.seen.any()
+    blind = not (far.detectable_lps <= _BURST * LITRES * found.large_leak).all()
+    return unseen.node.tolist() if many or blind else []
 
 
 def _some(names: list[str]) -> str:
