@@ -42,13 +42,16 @@ class Boundary:
         read = self.initial(conditions).holding(self.closures(conditions))
         if not self.needs_base_run(conditions):
             return replace(read, operation=replace(read.operation, time=time))
-        levels = self.levels(conditions, self.base_run(polish).at(time).levels)
-        return self.in_base_run(read, conditions, time, levels, polish)
+        usual = self.base_run(polish).at(time).levels
+        return self.in_base_run(read, conditions, time, self.levels(conditions, usual), usual, polish)
 
     def in_base_run(
-        self, read: Instant, conditions: Conditions, time: int, levels: Floats, polish: bool
+        self, read: Instant, conditions: Conditions, time: int, levels: Floats, usual: Floats, polish: bool
     ) -> Instant:
-        """`read` at a later time, with the base run's commands for the links it does not hold."""
+        """`read` at a later time, with the base run's commands for the links it does not hold.
+
+        `usual` are the base run's levels, for which `levels` stand.
+        """
         arrays, run = self._arrays, self.base_run(polish)
         unset = self.open_without_setting(conditions)
         held = {k: command for k, command in read.operation.commands.items() if k not in unset}
@@ -59,14 +62,14 @@ class Boundary:
             }
             return OperatingState(base.time, levels, {**base.commands, **last}).holding(held)
 
-        base, previous = run.at(time), None
-        now = under_readings(base, levels)
+        now, previous = under_readings(run.at(time), levels), None
         if time and arrays.logic.by_feedback_rule - now.held:
             step = run.steps(time - 1, time)[0]
             snapped = snap_to_limits(levels, arrays)
             # A tank that is read as full or empty has most likely been so for a while.
-            stays = np.isin(snapped, (arrays.min_level, arrays.max_level)) & (levels != base.levels)
-            previous = under_readings(step, levels + ~stays * (step.levels - base.levels))
+            stays = (snapped == arrays.min_level) | (snapped == arrays.max_level)
+            stays &= snapped != snap_to_limits(usual, arrays)
+            previous = under_readings(step, levels + ~stays * (step.levels - usual))
         kept_open = {k: now.commands[k] for k in unset}
         return replace(read, operation=now, previous=previous, kept_open=kept_open)
 

@@ -86,7 +86,8 @@ class IntervalSampler:
         instants = []
         for row, time in enumerate(samples.times.tolist()):
             if free:
-                instant = boundary.in_base_run(read, conditions, time, levels[row], polish)
+                usual = samples.levels[row]
+                instant = boundary.in_base_run(read, conditions, time, levels[row], usual, polish)
             else:
                 operation = replace(read.operation, time=time, levels=levels[row])
                 instant = replace(read, operation=operation)
