@@ -43,10 +43,18 @@ class Boundary:
         if not self.needs_base_run(conditions):
             return replace(read, operation=replace(read.operation, time=time))
         usual = self.base_run(polish).at(time).levels
-        return self.in_base_run(read, conditions, time, self.levels(conditions, usual), usual, polish)
+        return self.in_base_run(
+            read, conditions, time, self.levels(conditions, usual), usual, polish
+        )
 
     def in_base_run(
-        self, read: Instant, conditions: Conditions, time: int, levels: Floats, usual: Floats, polish: bool
+        self,
+        read: Instant,
+        conditions: Conditions,
+        time: int,
+        levels: Floats,
+        usual: Floats,
+        polish: bool,
     ) -> Instant:
         """`read` at a later time, with the base run's commands for the links it does not hold.
 

@@ -21,8 +21,6 @@ from leakopt.network.epanet.codes import (
 from leakopt.network.epanet.toolkit import Project
 from leakopt.tables import require_ids
 
-__all__ = ["DAY", "NO_SETTING", "NetworkArrays"]
-
 DAY = 86400
 _PRESSURE_DRIVEN = 1
 
@@ -49,7 +47,6 @@ class NetworkArrays:
         self._read_demands(project)
         self._read_categories(project)
         self.logic = ControlLogic(project, self.is_pump, self.has_setting, self.command_when_open)
-        self.controls, self.rule_actions = self.logic.controls, self.logic.rule_actions
 
     def nodes_at(self, ids: Collection[str]) -> Positions:
         return _positions(ids, self.node_index, "node")

@@ -41,7 +41,6 @@ class Simulator:
         self.network = network
         with Project(network.inp) as project:
             self.arrays = arrays = NetworkArrays(network, project)
-        self.layout = arrays
         self.node_index, self.link_index = arrays.node_index, arrays.link_index
         self.emitter_exponent = network.emitter_exponent
         self.duration, self.start_clock = network.duration, network.start_clock
