@@ -1,7 +1,7 @@
 """Snapshots, interval means and extended runs on EPANET, in process and in double precision."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Self
@@ -35,9 +35,12 @@ class Simulator:
         network: The model.
         mean_tolerance: The error in head, in m, that a quadrature may leave in the mean over an
             interval of many steps. With 0, every step is solved.
+        few_steps: An interval of at most so many distinct steps is always solved step by step.
     """
 
-    def __init__(self, network: Network, *, mean_tolerance: float = 0.002) -> None:
+    def __init__(
+        self, network: Network, *, mean_tolerance: float = 0.002, few_steps: int = 48
+    ) -> None:
         self.network = network
         with Project(network.inp) as project:
             self.arrays = arrays = NetworkArrays(network, project)
@@ -57,7 +60,7 @@ class Simulator:
         self.warn_once = _WarnOnce(network.name)
         self.pool = EnginePool(arrays, self.warn_once)
         self.boundary = Boundary(arrays, self.pool, self.warn_once)
-        self._sampler = IntervalSampler(arrays, self.boundary, self.pool, mean_tolerance)
+        self._sampler = IntervalSampler(arrays, self.boundary, self.pool, mean_tolerance, few_steps)
         self._last_lead_in: tuple[object, OperatingState] | None = None
 
     def __enter__(self) -> Self:
@@ -145,6 +148,30 @@ class Simulator:
             return [states[time] for time in (sorted(states) if events else wanted)]
 
         return polished_if_possible(run)
+
+    def stages(self, stages: Iterable[Conditions]) -> Iterator[list[State]]:
+        """One extended run whose conditions change, at the file's own accuracy.
+
+        Each stage runs for its `interval` from its `time`, with the tank levels and the states of
+        controlled links that the one before left. So a `time` that goes back repeats the timers.
+        Yields a stage's hydraulic steps, each of which holds until the next.
+        """
+        left = OperatingState(0, self.arrays.initial_level, {})
+        for conditions in stages:
+            start = whole_seconds(conditions.time)
+            end = whole_seconds(conditions.time + conditions.interval)
+            instant = self.boundary.initial(conditions).holding(self.boundary.closures(conditions))
+            carried = {k: command for k, command in left.commands.items() if k not in left.held}
+            levels = self.boundary.levels(conditions, left.levels)
+            operation = OperatingState(start, levels, carried).holding(instant.operation.commands)
+            engine = self.pool.start(replace(instant, operation=operation), extended=True)
+            states = []
+            while engine.time < end:
+                engine.solve(polish=False)
+                states.append(engine.state())
+                engine.advance(end)
+            left = engine.operation()
+            yield states
 
     def initial(self, conditions: Conditions) -> Instant:
         """What an extended run starts from, before any closure."""

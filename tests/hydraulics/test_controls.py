@@ -180,3 +180,18 @@ def test_leaks_and_slopes_are_in_metres_of_head_whatever_the_gravity(units):
     assert state.leak[3] == approx(2e-4 * np.sqrt(state.pressure[3]), rel=1e-3)
     more = simulator.snapshot(replace(leaking, outflows={"E": step}))
     assert response.matrix[0] == approx((more.flow[0] - state.flow[0]) / step, rel=2e-3)
+
+
+@pytest.mark.parametrize("controls", [LEVEL_CONTROLS, LEVEL_RULES])
+def test_stages_carry_levels_and_pump_states_on(controls):
+    timed = "\n[CONTROLS]\nLINK cd CLOSED AT TIME 4\nLINK cd OPEN AT TIME 8\n"
+    accurate = "[OPTIONS]\nAccuracy 0.00001\n"
+    steps = epanet(pumped(controls + timed), 24 * HOUR)
+    stages = [
+        Conditions(time=hour * HOUR, interval=2 * HOUR, closed=["cd"] * (4 <= hour < 8))
+        for hour in range(0, 24, 2)
+    ]
+    states = [s for stage in Simulator(pumped(accurate + controls)).stages(stages) for s in stage]
+    assert [state.time for state in states] == list(steps)[:-1]
+    for state in states:
+        assert state.pressure == approx(steps[state.time][0], abs=1e-3)

@@ -1,12 +1,12 @@
 """A tank's levels through an interval, of which only the mean was read."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from leakopt.hydraulics.conditions import Floats
 
 _WIDEST_SHIFT = 12.0  # in log odds
-_ROUNDING = 1e-5  # m
+_ROUNDING, _PRECISION = 1e-5, 1e-11  # m
+_MOST_STEPS = 50
 
 
 def with_mean(
@@ -33,6 +33,11 @@ def with_mean(
     if at_limit.all() or not excess(-_WIDEST_SHIFT) < 0 < excess(_WIDEST_SHIFT):
         unmoved = abs(weights @ levels - mean) < _ROUNDING
         return (levels, constant[1]) if unmoved else constant
-    final = moved(brentq(excess, -_WIDEST_SHIFT, _WIDEST_SHIFT))
-    slopes = final * (1 - final)
+    shift = 0.0
+    for _ in range(_MOST_STEPS):  # Newton's method, which converges if no step exceeds 1
+        final, error = moved(shift), excess(shift)
+        slopes = final * (1 - final)
+        if abs(error) < _PRECISION:
+            break
+        shift -= np.clip(error / ((high - low) * (weights @ slopes)), -1, 1)
     return low + (high - low) * final, slopes / (weights @ slopes)

@@ -21,7 +21,6 @@ from leakopt.hydraulics.means.levels import with_mean
 from leakopt.hydraulics.means.quadrature import rules
 from leakopt.hydraulics.network_arrays import NetworkArrays
 
-_FEW_STEPS = 48
 _REMEMBERED = 512  # intervals
 _REFERENCE_POINTS, _REFERENCE_LOSS = 32, 0.01  # at least so many, losing at most this variance
 _FLOW_TOLERANCE = 0.25  # share of the total demand, per metre of tolerance in head
@@ -46,10 +45,15 @@ class Samples:
 
 class IntervalSampler:
     def __init__(
-        self, arrays: NetworkArrays, boundary: Boundary, pool: EnginePool, tolerance: float
+        self,
+        arrays: NetworkArrays,
+        boundary: Boundary,
+        pool: EnginePool,
+        tolerance: float,
+        few_steps: int,
     ) -> None:
         self._arrays, self._boundary, self._pool = arrays, boundary, pool
-        self._tolerance = tolerance
+        self._tolerance, self._few_steps = tolerance, few_steps
         self._steps = functools.lru_cache(_REMEMBERED)(self._every_step)
         self._points = functools.lru_cache(_REMEMBERED)(self._fewest_points)
 
@@ -62,7 +66,11 @@ class IntervalSampler:
         free = boundary.free_links(conditions)
         key = (start, start + length, free, polish)
         steps = self._steps(*key)
-        if len(steps.times) <= _FEW_STEPS or not self._tolerance or free & arrays.logic.by_solution:
+        if (
+            len(steps.times) <= self._few_steps
+            or not self._tolerance
+            or free & arrays.logic.by_solution
+        ):
             return steps
         # A quadrature keeps the base run's switching, which an unusual level would change.
         sensed = self._sensed_tanks(free)
