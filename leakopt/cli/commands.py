@@ -113,11 +113,12 @@ def compare(
 
 
 def _run(draft: Draft, out: Path, workers: int, scheduler: str | None = None) -> None:
-    from leakopt.cli.summary import show_summary
     from leakopt.study.run import run_study
 
     with shown_progress() as progress:
         result = run_study(draft, out, workers, scheduler, progress)
+    from leakopt.cli.summary import show_summary
+
     show_summary(result)
     if result.status == "failed":
         raise typer.Exit(1)

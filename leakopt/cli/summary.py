@@ -5,10 +5,11 @@ from typing import Any
 import pandas as pd
 
 from leakopt.cli.console import show, show_columns
+from leakopt.report.figures.sweep import headline_figures
+from leakopt.report.figures.sweep_keys import swept_names
 from leakopt.results import Result
 
 _MAX_ROWS = 30
-_MAX_FIGURES = 5
 # The tables that are themselves the answer, and how many of their rows to print.
 _HEADLINE_TABLES = {"leaks": 10, "candidates": 5, "front": _MAX_ROWS, "compare_solvers": _MAX_ROWS}
 
@@ -25,7 +26,7 @@ def show_summary(result: Result) -> None:
         if name in result.tables:
             _show_table(name, result.tables[name], count)
     if "sweep" in result.tables:
-        _show_table("sweep", _first_figures(result.sweep), _MAX_ROWS)
+        _show_table("sweep", _first_figures(result), _MAX_ROWS)
     if result.folder:
         report = result.folder / "report.html"
         show(f"\nSaved in {result.folder}." + (f" Open {report}." if report.exists() else ""))
@@ -41,10 +42,10 @@ def _solver_calls(result: Result) -> list[tuple[str, str]]:
     return [("solves", text + (f"; largest gap {gaps.max():.2%}" if len(gaps) else ""))]
 
 
-def _first_figures(sweep: pd.DataFrame) -> pd.DataFrame:
-    """The swept keys, the status and the leading figures: all of them would not fit a screen."""
-    sweep = sweep.drop(columns=["folder", "error"], errors="ignore")
-    return sweep.iloc[:, : list(sweep.columns).index("status") + 1 + _MAX_FIGURES]
+def _first_figures(result: Result) -> pd.DataFrame:
+    """The swept keys, the status and the figures that the report draws: all would not fit."""
+    sweep = result.sweep
+    return sweep[[*swept_names(sweep), "status", *headline_figures(result, sweep)]]
 
 
 def _show_table(name: str, table: pd.DataFrame, count: int) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from leakopt import bundled
 from leakopt.errors import InputError, raise_all
 from leakopt.scenario.fields import existing_file
-from leakopt.scenario.schema import solver_mapping
+from leakopt.scenario.solver_settings import solver_mapping
 from leakopt.tables.files.frames import frozen
 from leakopt.tables.files.text_files import decode, read_limited
 from leakopt.yaml_reader import Origin, Text, parse_yaml, text_at

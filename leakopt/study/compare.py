@@ -12,7 +12,7 @@ import pandas as pd
 
 from leakopt.errors import InputError, NoAnswerError, SolverUnavailableError
 from leakopt.progress import Progress
-from leakopt.scenario.schema import CompareSettings
+from leakopt.scenario.solver_settings import CompareSettings
 from leakopt.solvers import Outcome, Solver, SolverChoice, Status, UnsupportedModelError
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import load_backends

@@ -13,7 +13,7 @@ import pandas as pd
 from leakopt.errors import InputError
 from leakopt.progress import Progress, no_progress
 from leakopt.results import Result, check_writable, save
-from leakopt.results.checkpoints import Checkpoints
+from leakopt.results.checkpoints import FOLDER, Checkpoints
 from leakopt.results.folder import json_ready, keep_logs
 from leakopt.results.network_tables import network_tables
 from leakopt.results.warning_log import collected_warnings
@@ -61,6 +61,8 @@ def run_one(draft: Draft, out: Path | None = None, progress: Progress = no_progr
         try:
             result = compute(settings, Path(scratch), out, progress)
         except BaseException:
+            if out is not None and any(out.glob(f"{FOLDER}/*/[!.]*")):
+                _log.warning("Finished work is kept in %s: run again to resume.", out)
             save_failed_logs(out, solver_logs(Path(scratch)))
             raise
     return result if out is None else save(result, out)

@@ -67,6 +67,8 @@ class Formulations:
 
     def get(self, name: str, main: bool) -> Formulation:
         key = _MAIN if main and name not in self._own else name
+        if key not in self._own and name not in self._built_in:
+            raise InputError(f"it has no function '{name}'", file=self._file, remedy="Restore it.")
         return partial(self._build, key if key in self._own else name)
 
     def unused(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Play seeded trials. Each is kept as it finishes, and one that fails is a row."""
 
+import hashlib
 import logging
 import os
 from collections import defaultdict
@@ -69,11 +70,13 @@ def run_trials(
     *,
     name: str = "Trials",
     replay_first: bool = False,
+    given: Callable[[int], str] = lambda number: "",
 ) -> PlayedTrials:
     """The tables that `play` gives for trials 1 to `count`, joined under a `trial` column.
 
     Trials that an earlier run kept are not played again. With `replay_first`, the first that
-    finishes always is, for a caller that takes more from it than its tables.
+    finishes always is, for a caller that takes more from it than its tables. A kept trial is
+    used only if `given` describes it as before: for inputs that an earlier step of the run made.
     """
     store = job.checkpoint(name.lower(), ignoring=("trials.count", "inverse.trials.count"))
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
@@ -81,7 +84,8 @@ def run_trials(
     resumed = 0
     for number in range(1, count + 1):
         job.progress(name, number - 1, count)
-        if (parts or not replay_first) and (kept := store.get(number)):
+        label = f"{number}-{hashlib.sha256(given(number).encode()).hexdigest()[:12]}"
+        if (parts or not replay_first) and (kept := store.get(label)):
             tables, outcomes, decisions, warnings = kept
             resumed += 1
             job.solver.outcomes.extend(outcomes)
@@ -102,7 +106,7 @@ def run_trials(
                     raise _none_finished(errors) from None
                 continue
             decisions = {by: job.solver.decisions[by] - before[by] for by in before}
-            store.put(number, (tables, job.solver.outcomes[calls:], decisions, warnings))
+            store.put(label, (tables, job.solver.outcomes[calls:], decisions, warnings))
         for key, table in tables.items():
             parts[key].append(table.assign(trial=number)[["trial", *table.columns]])
     job.progress(name, count, count)

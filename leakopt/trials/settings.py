@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from leakopt.scenario.fields import FlowRange, Settings
 
 MAX_TRIALS = 100_000
-MAX_STEPS = 10_000  # readings of one sensor in one trial
+MAX_STEPS = 50_000  # readings of one sensor in one trial
+MAX_YEARS = 10
 
 
 class TrialKeys(Settings):
@@ -18,6 +19,8 @@ class TrialKeys(Settings):
     @model_validator(mode="after")
     def _not_too_many_steps(self) -> Self:
         """For the tasks whose trials read over a `duration`, every `step`."""
+        if getattr(self, "warm_up", 0) + getattr(self, "duration", 0) > MAX_YEARS * 365.25 * 86400:
+            raise ValueError(f"`warm_up` and `duration` may come to {MAX_YEARS} years at most")
         steps = getattr(self, "duration", 0) / getattr(self, "step", 1)
         if steps > MAX_STEPS:
             raise ValueError(

@@ -9,7 +9,7 @@ from solvers.support import REQUIRED, best_worth, knapsack, need
 
 import leakopt
 from leakopt.progress import no_progress
-from leakopt.scenario.schema import CompareSettings
+from leakopt.scenario.solver_settings import CompareSettings
 from leakopt.solvers import SolverChoice
 from leakopt.solvers.probes import trial_model
 from leakopt.study.compare import ComparingSolver

@@ -83,7 +83,8 @@ def test_trials_that_all_fail_or_would_never_end_are_refused(town, played):
     inverse = {"task": "leak_inverse", "network": "town.inp"}
     for keys, limit in [
         ({"count": 10**9}, "100000"),
-        ({"duration": "9 d", "step": "1 s"}, "10,000"),
+        ({"duration": "9 d", "step": "1 s"}, "50,000"),
+        ({"warm_up": "9000 d"}, "10 years"),
     ]:
         with pytest.raises(leakopt.InputError, match=limit):
             leakopt.check(inverse | {"trials": TRIALS | keys})
@@ -101,6 +102,13 @@ def test_a_checkpoint_depends_on_files_and_settings_but_for_those_ignored(town):
     Path("prior.csv").write_text("node,probability\nlonger,1\n")
     assert [each.get("rows") for each in store(prior="prior.csv")] == [1, None]
     assert [each.get("rows") for each in store(prior="prior.csv", gamma=0.3)] == [None, None]
+
+
+def test_a_kept_trial_is_played_again_if_what_it_was_given_has_changed(town):
+    job, calls = new_job(*settings_of(read_scenario(town)), checkpoints=Checkpoints(Path(), 0)), []
+    for given in ("ab", "ac"):
+        runner.run_trials(job, 2, lambda n: calls.append(n) or {}, given=f"-{given}".__getitem__)
+    assert calls == [1, 2, 2]
 
 
 def test_a_checkpoint_holds_data_and_runs_no_code(tmp_path):

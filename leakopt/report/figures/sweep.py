@@ -39,7 +39,7 @@ _MOST_PANELS = 4
 
 def sweep_plots(result: Result) -> list[Plot]:
     points = result.sweep[result.sweep["error"].isna() & (result.sweep["status"] != "not_run")]
-    keys, figures = varied_keys(result.sweep), _figures(result, points)
+    keys, figures = varied_keys(result.sweep), headline_figures(result, points)
     if points.empty:
         return []
     labels = setting_labels(keys, points.index)
@@ -50,7 +50,7 @@ def sweep_plots(result: Result) -> list[Plot]:
     return [plot for plot in plots if plot]
 
 
-def _figures(result: Result, points: pd.DataFrame) -> list[str]:
+def headline_figures(result: Result, points: pd.DataFrame) -> list[str]:
     """The task's headline figures or, without any, the first numbers in its summary."""
     summary = points.drop(columns=swept_names(points)).dropna(axis=1, how="all")
     numeric = list(summary.select_dtypes("number"))
