@@ -39,5 +39,5 @@ def with_mean(
         slopes = final * (1 - final)
         if abs(error) < _PRECISION:
             break
-        shift -= np.clip(error / ((high - low) * (weights @ slopes)), -1, 1)
+        shift -= float(np.clip(error / ((high - low) * (weights @ slopes)), -1, 1))
     return low + (high - low) * final, slopes / (weights @ slopes)
