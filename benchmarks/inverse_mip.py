@@ -19,7 +19,7 @@ def main() -> None:
     scenario = {
         "extends": "bundled:papers/berglund-net3-joint",
         "method": "berglund",
-        "berglund": {"sub_periods": ["6 h"]},
+        "berglund": {"sub_periods": ["6 h"], "threshold": 0.1},
         "trials": {"count": 1},
         "solver": {"name": arguments.solver, "threads": 1},
         "seed": arguments.seed,

@@ -1,4 +1,7 @@
-"""Leaks from readings as an L1 fit (Berglund, thesis, equations 3 and 5)."""
+"""Leaks from readings as an L1 fit (Berglund, thesis, equations 3 and 5), and two rivals.
+
+Each model starts from the one before, so a constraint added to `lp` or `mip` holds in the rest.
+"""
 
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
@@ -34,6 +37,31 @@ def mip(fit: LeakFit) -> pyo.ConcreteModel:
     if fit.signed:
         m.repair_needs_z = pyo.Constraint(m.NODES, rule=lambda m, j: -m.x[j] <= m.M[j] * m.z[j])
     m.leak_limit = pyo.Constraint(expr=pyo.quicksum(m.z[j] for j in m.NODES) <= m.N)
+    return m
+
+
+def sos1(fit: LeakFit) -> pyo.ConcreteModel:
+    """`mip` without a big M: x_j (1 - z_j) = 0, as a special ordered set of type 1 per node."""
+    m = mip(fit)
+    m.name = "leak_sos1"
+    m.del_component("leak_needs_z")
+    m.del_component("repair_needs_z")
+    m.intact = pyo.Var(m.NODES, bounds=(0, 1))
+    m.intact_unless_z = pyo.Constraint(m.NODES, rule=lambda m, j: m.intact[j] == 1 - m.z[j])
+    m.leak_or_intact = pyo.SOSConstraint(
+        m.NODES, rule=lambda m, j: ([m.x[j], m.intact[j]], [1, 2]), sos=1
+    )
+    return m
+
+
+def miqp(fit: LeakFit) -> pyo.ConcreteModel:
+    """`mip` by least squares: min sum_i (w_i (A x - b)_i)^2, which is best subset selection.
+
+    At the optimum one of a row's `under` and `over` is 0, so their squares add up to its error's.
+    """
+    m = mip(fit)
+    m.name = "leak_miqp"
+    m.misfit.set_value(pyo.quicksum(m.under[i] ** 2 + m.over[i] ** 2 for i in m.ROWS))
     return m
 
 

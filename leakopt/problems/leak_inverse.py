@@ -10,7 +10,7 @@ class LeakFit:
     """Choose leaks so that `response @ coefficients` comes close to `change`.
 
     The task reads back `x[node]`, the emitter coefficient in multiples of `unit[node]`, and from
-    the MIP also the binary `z[node]`. SI coefficients are so small that a solver's tolerance would
+    the MIPs also the binary `z[node]`. SI coefficients are so small that a solver's tolerance would
     hide whole leaks; in these units a leak that explains the readings alone is about 1.
     """
 

@@ -3,6 +3,7 @@
 task: leak_inverse
 network: wntr:Net3
 method: berglund
+berglund: {threshold: 0.1}  # with it, the first guess is the thesis's 1 in every trial
 trials:
   count: 50
   random_leaks: 2

@@ -22,6 +22,7 @@ def job(request):
         solver=Solver(),
         shortcuts=request.param,
         own_model=False,
+        settings=SimpleNamespace(model=None, formulation="big_m"),
         formulation=lambda name, main=True: built_in_formulation("leak_inverse.py", name),
     )
 

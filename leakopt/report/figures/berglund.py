@@ -119,7 +119,8 @@ def _first_length(periods: pd.DataFrame) -> pd.DataFrame:
 
 def _coefficients(result: Result, periods: pd.DataFrame, across: str) -> pd.DataFrame:
     """Nodes by `periods`. What is below the threshold is no leak."""
-    threshold = result.scenario.get("berglund", {}).get("threshold", 0)
+    stated = result.scenario.get("berglund", {}).get("threshold")
+    threshold = periods["threshold"].max() if "threshold" in periods else stated or 0
     leaks = result.solutions.merge(periods[["length_h", "start_h"]])
     leaks = leaks[leaks["coefficient"] > threshold]
     cells = leaks.pivot(index="node", columns=across, values="coefficient")

@@ -24,8 +24,11 @@ class Berglund(Settings):
         description="Lengths over which rows are averaged; the first gives the answer. "
         "Unset, each row is solved alone.",
     )
-    threshold: float = Field(
-        0.1, gt=0, description="A coefficient above this, in the file's emitter units, is a leak."
+    threshold: float | None = Field(
+        None,
+        gt=0,
+        description="A coefficient above this, in the file's emitter units, is a leak. Unset, "
+        "0.1 gpm/psi^0.5 in any units, or more where leaks are a large share of the demand.",
     )
     slack: float = Field(
         0.2, ge=0, description="The first screening keeps objectives this far above the best."
@@ -111,7 +114,12 @@ class LeakInverse(Scenario):
         None,
         ge=2,
         description="How many nodes the MIP chooses among at each step. Unset, up to 20 for the "
-        "joint method, and all candidates for Berglund's.",
+        "joint method with shortcuts, and otherwise all candidates.",
+    )
+    formulation: Literal["big_m", "sos1", "miqp"] = Field(
+        "big_m",
+        description="How the MIP is written: with a big M, with SOS1 constraints, or as a "
+        "least-squares MIQP. The last two need a solver such as SCIP or Gurobi.",
     )
     response: Literal["jacobian", "finite_difference", "wntr"] = Field(
         "jacobian", description="Where responses come from; `wntr` is a WNTR run per node."

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary
+from leakopt.tasks.leak_inverse.berglund.responses import ResponseLibrary
 
 
 def linearity_table(library: ResponseLibrary, leaks: list[int]) -> pd.DataFrame:

@@ -7,8 +7,9 @@ from leakopt.estimation.observations import Observations
 from leakopt.estimation.residuals import fit_table, residual_summary
 from leakopt.tasks.base import Output
 from leakopt.tasks.leak_inverse import tables
-from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary
+from leakopt.tasks.leak_inverse.berglund.finding import doubt_of_no_leak, warn_if_unexplained
 from leakopt.tasks.leak_inverse.berglund.linearity import linearity_table
+from leakopt.tasks.leak_inverse.berglund.responses import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.screening import Screened
 from leakopt.tasks.leak_inverse.inputs import Inversion
 
@@ -59,8 +60,12 @@ def berglund_output(
         "mean_objective_m": float(results[0].objectives.mean()),
         **residual_summary(fit),
     }
-    if len(leaks) == 0 and results[0].leaking.any():
-        summary["finding"] = "the sub-periods agree on no node: see frequencies.csv"
+    if len(leaks):
+        warn_if_unexplained(library, fit)
+    elif results[0].leaking.any():
+        summary["finding"] = "inconclusive: the sub-periods agree on no node; see frequencies.csv"
+    elif doubt := doubt_of_no_leak(library, observations, fit):
+        summary["finding"] = f"inconclusive: {doubt}"
     return Output("heuristic", summary, saved)
 
 
@@ -70,6 +75,7 @@ def sub_period_table(result: Screened) -> pd.DataFrame:
             "length_h": result.length / 3600,
             "start_h": [period.start / 3600 for period in result.periods],
             "leaks": result.leaking.sum(axis=1),
+            "threshold": result.inversion.simulator.emitter_from_si(result.periods[0].threshold),
             "objective_m": result.objectives,
             "score": result.scores,
             "best": np.arange(len(result.periods)) == result.objectives.argmin(),

@@ -6,7 +6,10 @@ import numpy as np
 from scipy import stats
 
 from leakopt.estimation.observations import Observations
-from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary, SubPeriod, sub_periods
+from leakopt.estimation.programs.authority import LeakCheck
+from leakopt.tasks.leak_inverse.berglund.iteration import SubPeriod, sub_periods
+from leakopt.tasks.leak_inverse.berglund.responses import ResponseLibrary
+from leakopt.tasks.leak_inverse.inputs import Inversion
 
 _INTERVAL = stats.norm.ppf(0.95)  # half of a two-sided 90 % interval
 
@@ -15,6 +18,7 @@ _INTERVAL = stats.norm.ppf(0.95)  # half of a two-sided 90 % interval
 class Screened:
     """The solutions of all sub-periods of one length."""
 
+    inversion: Inversion
     length: float
     periods: list[SubPeriod]
     coefficients: np.ndarray  # sub-periods by nodes
@@ -27,12 +31,20 @@ class Screened:
         return self.coefficients > self.periods[0].threshold
 
     def consensus(self) -> np.ndarray:
-        """The nodes that half of equation 8's solutions name, each at its median size."""
+        """The nodes that half of equation 8's solutions name, each at its median size.
+
+        If a user's model forbids that blend, it is the solution that scores best by equation 8.
+        """
         kept = self.kept["cross_check"]
         sizes = np.where(self.leaking, self.coefficients, np.nan)[kept]
         frequent = self.leaking[kept].mean(axis=0) >= 0.5
         answer = np.zeros(len(frequent))
         answer[frequent] = np.nanmedian(sizes[:, frequent], axis=0)
+        if (job := self.inversion.job).own_model:
+            count = max(np.count_nonzero(answer), *np.count_nonzero(self.coefficients, axis=1))
+            check = LeakCheck(job, self.inversion.nodes, self.periods[0].linear(), int(count))
+            if not check.allows(answer):
+                return self.coefficients[self.scores.argmin()]
         return answer
 
 
@@ -54,7 +66,7 @@ def solve_and_screen(library: ResponseLibrary, observations: Observations) -> li
             "cross_check": within_interval(scores),
         }
         coefficients = np.array([solution.coefficients for solution in solutions])
-        results.append(Screened(length, periods, coefficients, objectives, scores, kept))
+        results.append(Screened(inversion, length, periods, coefficients, objectives, scores, kept))
     return results
 
 
