@@ -9,9 +9,9 @@ from leakopt.solvers import Solver, Status
 from leakopt.tasks.formulations import built_in_formulation
 from leakopt.tasks.sensor_placement import locators
 from leakopt.tasks.sensor_placement.samples import Samples
-from leakopt.tasks.sensor_placement.search import model_data
+from leakopt.tasks.sensor_placement.search import bounds, model_data
 from leakopt.tasks.sensor_placement.search.swaps import SwapSearch
-from leakopt.tasks.sensor_placement.siting_rules import Rules
+from leakopt.tasks.sensor_placement.siting_rules import SitingRules
 
 SITES = tuple(range(8))
 NAMES = [f"J{site}" for site in SITES]
@@ -38,7 +38,7 @@ class Case:
         self.samples, self.signatures = Samples(leaks, sites, noisy), Samples(sites, sites, shape)
         cost = random.permutation(np.linspace(1, 4.5, 8))
         cost[list(limits.get("installed", ()))] = 0
-        self.rules = Rules(NAMES, cost, **{"cluster": np.full(8, -1), **limits})
+        self.rules = SitingRules(NAMES, cost, **{"cluster": np.full(8, -1), **limits})
 
     def layouts(self):
         rules = self.rules
@@ -87,18 +87,29 @@ def test_p_median(case):
 
 def test_separation(case):
     locator = locators.Correlation(case.samples, case.signatures, case.links)
-    problem = model_data.separation_problem(locator, case.rules, SITES, NAMES, case.random)
+    rivals = model_data.rival_leaks(locator, case.random)
+    problem = model_data.separation_problem(rivals, case.rules, SITES, NAMES)
 
     def separated(layout):
         names = set(case.rules.names(layout))
         return sum(p.weight for p in problem.pairs if all(names & set(f) for f in p.favouring))
 
     case.assert_solves_to("separation", problem, separated, max)
+    bound = bounds.most_separated(rivals, case.rules, case.rules.cheapest())
+    assert max(map(separated, case.layouts())) - 1e-9 <= bound <= 1 + 1e-9
     # The two sensors that separate a pair really see it in different proportions.
     for pair in (pair for pair in problem.pairs if all(pair.favouring)):
         a, b = (case.signatures.residuals[NAMES.index(leak), :, 0] for leak in pair.leaks)
         s, t = (NAMES.index(sites[0]) for sites in pair.favouring)
         assert a[s] / a[t] > b[s] / b[t]
+
+
+def test_the_bound_on_distance_holds_for_every_layout(case):
+    locator = locators.largest_residual(case.samples, case.links)
+    bound = bounds.least_mean_distance(locator, case.rules, case.rules.cheapest())
+    median = min(case.links[list(layout)].min(axis=0).mean() for layout in case.layouts())
+    assert bound <= median <= min(map(case.atd, case.layouts()))
+    assert bound >= (0.9 if case.rules.budget is None else 0.5) * median
 
 
 def test_swaps_keep_to_the_rules_and_reach_the_optimum(case):

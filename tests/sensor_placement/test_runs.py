@@ -1,5 +1,6 @@
 """Whole runs, and the scenarios that are refused."""
 
+import shutil
 from itertools import combinations
 
 import networkx as nx
@@ -8,8 +9,10 @@ import pytest
 from sensor_placement.small import LINE, place, scenario, town
 
 import leakopt
+from leakopt.bundled import MODELS
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import network_from_text
+from leakopt.tasks import formulations
 from leakopt.tasks.formulations import built_in_formulation
 
 METHODS = ["mip", "p_median", "genetic", "closeness", "betweenness", "eigenvector"]
@@ -42,6 +45,53 @@ def test_the_mip_equals_enumeration(tmp_path, seed, sensors, shortcuts):
     assert not result.summary["improved_by_swaps"]
     assert result.summary["model_objective"] == pytest.approx(best)
     assert result.summary["atd"] == pytest.approx(best)
+    assert result.summary["all_sites_bound"] == pytest.approx(best)
+    assert result.summary["solver_decisions"] + result.summary["shortcut_decisions"] == 1
+    assert shortcuts or result.summary["solver_decisions"] == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shortlists_bound_holds_over_all_sites(tmp_path, seed):
+    result = place(tmp_path, town(seed=seed), sensors=3, leak_flow="4 L/s", shortlist=4)
+    figures, best = result.summary, min(every_atd(town(seed=seed), 3).values())
+    assert figures["bounded"] == "search_atd"
+    assert 0 < figures["all_sites_bound"] <= best + 1e-9
+    assert figures["all_sites_gap"] == pytest.approx(
+        1 - figures["all_sites_bound"] / figures["atd"]
+    )
+    assert (result.status == "optimal") == (figures["all_sites_gap"] == 0)
+
+
+def test_without_shortcuts_the_model_has_every_site(tmp_path):
+    keys = {"sensors": 2, "locator": "correlation", "noise": {"demand": 0.1}}
+    for shortcuts, sites in ((True, 40), (False, 45)):
+        model = leakopt.build_model(scenario(tmp_path, town(45), shortcuts=shortcuts, **keys))
+        assert len(model.sites) == sites
+
+
+@pytest.mark.parametrize("name", ["largest_residual", "separation", "p_median"])
+def test_a_site_forbidden_in_models_gets_no_sensor(tmp_path, monkeypatch, name):
+    keys = {"sensors": 2, "leak_flow": "4 L/s"} | {
+        "separation": {"locator": "correlation"},
+        "p_median": {"method": "p_median"},
+    }.get(name, {})
+    site = place(tmp_path, town(), **keys).summary["nodes"][0]
+    monkeypatch.setattr(formulations, "MODELS", shutil.copytree(MODELS, tmp_path / "models"))
+    file, line = tmp_path / "models/sensor_placement.py", "    sensors = sum("
+    rule = f"    m.ban = pyo.Constraint(expr=m.install['{site}'] == 0)\n"
+    file.write_text(file.read_text("utf-8").replace(line, rule + line), "utf-8")
+    result = place(tmp_path, town(), **keys)
+    assert site not in result.summary["nodes"] and result.summary["solver_decisions"] == 1
+    if name == "largest_residual":
+        rest = [atd for nodes, atd in every_atd(town(), 2).items() if site not in nodes]
+        assert result.summary["atd"] == pytest.approx(min(rest))
+
+
+def test_only_a_column_that_could_matter_draws_a_warning(tmp_path):
+    (table := tmp_path / "sensors.csv").write_text("node,installed,cost\nA,True,0\nE,False,2\n")
+    assert place(tmp_path, LINE, layout=str(table)).warnings == []
+    (warning,) = place(tmp_path, LINE, sensors=1, allowed=str(table)).warnings
+    assert "cost" in warning and "installed" in warning
 
 
 def test_the_genetic_algorithm_finds_the_best_layout_with_one_per_cluster(tmp_path):
@@ -54,9 +104,10 @@ def test_the_genetic_algorithm_finds_the_best_layout_with_one_per_cluster(tmp_pa
     assert exact.summary["atd"] == pytest.approx(min(atds))
 
 
-def test_a_shortlist_or_a_stand_in_proves_nothing(tmp_path):
+def test_a_shortlist_with_a_gap_or_a_stand_in_proves_nothing(tmp_path):
     short = place(tmp_path, town(), sensors=3, shortlist=6)
-    assert (short.status, short.summary["model_sites"]) == ("heuristic", 6)
+    assert short.summary["model_sites"] == 6 and short.summary["all_sites_gap"] > 0
+    assert short.status == "heuristic"
     result = place(tmp_path, town(30), sensors=3, locator="correlation", noise={"demand": 0.1})
     assert result.status == "heuristic"
     assert result.summary["model_is_stand_in"] and result.summary["improved_by_swaps"]

@@ -11,14 +11,14 @@ from leakopt.scenario.fields import TimeTableFile
 from leakopt.tables import read_readings, read_table
 from leakopt.tasks.sensor_placement.search.topology import girvan_newman, weighted_graph
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
-from leakopt.tasks.sensor_placement.siting_rules import NO_CLUSTER, Rules
+from leakopt.tasks.sensor_placement.siting_rules import NO_CLUSTER, SitingRules
 
 MAX_JUNCTIONS = 20_000  # the distances between all pairs are kept
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """Lists are in network order."""
+class SiteLists:
+    """The junctions that the scenario names, each list in network order."""
 
     allowed: list[str]
     installed: list[str]
@@ -33,7 +33,7 @@ class Clusters:
     needing_a_sensor: list[int]
 
 
-def read_inputs(settings: SensorPlacement, network: Network) -> Inputs:
+def read_site_lists(settings: SensorPlacement, network: Network) -> SiteLists:
     if not 2 <= len(network.junctions) <= MAX_JUNCTIONS:
         raise InputError(
             f"sensor placement takes 2 to {MAX_JUNCTIONS:,} junctions, and this network has "
@@ -43,32 +43,35 @@ def read_inputs(settings: SensorPlacement, network: Network) -> Inputs:
     lists, faults = {}, []
     for key in ("allowed", "installed", "layout"):
         try:
-            lists[key] = _junctions(getattr(settings, key), network, key)
+            lists[key] = _junctions(settings, network, key)
         except InputError as fault:
             faults.append(fault)
     raise_all(faults)
     installed = set(lists["installed"])
     allowed = [site for site in lists["allowed"] or network.junctions if site not in installed]
     cost = _costs(settings, network, allowed) | dict.fromkeys(installed, 0.0)
-    return Inputs(allowed, lists["installed"], lists["layout"], cost)
+    return SiteLists(allowed, lists["installed"], lists["layout"], cost)
 
 
 def siting_rules(
-    settings: SensorPlacement, network: Network, inputs: Inputs, clusters: Clusters | None = None
-) -> Rules:
+    settings: SensorPlacement,
+    network: Network,
+    site_lists: SiteLists,
+    clusters: Clusters | None = None,
+) -> SitingRules:
     """Raise unless some layout meets the count and the budget."""
-    _check_count(settings.sensors, inputs)
-    cluster = dict.fromkeys(inputs.allowed, NO_CLUSTER)
+    _check_count(settings.sensors, site_lists)
+    cluster = dict.fromkeys(site_lists.allowed, NO_CLUSTER)
     if clusters:
         needy = set(clusters.needing_a_sensor)
         cluster = {site: clusters.label[site] for site in cluster if clusters.label[site] in needy}
-    cluster |= dict.fromkeys(inputs.installed, NO_CLUSTER)
+    cluster |= dict.fromkeys(site_lists.installed, NO_CLUSTER)
     sites = [site for site in network.junctions if site in cluster]
-    rules = Rules(
+    rules = SitingRules(
         sites=sites,
-        cost=np.array([inputs.cost[site] for site in sites]),
+        cost=np.array([site_lists.cost[site] for site in sites]),
         cluster=np.array([cluster[site] for site in sites]),
-        installed=tuple(map(sites.index, inputs.installed)),
+        installed=tuple(map(sites.index, site_lists.installed)),
         count=settings.sensors,
         budget=settings.budget,
     )
@@ -81,11 +84,13 @@ def siting_rules(
     return rules
 
 
-def find_clusters(settings: SensorPlacement, network: Network, inputs: Inputs) -> Clusters:
+def find_clusters(settings: SensorPlacement, network: Network, site_lists: SiteLists) -> Clusters:
     """Split until enough clusters have an allowed site and no installed sensor."""
-    _check_count(settings.sensors, inputs)
-    wanted = (settings.sensors or 0) - len(inputs.installed)
-    allowed, installed = (_among(network, each) for each in (inputs.allowed, inputs.installed))
+    _check_count(settings.sensors, site_lists)
+    wanted = (settings.sensors or 0) - len(site_lists.installed)
+    allowed, installed = (
+        _among(network, each) for each in (site_lists.allowed, site_lists.installed)
+    )
     for members in girvan_newman(weighted_graph(network, settings.cluster_weights)):
         free = [
             k for k, each in enumerate(members) if allowed[each].any() and not installed[each].any()
@@ -103,8 +108,11 @@ def _among(network: Network, names: Collection[str]) -> np.ndarray:
     return np.array([node in chosen for node in network.nodes])
 
 
-def _check_count(sensors: int | None, inputs: Inputs) -> None:
-    installed, sites = len(inputs.installed), len(inputs.installed) + len(inputs.allowed)
+def _check_count(sensors: int | None, site_lists: SiteLists) -> None:
+    installed, sites = (
+        len(site_lists.installed),
+        len(site_lists.installed) + len(site_lists.allowed),
+    )
     if sensors is not None and sensors < installed:
         raise InputError(
             f"{sensors} is fewer than the {installed} installed sensors",
@@ -115,8 +123,10 @@ def _check_count(sensors: int | None, inputs: Inputs) -> None:
         raise InputError(f"there are only {sites} sites for a sensor", key="sensors")
 
 
-def _junctions(source: list[str] | TimeTableFile | None, network: Network, key: str) -> list[str]:
-    ids = _from_table(source, network) if isinstance(source, TimeTableFile) else source or []
+def _junctions(settings: SensorPlacement, network: Network, key: str) -> list[str]:
+    ids = getattr(settings, key) or []
+    if isinstance(ids, TimeTableFile):
+        ids = _from_table(ids, network, _spare_columns(settings, key))
     network.require_nodes(ids, key=key)
     raise_all(_unfit(ids, network, key))
     chosen = set(ids)
@@ -133,10 +143,16 @@ def _unfit(ids: list[str], network: Network, key: str) -> Iterator[InputError]:
         seen.add(name)
 
 
-def _from_table(source: TimeTableFile, network: Network) -> list[str]:
+def _spare_columns(settings: SensorPlacement, key: str) -> list[str]:
+    """Those of sensors.csv, unless they are about candidate sites and no other key gives them."""
+    given = {"cost": settings.costs, "installed": settings.installed}
+    return [column for column, value in given.items() if value or key in ("installed", "layout")]
+
+
+def _from_table(source: TimeTableFile, network: Network, spare: list[str]) -> list[str]:
     """A `node` column, or else the column heads of a table of readings."""
     try:
-        table = read_table(source, ["node"])
+        table = read_table(source, ["node"], spare=spare)
     except InputError as as_list:
         try:
             return list(read_readings(source, network.nodes, "node").values.columns)
@@ -148,7 +164,7 @@ def _from_table(source: TimeTableFile, network: Network) -> list[str]:
 def _costs(settings: SensorPlacement, network: Network, allowed: list[str]) -> dict[str, float]:
     if settings.costs is None:
         return dict.fromkeys(allowed, 1.0)
-    table = read_table(settings.costs, ["node", "cost"])
+    table = read_table(settings.costs, ["node", "cost"], spare=_spare_columns(settings, "costs"))
     nodes = table.ids("node", network.junctions, "junction", unique=True)
     cost = dict(zip(nodes, table.numbers("cost", minimum=0), strict=True))
     if missing := [site for site in allowed if site not in cost]:

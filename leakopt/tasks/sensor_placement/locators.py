@@ -1,6 +1,7 @@
 """Where a layout puts each leak sample, and the average topological distance that results."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from leakopt.tasks.sensor_placement.samples import Samples
 from leakopt.tasks.sensor_placement.siting_rules import Layout
 
 _DECIMALS = 6  # residuals within a micrometre are equal
+LEAST_NOISE = 10.0**-_DECIMALS
 _TIE_BREAK = 1e-11  # per junction: above the simulator's rounding, below any real difference
 _SCORES_AT_ONCE = 100_000
 _FIRST_SCREENING = 800  # samples, at most
@@ -69,20 +71,27 @@ def nearest_sensor(sites: np.ndarray, links: np.ndarray) -> Ranking:
     return Ranking(-links[:, sites], np.arange(len(links)), sites, links)
 
 
-class Correlation(Locator):
-    """Equation 3, on the residuals of all sensors and times as one vector."""
+class SignatureMatching(Locator):
+    """Puts each sample at the junction whose signature, at all sensors and times, fits it best."""
 
     def __init__(self, samples: Samples, signatures: Samples, links: np.ndarray) -> None:
         super().__init__(samples.leaks, samples.sites, links)
         self.samples, self.signatures = samples, signatures
-        self._handicap = 1 - _TIE_BREAK * np.arange(len(signatures.leaks))
+
+    @abstractmethod
+    def site_noise(self) -> np.ndarray:
+        """At each site, the error that a difference between two signatures has to exceed."""
+
+    @abstractmethod
+    def _scorer(self, sites: list[int], precision: type) -> Callable[[np.ndarray], np.ndarray]:
+        """From samples by readings to samples by junctions: the highest score wins."""
 
     def locate(self, layout: Layout) -> np.ndarray:
         return self._locate_first(len(self.leaks), list(layout), np.float64)
 
     def atd_with_each(self, layout: Layout, candidates: np.ndarray) -> np.ndarray:
         """Candidates are screened on more and more samples, and the last few scored on all."""
-        left, count = np.arange(len(candidates)), min(len(self._handicap), _FIRST_SCREENING)
+        left, count = np.arange(len(candidates)), min(len(self.signatures.leaks), _FIRST_SCREENING)
         while len(left) > 2 and count < len(self.leaks):
             scores = [self._atd_of_first(count, [*layout, site]) for site in candidates[left]]
             left = left[np.argsort(scores, kind="stable")[: max(2, len(left) // _SURVIVING)]]
@@ -96,18 +105,35 @@ class Correlation(Locator):
         return self.links[self.leaks[:count], self._locate_first(count, sites, np.float32)].mean()
 
     def _locate_first(self, count: int, sites: list[int], precision: type) -> np.ndarray:
-        signatures = _as_vectors(self.signatures.residuals[:, sites], precision)
-        lengths = np.linalg.norm(signatures, axis=1)
-        # A leak that no sensor feels has no direction: its signature is only rounding.
-        scale = self._handicap / np.where(lengths > 10.0**-_DECIMALS, lengths, np.inf)
-        directions: np.ndarray = np.ascontiguousarray(signatures.T * scale, precision)
-        residuals = _as_vectors(self.samples.residuals[:count, sites], precision)
-        step = max(1, _SCORES_AT_ONCE // len(scale))
+        scores, junctions = self._scorer(sites, precision), self.signatures.leaks
+        residuals = as_vectors(self.samples.residuals[:count, sites], precision)
+        step = max(1, _SCORES_AT_ONCE // len(junctions))
         blocks = (residuals[first : first + step] for first in range(0, count, step))
-        self.work += count * len(scale)
-        best = np.concatenate([(block @ directions).argmax(axis=1) for block in blocks])
-        return self.signatures.leaks[best]
+        self.work += count * len(junctions)
+        return junctions[np.concatenate([scores(block).argmax(axis=1) for block in blocks])]
 
 
-def _as_vectors(residuals: np.ndarray, precision: type) -> np.ndarray:
+class Correlation(SignatureMatching):
+    """Equation 3: the cosine between the residuals and a signature."""
+
+    def site_noise(self) -> np.ndarray:
+        """How far the samples stray from their own leak's direction."""
+        signatures = self.signatures.residuals.mean(axis=2)
+        strength = np.maximum(np.linalg.norm(signatures, axis=1), LEAST_NOISE)
+        own = (signatures / strength[:, None])[np.searchsorted(self.signatures.leaks, self.leaks)]
+        residuals = self.samples.residuals.mean(axis=2)
+        residuals -= own * np.einsum("ij,ij->i", residuals, own)[:, None]
+        return np.maximum(residuals.std(axis=0), LEAST_NOISE)
+
+    def _scorer(self, sites: list[int], precision: type) -> Callable[[np.ndarray], np.ndarray]:
+        signatures = as_vectors(self.signatures.residuals[:, sites], precision)
+        lengths = np.linalg.norm(signatures, axis=1)
+        handicap = 1 - _TIE_BREAK * np.arange(len(lengths))
+        # A leak that no sensor feels has no direction: its signature is only rounding.
+        scale = handicap / np.where(lengths > LEAST_NOISE, lengths, np.inf)
+        directions: np.ndarray = np.ascontiguousarray(signatures.T * scale, precision)
+        return lambda residuals: residuals @ directions
+
+
+def as_vectors(residuals: np.ndarray, precision: type) -> np.ndarray:
     return residuals.reshape(len(residuals), -1).astype(precision, copy=False)

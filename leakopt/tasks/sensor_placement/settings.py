@@ -96,7 +96,7 @@ class SensorPlacement(Scenario):
     shortlist: Annotated[int, Field(ge=1)] | Literal["all"] | None = Field(
         None,
         description="How many sites the model chooses among, or `all`. Unset, as many as keep it "
-        "quick to solve.",
+        "quick to solve; but all with `shortcuts: false` or your own model.",
     )
     effort: float = Field(
         1.0, gt=0, le=1000, description="Scales the work of swaps and of the genetic algorithm."

@@ -17,7 +17,7 @@ def as_layout(sites: Iterable[int]) -> Layout:
 
 
 @dataclass(frozen=True)
-class Rules:
+class SitingRules:
     """Arrays have an entry per site. Only sites that need a new sensor are in a cluster."""
 
     sites: Sequence[str]

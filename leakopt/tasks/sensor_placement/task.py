@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.environ import ConcreteModel
 
 from leakopt.errors import InputError, SimulationError
 from leakopt.hydraulics import Simulator
@@ -18,9 +17,9 @@ from leakopt.tasks.sensor_placement import locators
 from leakopt.tasks.sensor_placement.evaluation import Evaluation
 from leakopt.tasks.sensor_placement.inputs import (
     Clusters,
-    Inputs,
+    SiteLists,
     find_clusters,
-    read_inputs,
+    read_site_lists,
     siting_rules,
 )
 from leakopt.tasks.sensor_placement.junction_distances import JunctionDistances
@@ -28,51 +27,42 @@ from leakopt.tasks.sensor_placement.samples import LeakSampler, Stream, check_si
 from leakopt.tasks.sensor_placement.search import paper_methods
 from leakopt.tasks.sensor_placement.search.model_search import ModelSearch, Placement
 from leakopt.tasks.sensor_placement.settings import MODEL_METHODS, SampleNoise, SensorPlacement
-from leakopt.tasks.sensor_placement.siting_rules import Rules, as_layout
+from leakopt.tasks.sensor_placement.siting_rules import SitingRules, as_layout
 
 logger = logging.getLogger(__name__)
 
 
 def check(job: Job[SensorPlacement]) -> None:
-    with _Study(job) as study:
+    with _PlacementRun(job) as placing:
         if job.settings.method != "given":
-            rules = siting_rules(job.settings, job.network, study.inputs)
+            rules = siting_rules(job.settings, job.network, placing.site_lists)
             if job.settings.searches_on_samples:
                 check_size(job.settings, len(job.network.junctions), len(rules.sites))
 
 
-def first_model(job: Job[SensorPlacement]) -> ConcreteModel:
-    if job.settings.method not in MODEL_METHODS:
-        raise InputError(
-            f"{job.settings.method} solves no model", key="method", remedy="Use mip or p_median."
-        )
-    with _Study(job) as study:
-        return ModelSearch(job, study.search_locator, study.rules).build()
-
-
 def run(job: Job[SensorPlacement]) -> Output:
-    with _Study(job) as study:
-        given = study.inputs.given
+    with _PlacementRun(job) as placing:
+        given = placing.site_lists.given
         if job.settings.method == "given":
-            return study.output("evaluated", {"given": given}, {})
-        placement, names = study.place(), study.rules.names
+            return placing.output("evaluated", {"given": given}, {})
+        placement, names = placing.place(), placing.rules.names
         others = {"model": names(placement.model_layout or ()), "given": given}
         layouts = {"chosen": names(placement.layout), **{k: v for k, v in others.items() if v}}
         details = dict(placement.summary)
         if job.settings.searches_on_samples:
-            details["search_atd"] = study.search_locator.atd(placement.layout)
+            details["search_atd"] = placing.search_locator.atd(placement.layout)
         if job.settings.costs or job.settings.budget is not None:
-            details["cost"] = study.rules.spent(placement.layout)
-        return study.output(placement.status, layouts, details)
+            details["cost"] = placing.rules.spent(placement.layout)
+        return placing.output(placement.status, layouts, details)
 
 
-class _Study(ExitStack):
-    """What a run needs, each part made when it is first asked for."""
+class _PlacementRun(ExitStack):
+    """The leak samples, clusters and locators of one run, each made when first asked for."""
 
     def __init__(self, job: Job[SensorPlacement]) -> None:
         super().__init__()
         self.job, self.settings, self.network = job, job.settings, job.network
-        self.inputs = read_inputs(self.settings, self.network)
+        self.site_lists = read_site_lists(self.settings, self.network)
         self.distances = JunctionDistances(self.network)
 
     @cached_property
@@ -85,11 +75,11 @@ class _Study(ExitStack):
         if not self.settings.clustered:
             return None
         self.job.progress("Clusters", 0, None)
-        return find_clusters(self.settings, self.network, self._usable_inputs)
+        return find_clusters(self.settings, self.network, self._supplied_sites)
 
     @cached_property
-    def rules(self) -> Rules:
-        return siting_rules(self.settings, self.network, self._usable_inputs, self.clusters)
+    def rules(self) -> SitingRules:
+        return siting_rules(self.settings, self.network, self._supplied_sites, self.clusters)
 
     @cached_property
     def search_locator(self) -> locators.Locator:
@@ -133,18 +123,20 @@ class _Study(ExitStack):
         return Output(status, summary | details, tables)
 
     @cached_property
-    def _usable_inputs(self) -> Inputs:
+    def _supplied_sites(self) -> SiteLists:
         if not self.settings.searches_on_samples:
-            return self.inputs
+            return self.site_lists
         dry = set(self.sampler.cut_off)
-        return replace(self.inputs, allowed=[s for s in self.inputs.allowed if s not in dry])
+        return replace(
+            self.site_lists, allowed=[s for s in self.site_lists.allowed if s not in dry]
+        )
 
     def _locator(self, sites: np.ndarray, count: int, stream: Stream) -> locators.Locator:
         samples = self.sampler.draw(sites, count, stream)
-        if self.settings.locator == "correlation":
-            signatures = self.sampler.signatures(sites)
-            return locators.Correlation(samples, signatures, self.distances.links)
-        return locators.largest_residual(samples, self.distances.links)
+        links = self.distances.links
+        if self.settings.locator == "largest_residual":
+            return locators.largest_residual(samples, links)
+        return locators.Correlation(samples, self.sampler.signatures(sites), links)
 
     def _evaluate(self, layouts: dict[str, Sequence[str]]) -> dict[str, Evaluation]:
         if not self.settings.test_leaks:
@@ -174,9 +166,9 @@ class _Study(ExitStack):
     def _sensors_table(self, nodes: list[str]) -> pd.DataFrame:
         table = pd.DataFrame({"node": nodes})
         if self.settings.method != "given":
-            table["installed"] = table["node"].isin(self.inputs.installed)
+            table["installed"] = table["node"].isin(self.site_lists.installed)
             if self.settings.costs:
-                table["cost"] = [self.inputs.cost[node] for node in nodes]
+                table["cost"] = [self.site_lists.cost[node] for node in nodes]
         return table
 
     def _zones_table(self, nodes: list[str]) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Each formulation's problem, from a locator and a shortlist of sites."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from leakopt.problems.sensor_placement import (
@@ -8,16 +10,15 @@ from leakopt.problems.sensor_placement import (
     MedianProblem,
     SeparationProblem,
 )
-from leakopt.tasks.sensor_placement.locators import Correlation, Ranking
-from leakopt.tasks.sensor_placement.siting_rules import Layout, Rules
+from leakopt.tasks.sensor_placement.locators import LEAST_NOISE, Ranking, SignatureMatching
+from leakopt.tasks.sensor_placement.siting_rules import Layout, SitingRules
 
 _RIVAL_DISTANCES = (2, 4, 8)  # links
 _MOST_PAIRS = 1_000
-_LEAST_NOISE = 1e-6  # m
 
 
 def largest_residual_problem(
-    locator: Ranking, rules: Rules, shortlist: Layout
+    locator: Ranking, rules: SitingRules, shortlist: Layout
 ) -> LargestResidualProblem:
     order, depth = _rankings(locator, rules, shortlist)
     distances = np.take_along_axis(locator.distance.T, order, axis=1) / len(order)
@@ -30,7 +31,7 @@ def largest_residual_problem(
     )
 
 
-def count_steps(locator: Ranking, rules: Rules, shortlist: Layout) -> int:
+def count_steps(locator: Ranking, rules: SitingRules, shortlist: Layout) -> int:
     """How many steps the largest-residual model would have, without building it."""
     order, depth = _rankings(locator, rules, shortlist)
     tag = np.random.default_rng(0).integers(2**62, size=len(rules.sites))[order]
@@ -38,7 +39,9 @@ def count_steps(locator: Ranking, rules: Rules, shortlist: Layout) -> int:
     return len(np.unique(step[np.arange(len(shortlist)) < depth[:, None]]))
 
 
-def _rankings(locator: Ranking, rules: Rules, shortlist: Layout) -> tuple[np.ndarray, np.ndarray]:
+def _rankings(
+    locator: Ranking, rules: SitingRules, shortlist: Layout
+) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's sites by falling residual, and how many of them surely hold a sensor."""
     order = np.array(shortlist)[locator.rank[list(shortlist)].argsort(axis=0).T]
     is_installed = np.isin(order, rules.installed)
@@ -47,7 +50,7 @@ def _rankings(locator: Ranking, rules: Rules, shortlist: Layout) -> tuple[np.nda
 
 
 def median_problem(
-    locator: Ranking, rules: Rules, shortlist: Layout, junctions: list[str]
+    locator: Ranking, rules: SitingRules, shortlist: Layout, junctions: list[str]
 ) -> MedianProblem:
     order, depth = _rankings(locator, rules, shortlist)
     rings = {}
@@ -59,37 +62,43 @@ def median_problem(
     return MedianProblem(rules.siting(shortlist), rings)
 
 
-def separation_problem(
-    locator: Correlation,
-    rules: Rules,
-    shortlist: Layout,
-    junctions: list[str],
-    random: np.random.Generator,
-) -> SeparationProblem:
+@dataclass(frozen=True)
+class RivalLeaks:
+    """Pairs of distant leaks that look alike, and which of all sites favour each leak."""
+
+    leaks: np.ndarray  # pairs by 2: junction positions
+    weights: np.ndarray  # adding up to 1
+    favouring: np.ndarray  # pairs by 2 by sites
+
+    def separated(self, layout: Layout) -> float:
+        return float(self.weights @ self.favouring[:, :, list(layout)].any(axis=2).all(axis=1))
+
+
+def rival_leaks(locator: SignatureMatching, random: np.random.Generator) -> RivalLeaks:
     """A site favours a leak if its unit signature there exceeds the other's by the noise."""
     signatures = locator.signatures.residuals.mean(axis=2)
-    strength = np.maximum(np.linalg.norm(signatures, axis=1), _LEAST_NOISE)
-    directions = signatures / strength[:, None]
-    leaks, sites = locator.signatures.leaks, np.array(shortlist)
-    noise = _noise(locator, directions)[sites]
-    links = locator.links[np.ix_(leaks, leaks)]
-    rivals = _rivals(directions, links, random)
-    total = sum(int(links[pair]) for pair in rivals)
-    pairs = []
-    for a, b in rivals:
-        lead = (directions[a, sites] - directions[b, sites]) * min(strength[a], strength[b])
-        favouring = rules.names(sites[lead > noise]), rules.names(sites[lead < -noise])
-        names = junctions[leaks[a]], junctions[leaks[b]]
-        pairs.append(LeakPair(names, int(links[a, b]) / total, favouring))
+    strength = np.maximum(np.linalg.norm(signatures, axis=1), LEAST_NOISE)
+    directions, leaks = signatures / strength[:, None], locator.signatures.leaks
+    links, noise = locator.links[np.ix_(leaks, leaks)], locator.site_noise()
+    a, b = np.array(_rivals(directions, links, random), dtype=int).reshape(-1, 2).T
+    lead = (directions[a] - directions[b]) * np.minimum(strength[a], strength[b])[:, None]
+    return RivalLeaks(
+        leaks=np.column_stack([leaks[a], leaks[b]]),
+        weights=links[a, b] / max(links[a, b].sum(), 1),
+        favouring=np.stack([lead > noise, lead < -noise], axis=1),
+    )
+
+
+def separation_problem(
+    rivals: RivalLeaks, rules: SitingRules, shortlist: Layout, junctions: list[str]
+) -> SeparationProblem:
+    sites, pairs = np.array(shortlist), []
+    for (a, b), weight, (for_a, for_b) in zip(
+        rivals.leaks, rivals.weights.tolist(), rivals.favouring[:, :, sites], strict=True
+    ):
+        favouring = rules.names(sites[for_a]), rules.names(sites[for_b])
+        pairs.append(LeakPair((junctions[a], junctions[b]), weight, favouring))
     return SeparationProblem(rules.siting(shortlist), tuple(pairs))
-
-
-def _noise(locator: Correlation, directions: np.ndarray) -> np.ndarray:
-    """At each site, how far the samples stray from their own leak's direction."""
-    residuals = locator.samples.residuals.mean(axis=2)
-    own = directions[np.searchsorted(locator.signatures.leaks, locator.leaks)]
-    residuals -= own * np.einsum("ij,ij->i", residuals, own)[:, None]
-    return np.maximum(residuals.std(axis=0), _LEAST_NOISE)
 
 
 def _rivals(

@@ -1,32 +1,26 @@
-"""The methods that solve a Pyomo model: shortlist sites, solve, then improve by swaps."""
+"""The methods that solve a Pyomo model: shortlist sites, solve, improve by swaps, and bound."""
 
 import logging
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from leakopt.errors import InputError, NoAnswerError
-from leakopt.solvers import Outcome, Status
+from leakopt.solvers import Outcome, Status, set_start
 from leakopt.tasks.base import Job
-from leakopt.tasks.sensor_placement.locators import Correlation, Locator, Ranking
+from leakopt.tasks.sensor_placement.locators import Locator, Ranking, SignatureMatching
 from leakopt.tasks.sensor_placement.samples import Stream, generator
-from leakopt.tasks.sensor_placement.search import model_data
+from leakopt.tasks.sensor_placement.search import bounds, model_data, shortlist
 from leakopt.tasks.sensor_placement.search.swaps import SwapSearch
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
-from leakopt.tasks.sensor_placement.siting_rules import Layout, Rules, as_layout
+from leakopt.tasks.sensor_placement.siting_rules import Layout, SitingRules, as_layout
 
 logger = logging.getLogger(__name__)
 
-_TIME_LIMIT = 300.0  # s; a safety net, far above what the sizes below need
-_QUICK_STEPS = 6_000
-_QUICK_MEDIAN_ENTRIES = 100_000  # junctions times sites
-_SMALL_NETWORK = 35  # sites
-_SPARE_SITES = 18  # beyond these the relaxation weakens, and a proof takes minutes
-_SEPARATION_SITES = 40
+_TIME_LIMIT = 300.0  # s; far above what a default shortlist needs
 _MOST_STEPS = 2_000_000
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -38,25 +32,56 @@ class Placement:
 
 
 class ModelSearch:
-    def __init__(self, job: Job[SensorPlacement], locator: Locator, rules: Rules) -> None:
+    def __init__(self, job: Job[SensorPlacement], locator: Locator, rules: SitingRules) -> None:
         self._job, self._locator, self._rules = job, locator, rules
-        self._random = generator(job.settings.seed, Stream.SEARCH)
-        self._swaps = SwapSearch(locator, rules, self._random, job.settings.effort, job.progress)
-        self._stand_in = isinstance(locator, Correlation)
+        random = generator(job.settings.seed, Stream.SEARCH)
+        self._swaps = SwapSearch(locator, rules, random, job.settings.effort, job.progress)
         self._median = job.settings.method == "p_median"
-        spread = _spread_out(locator, rules)
-        self._start = rules.cheapest(spread)
-        promising: Iterable[int] = spread
-        if not self._stand_in:
+        self._rivals = None  # the data of the model that stands in for a locator's ATD
+        if isinstance(locator, SignatureMatching):
+            self._rivals = model_data.rival_leaks(locator, random)
+        wanted = job.settings.shortlist or (None if job.shortcuts else "all")
+        order = shortlist.spread_out(locator, rules)
+        self._start = rules.cheapest(order)
+        if not self._rivals and (job.shortcuts or wanted != "all"):
             optima = self._swaps.local_optima(self._start)
-            self._start, promising = optima[0], self._promising(optima, spread)
-        self._shortlist = self._choose_sites(list(dict.fromkeys([*self._start, *promising])))
+            self._start, order = optima[0], shortlist.promising(locator, rules, optima, order)
+        order, sensors = list(dict.fromkeys([*self._start, *order])), len(self._start)
+        length = wanted or shortlist.quick_length(locator, rules, order, sensors, self._median)
+        self._sites = as_layout(order if length == "all" else order[: max(length, sensors)])
+        self._whole = len(self._sites) == len(rules.sites)
+        self._warm = job.shortcuts and not self._rivals
 
-    def build(self) -> pyo.ConcreteModel:
+    def run(self) -> Placement:
+        solved, outcome = self._solve(self._build())
+        exact = self._whole and not self._rivals
+        proven = exact and outcome.status is Status.OPTIMAL
+        best = solved if solved and (proven or self._job.own_model) else self._improved(solved)
+        by_solver = best == solved and not (self._warm and best == self._start)
+        self._job.solver.decisions["solver" if by_solver else "shortcut"] += 1
+        summary = {
+            "model": outcome.model,
+            "model_is_stand_in": bool(self._rivals) or self._median,
+            "model_sites": len(self._sites),
+            "model_status": str(outcome.status),
+            "model_objective": outcome.objective,
+            "model_bound": outcome.bound,
+            "model_gap": outcome.gap,
+            "improved_by_swaps": best != solved,
+        }
+        if solved and not self._median:
+            summary["model_search_atd"] = self._locator.atd(solved)
+        summary |= self._over_all_sites(best, solved, outcome)
+        proven |= not self._rivals and summary.get("all_sites_gap") == 0
+        self._warn_of_own_model()
+        status = "optimal" if proven else "feasible" if exact else "heuristic"
+        return Placement(best, status, summary, solved if best != solved else None)
+
+    def _build(self) -> pyo.ConcreteModel:
         locator, junctions = self._locator, self._job.network.junctions
-        choice = self._rules, self._shortlist
-        if isinstance(locator, Correlation):
-            pairs = model_data.separation_problem(locator, *choice, junctions, self._random)
+        choice = self._rules, self._sites
+        if self._rivals:
+            pairs = model_data.separation_problem(self._rivals, *choice, junctions)
             return self._job.formulation("separation")(pairs)
         assert isinstance(locator, Ranking)
         if self._median:
@@ -64,59 +89,36 @@ class ModelSearch:
             return self._job.formulation("p_median")(rings)
         if (steps := model_data.count_steps(locator, *choice)) > _MOST_STEPS:
             raise InputError(
-                f"the model would have {3 * steps:,} constraints, and the limit is "
-                f"{3 * _MOST_STEPS:,}",
+                f"a model of {len(self._sites):,} sites would have {3 * steps:,} constraints, and "
+                f"the limit is {3 * _MOST_STEPS:,}",
                 key="shortlist",
-                remedy="Shorten it, or lower `search_leaks`.",
+                remedy="Set it to fewer sites, or lower `search_leaks`.",
             )
         rankings = model_data.largest_residual_problem(locator, *choice)
         return self._job.formulation("largest_residual")(rankings)
 
-    def run(self) -> Placement:
-        solved, outcome = self._solve(self.build())
-        whole = len(self._shortlist) == len(self._rules.sites)
-        exact = whole and not self._stand_in
-        proven = exact and outcome.status is Status.OPTIMAL
-        best = solved if proven else self._improved(solved)
-        if self._job.settings.model is not None and not whole:
-            logger.warning(
-                "Your model chose among %d of the %d sites. `shortlist: all` gives it every one.",
-                len(self._shortlist),
-                len(self._rules.sites),
-            )
-        summary = {
-            "model": outcome.model,
-            "model_is_stand_in": self._stand_in or self._median,
-            "model_sites": len(self._shortlist),
-            "model_status": str(outcome.status),
-            "model_objective": outcome.objective,
-            "model_bound": outcome.bound,
-            "model_gap": outcome.gap,
-            "improved_by_swaps": best != solved,
-        }
-        if not self._median:
-            summary["model_search_atd"] = self._locator.atd(solved)
-        status = "optimal" if proven else "feasible" if exact else "heuristic"
-        return Placement(best, status, summary, solved if best != solved else None)
-
-    def _solve(self, model: pyo.ConcreteModel) -> tuple[Layout, Outcome]:
+    def _solve(self, model: pyo.ConcreteModel) -> tuple[Layout | None, Outcome]:
+        """No layout if a built-in model found none within the limit."""
         job, names = self._job, self._rules.sites
         if not isinstance(install := model.component("install"), pyo.Var):
             raise InputError("the model has no variable `install[site]`", key="model")
-        good_start = job.shortcuts and not self._stand_in
-        if good_start:
-            for site in self._shortlist:
-                install[names[site]].value = int(site in self._start)
+        if self._warm:
+            set_start(model, install={names[s]: int(s in self._start) for s in self._sites})
         job.progress("Solving the model", 0, 1)
         outcome = job.solver.solve(
             model,
-            warm_start=good_start,
+            step=f"{len(self._sites)} of {len(names)} sites",
+            decides=False,
+            warm_start=self._warm,
             time_limit=_TIME_LIMIT,
             # Distances are whole numbers of links.
-            abs_gap=0.9 / len(self._locator.leaks) if good_start else None,
-            profile="good_start" if good_start else None,
+            abs_gap=None if self._rivals or job.own_model else 0.9 / len(self._locator.leaks),
+            profile="good_start" if self._warm else None,
         )
         job.progress("Solving the model", 1, 1)
+        if outcome.status is Status.NO_SOLUTION and not job.own_model:
+            logger.warning("The solver found no layout within its limit, so this one is by swaps.")
+            return None, outcome
         if not outcome.has_solution:
             raise NoAnswerError(
                 f"The model {outcome.model} gave no layout ({outcome.status}). Raise "
@@ -124,65 +126,53 @@ class ModelSearch:
             )
         if outcome.status is Status.FEASIBLE:
             logger.warning("The solver stopped at its limit, so a rerun may give another layout.")
-        layout = as_layout(site for site in self._shortlist if install[names[site]].value > 0.5)
-        if not layout:
+        chosen = [s for s in self._sites if names[s] in install and install[names[s]].value > 0.5]
+        if not chosen:
             raise NoAnswerError(f"The model {outcome.model} placed no sensor.")
-        return layout, outcome
+        return as_layout(chosen), outcome
 
-    def _improved(self, solved: Layout) -> Layout:
-        if self._job.settings.model is not None:  # a swap could break that model's constraints
-            return solved
-        if self._stand_in:
-            return self._swaps.local_optima(solved)[0]
+    def _improved(self, solved: Layout | None) -> Layout:
+        """Swaps know only the built-in model's constraints and objective."""
+        if self._rivals or not (solved and self._job.shortcuts):
+            return self._swaps.local_optima(solved or self._start)[0]
         return min(self._swaps.descend(solved)[0], self._start, key=self._locator.atd)
 
-    def _promising(self, optima: list[Layout], others: list[int]) -> list[int]:
-        """In turn, a site from other local optima and one that best replaces a sensor."""
-        replacing = np.full(len(self._rules.sites), np.inf)
-        for sensor in self._rules.movable(optima[0]):
-            rest = tuple(site for site in optima[0] if site != sensor)
-            sites = self._rules.addable(rest)
-            order = sites[np.argsort(self._locator.atd_with_each(rest, sites), kind="stable")]
-            replacing[order] = np.minimum(replacing[order], np.arange(len(order)))
-        elsewhere = dict.fromkeys(site for each in optima for site in each if site not in optima[0])
-        nearby = [s for s in sorted(others, key=replacing.__getitem__) if s not in optima[0]]
-        return [*(site for pair in zip(elsewhere, nearby, strict=False) for site in pair), *nearby]
-
-    def _choose_sites(self, order: list[int]) -> Layout:
-        """The head of `order`, which begins with a permitted layout."""
-        wanted, least, locator = self._job.settings.shortlist, len(self._start), self._locator
-        if wanted is not None:
-            size = len(order) if wanted == "all" else wanted
-        elif not isinstance(locator, Ranking):
-            size = max(_SEPARATION_SITES, 2 * least) if self._rules.count else self._budget_sites()
-        elif self._median:
-            size = max(_QUICK_MEDIAN_ENTRIES // len(locator.leaks), 2 * least)
+    def _over_all_sites(
+        self, best: Layout, solved: Layout | None, outcome: Outcome
+    ) -> dict[str, Any]:
+        """A bound that holds for every permitted layout, and its gap."""
+        if self._job.own_model:
+            if not self._whole:
+                return {}
+            name = "model_objective"
+        elif self._rivals:
+            name, value = "separated_share", self._rivals.separated(solved or best)
+            bound = bounds.most_separated(self._rivals, self._rules, solved or best)
+            outcome = replace(outcome, objective=value, bound=self._tighter(min, bound, outcome))
         else:
-            size = self._quick_size(locator, order)
-        return as_layout(order[: max(size, least)])
+            name = "nearest_sensor_links" if self._median else "search_atd"
+            value = bound = self._locator.atd(best)
+            if not (self._whole and outcome.status is Status.OPTIMAL):
+                bound = bounds.least_mean_distance(self._locator, self._rules, best)
+            bound = self._tighter(max, bound, outcome)
+            outcome = replace(
+                outcome, objective=value, bound=value if bound > value - _ROUNDING else bound
+            )
+        return {"bounded": name, "all_sites_bound": outcome.bound, "all_sites_gap": outcome.gap}
 
-    def _quick_size(self, locator: Ranking, order: list[int]) -> int:
-        least = len(self._start)
-        most = len(order) if len(order) <= _SMALL_NETWORK else least + _SPARE_SITES
-        for size in range(most, least + 1, -1):
-            steps = model_data.count_steps(locator, self._rules, as_layout(order[:size]))
-            if steps <= _QUICK_STEPS:
-                return size
-        return least + 1
+    def _tighter(self, pick: Any, bound: float, outcome: Outcome) -> float:
+        return pick(bound, outcome.bound) if self._whole and outcome.bound is not None else bound
 
-    def _budget_sites(self) -> int:
-        """Twice as many sites as the budget buys at the middle price."""
-        rules = self._rules
-        price = np.median(rules.cost[rules.cost > 0]) if rules.cost.any() else 1.0
-        return max(_SEPARATION_SITES, 2 * (len(rules.installed) + int((rules.budget or 0) / price)))
-
-
-def _spread_out(locator: Locator, rules: Rules) -> list[int]:
-    """Every site, each as far as can be from those before it."""
-    links = locator.links[np.ix_(locator.sites, locator.sites)]
-    order = list(rules.installed) or [int(links.sum(axis=1).argmax())]
-    gap = links[order].min(axis=0)
-    while len(order) < len(links):
-        order.append(int(gap.argmax()))
-        gap = np.minimum(gap, links[order[-1]])
-    return order
+    def _warn_of_own_model(self) -> None:
+        if self._job.own_model and not self._whole:
+            logger.warning(
+                "Your model chose among %d of the %d sites. Remove `shortlist` to give it all.",
+                len(self._sites),
+                len(self._rules.sites),
+            )
+        if self._job.own_model and self._rivals:
+            logger.warning(
+                "Your model only stands in for the ATD, and no swaps follow it, though they "
+                "usually gain much. To rule sites in or out with swaps, use `installed` and "
+                "`allowed`."
+            )

@@ -11,14 +11,14 @@ from leakopt.tasks.sensor_placement.inputs import Clusters
 from leakopt.tasks.sensor_placement.locators import Locator
 from leakopt.tasks.sensor_placement.search.topology import centrality, first_highest, weighted_graph
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
-from leakopt.tasks.sensor_placement.siting_rules import Layout, Rules, as_layout
+from leakopt.tasks.sensor_placement.siting_rules import Layout, SitingRules, as_layout
 
 _POPULATION = 60
 _GENERATIONS = 100
 
 
 def most_central(
-    settings: SensorPlacement, network: Network, rules: Rules, clusters: Clusters
+    settings: SensorPlacement, network: Network, rules: SitingRules, clusters: Clusters
 ) -> Layout:
     graph, names = weighted_graph(network, settings.centrality_weights), list(network.nodes)
     chosen = list(rules.installed)
@@ -31,7 +31,7 @@ def most_central(
 
 
 def genetic(
-    settings: SensorPlacement, locator: Locator, rules: Rules, progress: Progress
+    settings: SensorPlacement, locator: Locator, rules: SitingRules, progress: Progress
 ) -> Layout:
     """Equation 7 by pymoo's genetic algorithm. A gene is a site's number within its cluster."""
     from pymoo.algorithms.soo.nonconvex.ga import GA

@@ -6,14 +6,14 @@ from math import ceil
 import numpy as np
 
 from leakopt.progress import Progress, no_progress
-from leakopt.tasks.sensor_placement.locators import Correlation, Locator
-from leakopt.tasks.sensor_placement.siting_rules import Layout, Rules, as_layout
+from leakopt.tasks.sensor_placement.locators import Locator, SignatureMatching
+from leakopt.tasks.sensor_placement.siting_rules import Layout, SitingRules, as_layout
 
 _RESTARTS = 40
 _RESTART_WORK = 8e9  # no restart begins after this many comparisons
 _TOTAL_WORK = 4e10  # and no move after this many
 _MOST_SHAKEN = 6
-_CORRELATION_CANDIDATES = 270
+_MATCHING_CANDIDATES = 270
 _NEAR_CANDIDATES = 90
 
 
@@ -21,7 +21,7 @@ class SwapSearch:
     def __init__(
         self,
         locator: Locator,
-        rules: Rules,
+        rules: SitingRules,
         random: np.random.Generator,
         effort: float = 1.0,
         progress: Progress = no_progress,
@@ -69,16 +69,16 @@ class SwapSearch:
             yield atd.min(), as_layout([*rest, candidates[atd.argmin()]])
 
     def _candidates(self, rest: Layout, sensor: int | None) -> np.ndarray:
-        """Correlations are dear, so of many sites only the nearest and some others are tried."""
+        """Matching is dear, so of many sites only the nearest and some others are tried."""
         sites, locator = self._rules.addable(rest), self._locator
-        if not isinstance(locator, Correlation) or len(sites) <= _CORRELATION_CANDIDATES:
+        if not isinstance(locator, SignatureMatching) or len(sites) <= _MATCHING_CANDIDATES:
             return sites
         sites = self._random.permutation(sites)
         if sensor is not None:
             away = locator.links[locator.sites[sensor], locator.sites[sites]]
             near = np.argsort(away, kind="stable")[:_NEAR_CANDIDATES]
             sites = np.concatenate([sites[near], np.delete(sites, near)])
-        return sites[:_CORRELATION_CANDIDATES]
+        return sites[:_MATCHING_CANDIDATES]
 
     def _shaken(self, layout: Layout) -> Layout:
         """Some sensors moved at random. Under a budget alone they go, and the money is respent."""
