@@ -25,7 +25,8 @@ def lp(fit: LeakFit) -> pyo.ConcreteModel:
 def mip(fit: LeakFit) -> pyo.ConcreteModel:
     """The same fit with at most N leaks.
 
-    x_j <= M_j z_j and sum_j z_j <= N, with z binary (Berglund, equation 5).
+    x_j <= M_j z_j and sum_j z_j <= N, with z binary (Berglund, equation 5). The z of each
+    group add up to at most 1.
     """
     m = lp(fit)
     m.name = "leak_mip"
@@ -37,6 +38,9 @@ def mip(fit: LeakFit) -> pyo.ConcreteModel:
     if fit.signed:
         m.repair_needs_z = pyo.Constraint(m.NODES, rule=lambda m, j: -m.x[j] <= m.M[j] * m.z[j])
     m.leak_limit = pyo.Constraint(expr=pyo.quicksum(m.z[j] for j in m.NODES) <= m.N)
+    m.one_per_group = pyo.Constraint(
+        range(len(fit.groups)), rule=lambda m, g: pyo.quicksum(m.z[j] for j in fit.groups[g]) <= 1
+    )
     return m
 
 

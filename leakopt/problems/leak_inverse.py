@@ -25,3 +25,4 @@ class LeakFit:
     signed: bool = False  # whether a leak may be negative: a repair
     # (slope, offset) of the lines whose upper envelope prices a row's error. Empty: the L1 norm.
     loss: tuple[tuple[float, float], ...] = ()
+    groups: tuple[tuple[str, ...], ...] = ()  # of nodes: the MIP puts at most one leak in each

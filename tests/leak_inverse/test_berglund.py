@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from leak_inverse.cases import JUNCTIONS, coefficients, epanet_run, grid, run, scenario
@@ -73,3 +75,51 @@ def test_wntr_runs_and_the_plain_model_give_the_same_leaks(two_leaks):
     assert expected == pytest.approx(LEAKS, rel=0.15)
     assert coefficients(run(few, shortcuts=False)) == pytest.approx(expected, rel=1e-3)
     assert coefficients(run(few, response="wntr")) == pytest.approx(expected, rel=0.01)
+
+
+def in_flow_units(units, litres):
+    """The grid with its demands in other units, of so many L/s each."""
+    scaled = re.sub(r"(\S+) day\n", lambda m: f"{float(m[1]) / litres:.12g} day\n", grid())
+    return scaled.replace("Units LPS", f"Units {units}")
+
+
+@pytest.mark.parametrize(("units", "litres"), [("MLD", 1 / 0.0864), ("CMD", 1 / 86.4)])
+def test_no_default_depends_on_the_files_units(tmp_path, two_leaks, units, litres):
+    keys = {"period": {"from": 25, "to": 32}}
+    expected = run(two_leaks, **keys)
+    (tmp_path / "network.inp").write_text(in_flow_units(units, litres))
+    result = run(two_leaks, **keys)
+    assert set(result.leaks.node) == set(LEAKS)
+    assert result.leaks.flow_lps.tolist() == pytest.approx(list(expected.leaks.flow_lps), rel=2e-3)
+    thresholds = result.sub_periods.threshold[0] * litres, expected.sub_periods.threshold[0]
+    assert thresholds[0] == pytest.approx(thresholds[1], rel=1e-3)
+
+
+def test_no_leak_is_said_only_of_readings_that_the_model_explains(tmp_path):
+    exact = epanet_run(grid(), [25])[0][JUNCTIONS]
+
+    def finding(pressures, **keys):
+        settings = scenario(tmp_path, grid(), pressures=pressures)
+        return run(settings, method="berglund", **keys).summary["finding"]
+
+    assert finding(exact) == finding(exact.round(2)) == "no leak"
+    leaking = epanet_run(grid(), [25], LEAKS)[0][JUNCTIONS]
+    assert finding(leaking, berglund={"threshold": 5}).startswith("inconclusive: no leak is found")
+    assert finding(exact + 0.5).startswith("inconclusive")
+    assert "would move no sensor" in finding(exact, noise={"pressure": "2 m"})
+
+
+def test_a_node_without_pressure_takes_no_leak(tmp_path):
+    """It has pressure by night only, and what it then loses leaves its trace in the tank."""
+    text = grid(tank=True).replace("B2 10 0", "B2 55 0")
+    hours = [1, 13]
+    pressures = epanet_run(text, hours)[0]
+    level = 55 + pressures.B2.mean()
+    assert pressures.B2[1] > pressures.B2[13]
+    text = text.replace("B2 55 0", f"B2 {level:.3f} 0")
+    read = epanet_run(text, hours, {"Z2": 0.1})[0][[*JUNCTIONS, "Z1", "Z2"]]
+    settings = scenario(tmp_path, text, pressures=read) | {"method": "berglund"}
+    by_night, by_day = (
+        leakopt.build_model(settings | {"period": {"from": hour, "to": hour + 1}}) for hour in hours
+    )
+    assert by_night.x["B2"].ub is None and by_day.unit["B2"] > 0 == by_day.x["B2"].ub

@@ -105,21 +105,25 @@ def solve_mip(job: ModelJob, fit: LeakFit, start: np.ndarray, *, step: str = "")
     formulation, start_x = formulation_of(job), _as_x(fit, start)
     fit = replace(fit, big_m=np.maximum(fit.big_m, _FIRST_M * np.abs(start_x)))
     profile = "good_start" if job.shortcuts else None
-    if job.shortcuts and not (fit.loss or fit.signed or formulation == "miqp"):
+    if job.shortcuts and not (fit.loss or fit.signed or fit.groups or formulation == "miqp"):
         (fit, start_x), profile = _presolved(job.solver, fit, start_x), "prove_dense"
     proposed = start_x != 0
-    for _ in range(_WIDENINGS):
+    for widenings_left in reversed(range(_WIDENINGS)):
         model = build_mip(job, fit)
         set_start(model, **start_values(fit, start_x))
         outcome = job.solver.solve(
             model,
             step=step,
             decides=False,
-            warm_start=True,
+            warm_start=bool(start_x.any()),  # an empty one only slows SCIP
             time_limit=_TIME_LIMIT,
             abs_gap=_SAME_OBJECTIVE**2 if formulation == "miqp" else _SAME_OBJECTIVE,
             profile=profile,
         )
+        if outcome.status is Status.INFEASIBLE and widenings_left:
+            # A user's constraint may require a far larger leak than the readings suggest.
+            fit = replace(fit, big_m=100 * fit.big_m)
+            continue
         _require_solution(outcome)
         # A z within the solver's tolerance of 0 lets a trickle of x through.
         x = np.where(_read(model.z, fit) > 0.5, _read(model.x, fit), 0.0)
@@ -153,9 +157,9 @@ def build_mip(job: ModelJob, fit: LeakFit) -> Any:
     return model
 
 
-def proof_summary(solver: Solver) -> dict[str, Any]:
+def proof_summary(solves: Sequence[Outcome]) -> dict[str, Any]:
     """How many solves stopped short of a proof, and their largest gap; with a warning if any."""
-    short = [row for row in solver.outcomes if row.status in (Status.FEASIBLE, Status.WITHIN_GAP)]
+    short = [row for row in solves if row.status in (Status.FEASIBLE, Status.WITHIN_GAP)]
     if not short:
         return {}
     gap = max(1.0 if row.gap is None else row.gap for row in short)

@@ -146,5 +146,6 @@ class LeakInverse(Scenario):
             return {"berglund": method}
         unused = ("flows", "levels", "heads", "statuses", "settings", "demands")
         tables = [f"readings.{name}" for name in unused]
-        errors = dict.fromkeys(("noise", "model_error"), self.readings is not None and method)
+        noises = [f"noise.{name}" for name in Noise.model_fields if name != "pressure"]
+        errors = dict.fromkeys((*noises, "model_error"), self.readings is not None and method)
         return {**dict.fromkeys(tables, method), **errors}

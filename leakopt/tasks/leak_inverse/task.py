@@ -7,13 +7,14 @@ import pandas as pd
 
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations, Sensors
+from leakopt.estimation.programs.solving import proof_summary
 from leakopt.estimation.readings.description import describe, sensor_faults, warn_of_faults
 from leakopt.estimation.readings.link_statuses import with_link_statuses
 from leakopt.estimation.readings.loading import observe
 from leakopt.estimation.readings.plausibility import check_plausible
 from leakopt.tasks.base import Job, Output
-from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.output import berglund_output
+from leakopt.tasks.leak_inverse.berglund.responses import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.screening import solve_and_screen
 from leakopt.tasks.leak_inverse.inputs import Inversion, open_inversion
 from leakopt.tasks.leak_inverse.joint.estimate import estimate
@@ -31,6 +32,12 @@ def check(job: Job[LeakInverse]) -> list[str]:
 
 
 def run(job: Job[LeakInverse]) -> Output:
+    earlier = len(job.solver.outcomes)
+    output = _output(job)
+    return replace(output, summary=output.summary | proof_summary(job.solver.outcomes[earlier:]))
+
+
+def _output(job: Job[LeakInverse]) -> Output:
     with open_inversion(job) as inversion:
         if job.settings.trials:
             return trials_output(inversion, job.settings.trials)

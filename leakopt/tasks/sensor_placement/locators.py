@@ -10,6 +10,7 @@ from leakopt.tasks.sensor_placement.siting_rules import Layout
 
 _DECIMALS = 6  # residuals within a micrometre are equal
 LEAST_NOISE = 10.0**-_DECIMALS
+_NOISE_FLOOR = 1e-4  # m: keeps a covariance invertible where no noise is stated
 _TIE_BREAK = 1e-11  # per junction: above the simulator's rounding, below any real difference
 _SCORES_AT_ONCE = 100_000
 _FIRST_SCREENING = 800  # samples, at most
@@ -106,7 +107,7 @@ class SignatureMatching(Locator):
 
     def _locate_first(self, count: int, sites: list[int], precision: type) -> np.ndarray:
         scores, junctions = self._scorer(sites, precision), self.signatures.leaks
-        residuals = as_vectors(self.samples.residuals[:count, sites], precision)
+        residuals = _as_vectors(self.samples.residuals[:count, sites], precision)
         step = max(1, _SCORES_AT_ONCE // len(junctions))
         blocks = (residuals[first : first + step] for first in range(0, count, step))
         self.work += count * len(junctions)
@@ -126,7 +127,7 @@ class Correlation(SignatureMatching):
         return np.maximum(residuals.std(axis=0), LEAST_NOISE)
 
     def _scorer(self, sites: list[int], precision: type) -> Callable[[np.ndarray], np.ndarray]:
-        signatures = as_vectors(self.signatures.residuals[:, sites], precision)
+        signatures = _as_vectors(self.signatures.residuals[:, sites], precision)
         lengths = np.linalg.norm(signatures, axis=1)
         handicap = 1 - _TIE_BREAK * np.arange(len(lengths))
         # A leak that no sensor feels has no direction: its signature is only rounding.
@@ -135,5 +136,45 @@ class Correlation(SignatureMatching):
         return lambda residuals: residuals @ directions
 
 
-def as_vectors(residuals: np.ndarray, precision: type) -> np.ndarray:
+class Posterior(SignatureMatching):
+    """The leak inverse for one leak, linearised: the junction of highest posterior probability.
+
+    The residuals are r = q g + e, with g a junction's signature and e ~ N(0, C). The errors e and
+    the size q ~ N(1, 1) are marginalised. With t = g' C^-1 r and s = g' C^-1 g, twice the log
+    evidence is (t + 1)^2 / (s + 1) - ln(s + 1). A size is kept from going negative.
+    """
+
+    def __init__(
+        self, samples: Samples, signatures: Samples, covariance: np.ndarray, links: np.ndarray
+    ) -> None:
+        """`covariance` is C for all sites and times, each site's times being adjacent."""
+        super().__init__(samples, signatures, links)
+        self._covariance = covariance + _NOISE_FLOOR**2 * np.eye(len(covariance))
+        self._readings = np.arange(len(covariance)).reshape(len(self.sites), -1)
+
+    def site_noise(self) -> np.ndarray:
+        """What is left of a site's error once every other site is read."""
+        precision = np.diag(np.linalg.inv(self._covariance))
+        return precision[self._readings].sum(axis=1) ** -0.5
+
+    def _scorer(self, sites: list[int], precision: type) -> Callable[[np.ndarray], np.ndarray]:
+        rows = self._readings[sites].ravel()
+        signatures = _as_vectors(self.signatures.residuals[:, sites], np.float64).T
+        weighted = np.linalg.solve(self._covariance[np.ix_(rows, rows)], signatures)
+        spread = 1 + np.sum(signatures * weighted, axis=0)
+        scale = (1 - _TIE_BREAK * np.arange(len(spread))) / np.sqrt(spread)
+        slopes, offsets, price = (
+            np.asarray(each, precision) for each in (weighted * scale, scale, np.log(spread))
+        )
+
+        def scores(residuals: np.ndarray) -> np.ndarray:
+            evidence = residuals @ slopes
+            evidence += offsets
+            np.square(np.maximum(evidence, 0, out=evidence), out=evidence)
+            return np.subtract(evidence, price, out=evidence)
+
+        return scores
+
+
+def _as_vectors(residuals: np.ndarray, precision: type) -> np.ndarray:
     return residuals.reshape(len(residuals), -1).astype(precision, copy=False)

@@ -9,6 +9,7 @@ from pydantic import (
     model_validator,
 )
 
+from leakopt.estimation.settings import ModelError
 from leakopt.scenario.fields import (
     ClockTime,
     FlowRange,
@@ -74,13 +75,20 @@ class SensorPlacement(Scenario):
     centrality_weights: Weights = Field(
         "length_over_diameter", description="Link lengths for closeness and betweenness."
     )
-    locator: Literal["largest_residual", "correlation"] = Field(
-        "largest_residual", description="How a leak is located from the sensors' residuals."
+    locator: Literal["largest_residual", "correlation", "inverse"] = Field(
+        "largest_residual",
+        description="How a leak is located from the sensors' residuals. `inverse` is the leak "
+        "inverse's posterior, which allows for `noise` and `model_error`.",
     )
     leak_flow: FlowRange = Field(
         (0.003, 0.006), description="The range of a leak's flow, or one flow."
     )
     noise: SampleNoise = Field(SampleNoise(), description="Errors of the demands and the sensors.")
+    model_error: ModelError | None = Field(
+        None,
+        description="How far the network file may be from the real network. Each simulated leak "
+        "is in a network of its own, drawn with these errors.",
+    )
     samples_averaged: int = Field(
         1, ge=1, description="Readings averaged into one residual, at each of `times`."
     )
@@ -141,13 +149,18 @@ class SensorPlacement(Scenario):
     def searches_on_samples(self) -> bool:
         return self.method in ("mip", "genetic")
 
+    @property
+    def has_errors(self) -> bool:
+        wrong = self.model_error and any(self.model_error.model_dump().values())
+        return bool(wrong) or self.noise != SampleNoise()
+
     def idle_keys(self) -> dict[str, str | bool]:
         searches, simulates = self.method != "given", self.searches_on_samples or self.test_leaks
         used = {
             ("sensors", "budget", "costs", "allowed", "installed", "one_per_cluster"): searches,
             ("cluster_weights",): self.clustered,
             ("centrality_weights",): self.method in ("closeness", "betweenness"),
-            ("locator", "leak_flow", "noise", "times"): simulates,
+            ("locator", "leak_flow", "noise", "model_error", "times"): simulates,
             ("samples_averaged",): simulates and self.noise != SampleNoise(),
             ("search_leaks",): self.searches_on_samples,
             ("shortlist",): self.method in MODEL_METHODS,

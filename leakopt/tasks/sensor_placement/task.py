@@ -26,7 +26,7 @@ from leakopt.tasks.sensor_placement.junction_distances import JunctionDistances
 from leakopt.tasks.sensor_placement.samples import LeakSampler, Stream, check_size
 from leakopt.tasks.sensor_placement.search import paper_methods
 from leakopt.tasks.sensor_placement.search.model_search import ModelSearch, Placement
-from leakopt.tasks.sensor_placement.settings import MODEL_METHODS, SampleNoise, SensorPlacement
+from leakopt.tasks.sensor_placement.settings import MODEL_METHODS, SensorPlacement
 from leakopt.tasks.sensor_placement.siting_rules import SitingRules, as_layout
 
 logger = logging.getLogger(__name__)
@@ -136,7 +136,10 @@ class _PlacementRun(ExitStack):
         links = self.distances.links
         if self.settings.locator == "largest_residual":
             return locators.largest_residual(samples, links)
-        return locators.Correlation(samples, self.sampler.signatures(sites), links)
+        signatures = self.sampler.signatures(sites)
+        if self.settings.locator == "correlation":
+            return locators.Correlation(samples, signatures, links)
+        return locators.Posterior(samples, signatures, self.sampler.covariance(sites), links)
 
     def _evaluate(self, layouts: dict[str, Sequence[str]]) -> dict[str, Evaluation]:
         if not self.settings.test_leaks:
@@ -145,9 +148,9 @@ class _PlacementRun(ExitStack):
         readings = min(map(len, layouts.values())) * len(self.settings.times or [0])
         if self.settings.locator == "correlation" and readings == 1:
             logger.warning("One reading has no proportions, so a correlation cannot locate a leak.")
-        elif self.settings.locator == "correlation" and self.settings.noise == SampleNoise():
+        elif self.settings.locator != "largest_residual" and not self.settings.has_errors:
             logger.warning(
-                "With no `noise`, a correlation tells leaks apart by differences that no sensor "
+                "With no `noise`, this locator tells leaks apart by differences that no sensor "
                 "could read, so the scores are far too good. State the noise."
             )
         sites = np.unique(np.concatenate(list(positions.values())))

@@ -20,6 +20,7 @@ from leakopt.estimation.model_error.parameters import offsets
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.noise import NoiseLevel
 from leakopt.estimation.observations import Observations, mean_over_rows
+from leakopt.estimation.programs.authority import permitted, permitted_places
 from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, GaussNewton, most_leaks
 
@@ -88,9 +89,11 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
     noise_level, fit = search.noise_level(linearised), linearised.fit
     affordable = _RIVAL_BUDGET / (len(inversion.network.nodes) * len(fit.fitted))
     linear = linearised.with_rivals(noise_level.variance, int(np.clip(affordable, *_RIVALS)))
+    linear, may_move = permitted(inversion.job, inversion.nodes, linear, fit.coefficients)
     if fit.support:
         rng = np.random.default_rng(inversion.settings.seed)
         places = posterior.leak_places(linear, fit.support, noise_level, rng)
+        places = permitted_places(places, may_move, fit.support)
         probabilities = np.minimum(places[fit.coefficients[fit.support] > 0].sum(axis=0), 1)
     else:
         places = np.zeros((0, len(inversion.nodes)))

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from leakopt.errors import NoAnswerError
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.noise import NoiseLevel
+from leakopt.estimation.programs.authority import fewest_leaks
 from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.proposals import place, resize
 
@@ -56,13 +58,15 @@ class GaussNewton:
         Several leaks can mask each other, so it does not give up before the `expected` number.
         """
         told = self.inversion.settings.leak_count
-        best = latest = no_leak
+        most = told or most_leaks(self.inversion, no_leak.freedom)
+        required = fewest_leaks(self.inversion.job, self.inversion.nodes, no_leak.linear, most)
+        best = latest = self._with_required(no_leak, required) if required else no_leak
         kept, in_vain = len(self.steps), 0
-        for count in range(1, (told or most_leaks(self.inversion, no_leak.freedom)) + 1):
+        for count in range(required + 1, most + 1):
             if not told and count > expected and not self._could_improve(best, latest):
                 break
             latest = self._descend(latest, count)
-            if count == expected > 1 and self.forward.prior.size:
+            if count == expected > 1 and self.forward.prior.size and not required:
                 # With too few leaks, the parameters may have strayed to make up for the rest.
                 latest = min(latest, self._descend(no_leak, count), key=lambda at: at.fit.misfit)
             if told or self._justified(best, latest):
@@ -114,6 +118,14 @@ class GaussNewton:
         grown = linear.exchanged(latest.fit.support, len(latest.fit.support) + 1)
         promised = best.fit.misfit - linear.misfit(linear.sized(grown))
         return promised > self.needed_fall(best, noise_level) / 2
+
+    def _with_required(self, no_leak: Linearisation, count: int) -> Linearisation:
+        """Place the leaks that a user's model insists on, whether or not they improve the fit."""
+        proposal = place(self.inversion, no_leak.linear.compressed(), [], count)
+        if not (fit := proposal and no_leak.step(proposal.coefficients)):
+            raise NoAnswerError("The leaks that your model requires have no hydraulic solution.")
+        self._note("mip", fit)
+        return self._descend(self._settle(Linearisation(self.forward, fit)), count)
 
     def _descend(self, linearised: Linearisation, count: int) -> Linearisation:
         """Move `count` leaks until the MIP finds no better place for them."""

@@ -10,8 +10,8 @@ import pandas as pd
 from leakopt.estimation.observations import Observations
 from leakopt.network.distances import Distances
 from leakopt.tasks.base import Output
-from leakopt.tasks.leak_inverse.berglund.iteration import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.output import berglund_output, sub_period_table
+from leakopt.tasks.leak_inverse.berglund.responses import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.screening import solve_and_screen
 from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.estimate import estimate
