@@ -64,7 +64,7 @@ class Solver:
 
     @property
     def version(self) -> str:
-        from leakopt.solvers import interfaces
+        from leakopt.solvers.calling import interfaces
 
         self.check()
         return interfaces.version(self._interface)
@@ -73,7 +73,7 @@ class Solver:
         """Raise unless the backend is installed, works, and accepts the options."""
         if self._interface is not None:
             return
-        from leakopt.solvers import probes
+        from leakopt.solvers.calling import probes
 
         interface = probes.require_installed(self.name, self.backend)
         self.backend = probes.require_working(self.name, self.backend, self.choice)
@@ -183,7 +183,7 @@ class Solver:
         return outcome
 
     def _attempt(self, model: Any, terms: Terms, step: str, warm_start: bool = False) -> Outcome:
-        from leakopt.solvers.attempt import Attempt
+        from leakopt.solvers.calling.attempt import Attempt
 
         attempt = Attempt(self.name, self.backend, model, terms, self.log_dir is not None)
         needed, takes = features(attempt.audit), self.backend.takes
@@ -203,7 +203,7 @@ class Solver:
 
     def _root_bound(self, audit: "Audit", outcome: Outcome) -> float | None:
         """Always by HiGHS, without cuts or integer presolve: it measures the formulation."""
-        from leakopt.solvers.highs_matrix import relaxed_optimum
+        from leakopt.solvers.calling.highs_matrix import relaxed_optimum
 
         if not audit.is_discrete:
             return outcome.objective if outcome.status is Status.OPTIMAL else None

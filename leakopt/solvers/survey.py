@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from leakopt.errors import LeakoptError
-from leakopt.solvers import interfaces, probes
-from leakopt.solvers.attempt import Attempt
 from leakopt.solvers.backends import Backend, load_backends
+from leakopt.solvers.calling import interfaces, probes
+from leakopt.solvers.calling.attempt import Attempt
 from leakopt.solvers.choice import SolverChoice
 from leakopt.solvers.options import terms_of
 from leakopt.solvers.outcome import Status

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leakopt.solvers.ending import TOLERANCES
+from leakopt.solvers.calling.ending import TOLERANCES
 
 COLUMNS = {
     "instance": int,

@@ -6,7 +6,7 @@ from solvers.support import BACKENDS, best_worth, knapsack, market_split, solver
 
 from leakopt.errors import InputError, SolverUnavailableError
 from leakopt.solvers import Status
-from leakopt.solvers.probes import trial_model
+from leakopt.solvers.calling.probes import trial_model
 
 pytestmark = pytest.mark.parametrize("name", BACKENDS)
 

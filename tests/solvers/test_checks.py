@@ -8,8 +8,9 @@ import pytest
 from solvers.support import best_worth, knapsack, solver
 
 from leakopt.errors import InputError, NoAnswerError
-from leakopt.solvers import Status, UnsupportedModelError, interfaces
-from leakopt.solvers.ending import Ending, judge
+from leakopt.solvers import Status, UnsupportedModelError
+from leakopt.solvers.calling import interfaces
+from leakopt.solvers.calling.ending import Ending, judge
 
 
 @pytest.mark.parametrize("number", [math.inf, -math.inf, math.nan, 1e15, -1e18])

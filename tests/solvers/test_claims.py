@@ -12,7 +12,8 @@ from solvers.support import BACKENDS, best_worth, knapsack, need, solver
 
 import leakopt
 from leakopt.errors import SolverUnavailableError
-from leakopt.solvers import Solver, SolverChoice, Status, interfaces
+from leakopt.solvers import Solver, SolverChoice, Status
+from leakopt.solvers.calling import interfaces
 
 
 def cover(sign):

@@ -11,7 +11,7 @@ import leakopt
 from leakopt.progress import no_progress
 from leakopt.scenario.solver_settings import CompareSettings
 from leakopt.solvers import SolverChoice
-from leakopt.solvers.probes import trial_model
+from leakopt.solvers.calling.probes import trial_model
 from leakopt.study.compare import ComparingSolver
 from leakopt.study.compare_tables import COLUMNS, comparison_tables, flag_disagreements
 

@@ -12,11 +12,11 @@ from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.opt import OptSolver
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from leakopt.solvers import highs_matrix
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
+from leakopt.solvers.calling import highs_matrix
+from leakopt.solvers.calling.ending import Ending, Reason
 from leakopt.solvers.choice import OptionValue
-from leakopt.solvers.ending import Ending, Reason
 from leakopt.solvers.quiet import captured
 
 # Termination conditions of both families, by name. Any other means that a limit stopped it.

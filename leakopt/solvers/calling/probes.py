@@ -6,9 +6,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from leakopt.errors import InputError, SolverUnavailableError
-from leakopt.solvers import interfaces
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
+from leakopt.solvers.calling import interfaces
 from leakopt.solvers.choice import OptionValue, SolverChoice
 from leakopt.solvers.options import native_options
 

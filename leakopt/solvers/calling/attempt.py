@@ -9,13 +9,13 @@ from typing import Any
 from pyomo.core import minimize
 
 from leakopt.errors import NoAnswerError
-from leakopt.solvers import interfaces
 from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
-from leakopt.solvers.ending import Ending, judge, proven_bound, with_log_read
+from leakopt.solvers.calling import interfaces
+from leakopt.solvers.calling.ending import Ending, judge, proven_bound, with_log_read
+from leakopt.solvers.calling.probes import first_line, is_licence_error
 from leakopt.solvers.options import SMALLEST_ABS_GAP, Terms, allows_gap, option_value
 from leakopt.solvers.outcome import Outcome, Status
-from leakopt.solvers.probes import first_line, is_licence_error
 
 _CLOSED = 1e-6  # a relative gap that a backend leaves even when it is allowed none
 _LEAST_SECONDS_TO_CONFIRM = 60.0

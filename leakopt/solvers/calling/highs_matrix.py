@@ -13,8 +13,8 @@ from scipy import sparse
 
 from leakopt.errors import did_you_mean
 from leakopt.solvers.audit import Audit
+from leakopt.solvers.calling.ending import Ending, Reason
 from leakopt.solvers.choice import OptionValue
-from leakopt.solvers.ending import Ending, Reason
 
 _REASONS: dict[str, Reason] = {
     "kOptimal": "converged",

@@ -1,0 +1,1 @@
+"""One call to a backend: its interface, and what its ending proves."""
