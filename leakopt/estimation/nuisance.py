@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from leakopt.estimation import noise
-from leakopt.estimation.observations import Observations
+from leakopt.estimation.observations import Observations, is_read
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, State
 
@@ -33,9 +33,7 @@ class NuisanceParameters:
 
         stated = setup.noise
         unknown = 1.0 if noise.is_stated(stated, observations) else _FREE
-        read = [
-            [tank in row.tank_levels for tank in self._tanks] for row in observations.conditions
-        ]
+        read = [[is_read(row, tank) for tank in self._tanks] for row in observations.conditions]
         by_row = np.where(
             read, noise.level_deviation(stated), unknown * (self._highest - self._lowest) / 2
         )

@@ -41,6 +41,9 @@ class Sensors:
     def quantity(self, position: int) -> str:
         return "pressure" if position < len(self.pressures) else "flow"
 
+    def position(self, quantity: str, id_: str) -> int:
+        return self.ids.index(id_, 0 if quantity == "pressure" else len(self.pressures))
+
     def label(self, quantity: str, id_: str) -> str:
         """Such as "PT-102 at J2", or the ID alone."""
         tag = self.tags.get((quantity, id_), id_)
@@ -90,6 +93,14 @@ class Observations:
         """At most so many rows, evenly spaced."""
         count = len(self.conditions)
         return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+class StartingLevel(float):
+    """A tank's level that was not read, and only says where a fit starts."""
+
+
+def is_read(row: Conditions, tank: str) -> bool:
+    return tank in row.tank_levels and not isinstance(row.tank_levels[tank], StartingLevel)
 
 
 def mean_over_rows(values: np.ndarray) -> np.ndarray:

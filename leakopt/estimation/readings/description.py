@@ -1,11 +1,12 @@
 """What was understood of the readings, for `leakopt check`, and the table of sensor faults."""
 
 import logging
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from leakopt.estimation.observations import Observations, SensorFault
+from leakopt.estimation.observations import Observations, SensorFault, is_read
 
 logger = logging.getLogger(__name__)
 
@@ -42,8 +43,12 @@ def describe(observations: Observations, title: str = "Readings") -> list[str]:
         for at in range(sensors.metered)
     }
     for key, quantity in _STATES.items():
-        places = pd.Series([id_ for row in observations.conditions for id_ in getattr(row, key)])
-        counts |= {(quantity, str(id_)): n for id_, n in places.value_counts(sort=False).items()}
+        counts |= Counter(
+            (quantity, id_)
+            for row in observations.conditions
+            for id_ in getattr(row, key)
+            if quantity != "level" or is_read(row, id_)
+        )
     for quantity in dict.fromkeys(quantity for quantity, _ in counts):
         named = [
             sensors.label(quantity, id_) + (f" (gaps: {len(times) - n:,})" * (n < len(times)))

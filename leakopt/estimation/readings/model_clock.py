@@ -8,8 +8,8 @@ import numpy as np
 
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations
-from leakopt.estimation.readings.link_statuses import row_misfit
 from leakopt.estimation.readings.records import Records
+from leakopt.estimation.readings.row_states import row_misfit
 from leakopt.estimation.readings.settings import Readings
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, Simulator

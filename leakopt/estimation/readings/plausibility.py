@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pandas as pd
 
-from leakopt.estimation.observations import Observations
+from leakopt.estimation.observations import Observations, is_read
 from leakopt.estimation.readings.records import DIMENSIONS
 from leakopt.estimation.readings.settings import Readings
 from leakopt.estimation.setup import FitSetup
@@ -42,7 +42,9 @@ def check_plausible(setup: FitSetup, readings: Readings, observations: Observati
     compare("pressures", measured, [state.pressures(measured) for state in states])
     measured = pd.DataFrame(flows, columns=sensors.flows)
     compare("flows", measured, [state.flows(measured) for state in states])
-    measured = pd.DataFrame([row.tank_levels for row in sample.conditions])
+    measured = pd.DataFrame(
+        [{t: x for t, x in row.tank_levels.items() if is_read(row, t)} for row in sample.conditions]
+    )
     initial = simulator.snapshot(Conditions()).pressures(measured)
     compare("levels", measured, [initial] * len(states))
     measured = pd.DataFrame([row.heads for row in sample.conditions])

@@ -9,7 +9,7 @@ import numpy as np
 
 from leakopt.errors import InputError, raise_all
 from leakopt.estimation.observations import SensorFault
-from leakopt.estimation.readings.failure_codes import failure_codes
+from leakopt.estimation.readings.faults.failure_codes import failure_codes
 from leakopt.estimation.readings.sensor_table import QUANTITIES, Logger, read_loggers
 from leakopt.estimation.readings.settings import Readings, SettingsFile
 from leakopt.network import Network

@@ -1,0 +1,1 @@
+"""Finding the readings that a sensor, and not the network, is the cause of."""

@@ -1,0 +1,287 @@
+"""Isolate sensors that are offset, swapped or mislabelled, by analytical redundancy.
+
+A sensor is blamed only if no set of leaks explains the readings with it, and the others agree
+without it. A leak beside a sensor explains them, and so is kept.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from leakopt.estimation.observations import Observations, SensorFault, mean_over_rows
+from leakopt.estimation.readings.faults.change_point import find_break
+from leakopt.estimation.readings.faults.rival_fits import RivalFit, RivalFits
+from leakopt.estimation.readings.faults.spikes import find_spikes
+from leakopt.estimation.setup import FitSetup
+
+_ROWS = (12, 24)  # that are sampled: as many as cost `_NODES_SOLVED`
+_NODES_SOLVED = 10_000
+_FEWEST_SENSORS = 3
+_ALL_SUSPECTED = 6  # among more sensors, only the two that fit worst are
+_EXPLAINED = 2.0  # variance, in units of the noise's, that needs no other account
+_FREE_DEMAND = 0.1
+_DECISIVE = 10.0  # ratio of variances, which a model's own error does not reach
+_SIGNIFICANT, _AS_GOOD = 30.0, 9.0  # differences of misfit, in variances
+_GROSS = 8.0  # standard deviations of what remains
+_MIMICKED = 0.25  # of a sensor's anomaly that leaks may leave, and still be its cause
+_MOST_FAULTS = 3
+
+
+@dataclass(frozen=True)
+class _Account:
+    kind: str  # offset, inconsistent, swapped or reversed
+    sensors: tuple[int, ...]
+    fit: RivalFit
+
+    @property
+    def variance(self) -> float:
+        """Leaving a sensor out explains less than correcting it."""
+        return self.fit.variance * (2 if self.kind == "inconsistent" else 1)
+
+
+def isolate_faults(
+    setup: FitSetup, observations: Observations, least_offset: float, split: bool = True
+) -> list[SensorFault]:
+    """Offsets and other errors of less than `least_offset`, in m, are left to the fit."""
+    if observations.sensors.metered < _FEWEST_SENSORS:
+        return []
+    isolation = _Isolation(setup, observations, least_offset)
+    fit = isolation.leaks_alone()
+    found = find_break(fit.errors, fit.fitted, np.ones(fit.errors.shape[1])) if split else None
+    if found is None or fit.variance <= _EXPLAINED:
+        return isolation.faults(fit)
+    # One account cannot hold on both sides of a change. Rows near it go with either side.
+    last, first = isolation.rows[found.row - 1 : found.row + 1]
+    faults = []
+    for rows, reach in (
+        (range(last + 1), slice(first)),
+        (range(first, len(observations.times)), slice(last + 1, None)),
+    ):
+        for fault in isolate_faults(setup, observations.rows(rows), least_offset, split=False):
+            column = observations.values[
+                reach, observations.sensors.position(fault.quantity, fault.id)
+            ]
+            faults.append(replace(fault, times=observations.times[reach][np.isfinite(column)]))
+    return faults
+
+
+class _Isolation:
+    def __init__(self, setup: FitSetup, observations: Observations, least_offset: float) -> None:
+        self._setup, self._record, self._least_offset = setup, observations, least_offset
+        self._sensors = sensors = observations.sensors
+        self.rows = observations.spread_rows(_sample_size(setup))
+        sample, baseline = observations.rows(self.rows), observations.baseline
+        self._fits = RivalFits(setup, sample, signed=baseline is not None)
+        values = sample.values.copy()
+        errors = np.full(values.shape, np.nan)
+        metered = np.s_[:, : sensors.metered]
+        errors[metered] = values[metered] - self._fits.leak_free * self._fits.deviations
+        values[find_spikes(setup, sample, errors)] = np.nan
+        if baseline:
+            before = baseline.rows(baseline.spread_rows(len(self.rows)))
+            modelled = [sensors.read(setup.simulator.snapshot(row)) for row in before.conditions]
+            values -= mean_over_rows(before.values - modelled)
+        self._values = values[metered] / self._fits.deviations
+
+    def leaks_alone(self) -> RivalFit:
+        """The total demand is freed if that is what the readings depart in."""
+        fits, fit = self._fits, self._fits.fit(self._values)
+        if fit.variance > _EXPLAINED and (stated := fits.total_demand) < _FREE_DEMAND:
+            fits.total_demand = _FREE_DEMAND
+            if (free := fits.fit(self._values)).variance < fit.variance / 4:
+                return free
+            fits.total_demand = stated
+        return fit
+
+    def faults(self, fit: RivalFit) -> list[SensorFault]:
+        """One fault can hide another, so the worst sensor is left out on trial."""
+        faults: list[SensorFault] = []
+        on_trial: list[int] = []
+        given = self._values.copy()
+        for _ in range(int(np.clip((self._sensors.metered - 2) // 2, 1, _MOST_FAULTS))):
+            if not (accounts := sorted(self._accounts(fit), key=lambda each: each.variance)):
+                break
+            best = accounts[0]
+            holding = [each for each in accounts if self._is_decisive(each, fit)]
+            if fit.variance <= _EXPLAINED or (holding and self._may_be_a_leak(holding[0], fit)):
+                doubted = holding or [each for each in accounts if self._replaces_a_leak(each, fit)]
+                return faults + [self._or_a_leak(each) for each in doubted[:1]]
+            if holding:
+                best = holding[0]
+                if rivals := [each for each in holding if _is_as_good(each, best)]:
+                    return faults + self._one_of([best, *rivals])
+                faults += self._named(best)
+                faults += [
+                    self._unexplained(at, given[:, at], best.fit)
+                    for at in on_trial
+                    if self._is_gross(at, given[:, at] - best.fit.fitted[:, at], best.fit)
+                ]
+                on_trial = []
+            elif best.fit.variance < fit.variance / 1.3 and len(best.sensors) == 1:
+                on_trial += best.sensors
+            else:
+                break
+            self._values[:, best.sensors] = np.nan
+            fit = self._fits.fit(self._values)
+        return faults
+
+    def _accounts(self, fit: RivalFit) -> list[_Account]:
+        values, fits, accounts = self._values, self._fits, []
+        explained = fit.variance <= _EXPLAINED
+        if not np.isfinite(fit.variance) or (explained and not fit.leaks):
+            return []
+        for at in self._suspects(fit) if np.isfinite(self._least_offset) else ():
+            accounts.append(_Account("offset", (at,), fits.fit(values, at)))
+            if not explained and not self._record.baseline:
+                without = np.where(np.arange(values.shape[1]) == at, np.nan, values)
+                accounts.append(_Account("inconsistent", (at,), fits.fit(without)))
+        if not explained and not self._record.baseline:
+            accounts += [_Account(*mix_up[:2], fits.fit(mix_up[2])) for mix_up in self._mix_ups()]
+        return accounts
+
+    def _suspects(self, fit: RivalFit) -> list[int]:
+        """Only pressures: a flow meter's offset is a leak beside it, whatever else is read."""
+        count = len(self._sensors.pressures)
+        read = np.flatnonzero(np.isfinite(self._values[:, :count]).any(axis=0))
+        anomalies = (self._values - self._fits.leak_free, fit.errors)
+        worst = [
+            int(np.nansum(each[:, :count] ** 2, axis=0).argmax()) for each in anomalies if count
+        ]
+        if fit.variance <= _EXPLAINED:
+            return worst[:1]
+        return read.tolist() if len(read) <= _ALL_SUSPECTED else list(dict.fromkeys(worst))
+
+    def _mix_ups(self) -> list[tuple[str, tuple[int, ...], np.ndarray]]:
+        """The likeliest exchanges of two columns and reversals of a flow, with what they give."""
+        values, free, scale = self._values, self._fits.leak_free, self._fits.deviations
+        is_flow, count = self._sensors.is_flow, values.shape[1]
+        changes = [("reversed", (at,), (at,), -1) for at in range(count) if is_flow[at]]
+        pairs = ((a, b) for a, b in combinations(range(count), 2) if is_flow[a] == is_flow[b])
+        changes += [("swapped", (a, b), (b, a), 1) for a, b in pairs]
+        found = []
+        for kind, at, source, sign in changes:
+            moved = sign * values[:, source] * scale[list(source)] / scale[list(at)]
+            before, after = (
+                np.nansum((each - free[:, at]) ** 2) for each in (values[:, at], moved)
+            )
+            if after < 0.9 * before and np.isfinite(moved).any(axis=0).all():
+                changed = values.copy()
+                changed[:, at] = moved
+                found.append((after - before, (kind, at, changed)))
+        return [mix_up for _, mix_up in sorted(found, key=lambda each: each[0])[:2]]
+
+    def _anomaly(self, account: _Account) -> np.ndarray:
+        at = account.sensors[0]
+        return np.asarray(self._values[:, at] - account.fit.fitted[:, at])
+
+    def _is_gross(
+        self, at: int, anomaly: np.ndarray, fit: RivalFit, any_size: bool = False
+    ) -> bool:
+        size = (
+            float(np.median(np.abs(anomaly[np.isfinite(anomaly)])))
+            if np.isfinite(anomaly).any()
+            else 0.0
+        )
+        large = any_size or size * self._fits.deviations[at] > self._least_offset
+        return bool(large and size > _GROSS * np.sqrt(fit.variance))
+
+    def _is_decisive(self, account: _Account, leaks: RivalFit) -> bool:
+        fit, is_mix_up = account.fit, account.kind in ("swapped", "reversed")
+        if not self._is_gross(account.sensors[0], self._anomaly(account), fit, is_mix_up):
+            return False
+        if leaks.variance > _DECISIVE * fit.variance:
+            return True
+        # Where only noise remains, a smaller gain is sure too.
+        counts = np.isfinite(fit.errors).sum(axis=0)
+        lasting = np.nansum(counts * mean_over_rows(fit.errors) ** 2) / np.count_nonzero(counts)
+        return bool(
+            account.kind != "inconsistent"
+            and lasting < 3 * fit.variance
+            and fit.leaks <= leaks.leaks
+            and leaks.misfit - fit.misfit > _SIGNIFICANT * fit.variance
+        )
+
+    def _may_be_a_leak(self, account: _Account, leaks: RivalFit) -> bool:
+        """Leaks explain most of it, and the rest may be that a real one is no perfect emitter."""
+        at = account.sensors[0]
+        if account.kind in ("swapped", "reversed"):
+            return False
+        errors, others = (mean_over_rows(fit.errors**2) for fit in (leaks, account.fit))
+        mimicked = errors[at] < _MIMICKED**2 * np.nanmean(self._anomaly(account) ** 2)
+        errors[at] = others[at] = np.nan
+        unseen = np.nanmean(errors) < 2 * max(np.nanmean(others), 1)
+        return bool(mimicked and (unseen or abs(leaks.flow - account.fit.flow) < leaks.flow / 4))
+
+    def _replaces_a_leak(self, account: _Account, leaks: RivalFit) -> bool:
+        fit = account.fit
+        return (
+            fit.leaks < leaks.leaks
+            and fit.misfit < leaks.misfit + _AS_GOOD * fit.variance
+            and self._is_gross(account.sensors[0], self._anomaly(account), fit)
+        )
+
+    def _fault(self, at: int, kind: str, evidence: str, **verdict: bool) -> SensorFault:
+        times = self._record.times[np.isfinite(self._record.values[:, at])]
+        sensors = self._sensors
+        return SensorFault(sensors.quantity(at), sensors.ids[at], kind, times, evidence, **verdict)
+
+    def _reads(self, at: int, anomaly: np.ndarray) -> str:
+        metres = np.nanmean(anomaly) * self._fits.deviations[at]
+        return f"it reads {abs(metres):.2f} m {'above' if metres > 0 else 'below'} what the others imply"
+
+    def _named(self, account: _Account) -> list[SensorFault]:
+        at, names = account.sensors[0], self._sensors.names
+        if account.kind == "swapped":
+            return [
+                self._fault(one, "swapped", f"it and {names[other]} fit at each other's place")
+                for one, other in (account.sensors, account.sensors[::-1])
+            ]
+        if account.kind == "reversed":
+            return [self._fault(at, "reversed", "it fits with the other sign")]
+        if account.kind == "offset":
+            evidence = f"{self._reads(at, self._anomaly(account))}; check its zero and elevation"
+            return [self._fault(at, "offset", evidence)]
+        return [self._unexplained(at, self._values[:, at], account.fit)]
+
+    def _unexplained(self, at: int, values: np.ndarray, fit: RivalFit) -> SensorFault:
+        deviation, anomaly = self._fits.deviations[at], values - fit.fitted[:, at]
+        allowed = 3 * np.sqrt(fit.variance)
+        distances = np.sqrt(mean_over_rows((values[:, None] - fit.pressures / deviation) ** 2))
+        if np.nanstd(anomaly) < allowed:
+            return self._fault(at, "offset", self._reads(at, anomaly))
+        if np.nanmin(distances) < allowed:
+            node = list(self._setup.network.nodes)[int(np.nanargmin(distances))]
+            return self._fault(at, "mislabelled", f"it reads as a sensor at {node} would")
+        evidence = (
+            f"it is {np.sqrt(np.nanmean(anomaly**2)) * deviation:.2f} m from what the others imply, "
+            "and no leak explains that; a shut valve or a large user near it would look the same"
+        )
+        return self._fault(at, "inconsistent", evidence, doubtful=True)
+
+    def _or_a_leak(self, account: _Account) -> SensorFault:
+        at = account.sensors[0]
+        evidence = (
+            f"{self._reads(at, self._anomaly(account))}, and the readings cannot tell a faulty "
+            "sensor from a leak beside it"
+        )
+        return self._fault(at, "offset or leak", evidence, set_aside=False, doubtful=True)
+
+    def _one_of(self, accounts: list[_Account]) -> list[SensorFault]:
+        suspects = list(dict.fromkeys(at for account in accounts for at in account.sensors))
+        names = ", ".join(self._sensors.names[at] for at in suspects)
+        evidence = f"one of {names} is faulty, and the readings cannot tell which"
+        return [
+            self._fault(at, "inconsistent", evidence, set_aside=False, doubtful=True)
+            for at in suspects
+        ]
+
+
+def _is_as_good(rival: _Account, best: _Account) -> bool:
+    """Whether it blames other sensors, and explains as much."""
+    margin = 1 + _AS_GOOD / best.fit.freedom
+    return set(rival.sensors).isdisjoint(best.sensors) and rival.variance < margin * best.variance
+
+
+def _sample_size(setup: FitSetup) -> int:
+    return int(np.clip(_NODES_SOLVED // len(setup.network.nodes), *_ROWS))

@@ -1,0 +1,187 @@
+"""Quick fits of leaks to a few rows, under rival accounts of what the sensors read.
+
+Leaks are placed by forward selection with exchanges, and sized by Gauss-Newton steps. Any junction
+may leak, so that a leak outside the scenario's candidates is not laid to a sensor.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from leakopt.errors import SimulationError
+from leakopt.estimation import noise
+from leakopt.estimation.linear import Linear
+from leakopt.estimation.observations import Observations, is_read
+from leakopt.estimation.setup import FitSetup
+from leakopt.hydraulics import response_matrix
+
+_MOST_LEAKS = 5
+_MOST_STEPS = 4
+_WORTH_A_LEAK = 0.85  # of the misfit is left, at most
+_SIGNIFICANT = 20.0  # fall of the misfit, in variances
+_SETTLED = 0.1
+_CLEARANCE = 1e-3  # m; at its limit a tank shuts its links
+
+
+class _Point(NamedTuple):
+    """A linearisation. Arrays are rows by sensors, or by more, in standard deviations."""
+
+    origin: np.ndarray  # the readings with no leak and no nuisance, as extrapolated from here
+    by_leak: np.ndarray
+    by_nuisance: np.ndarray  # the factor on all demands, then each tank's level
+    gains: np.ndarray  # per junction: the flow of an emitter whose coefficient is 1
+    pressures: np.ndarray  # rows by nodes, in m
+
+
+@dataclass(frozen=True)
+class RivalFit:
+    fitted: np.ndarray  # rows by sensors, in standard deviations and without `offset`
+    errors: np.ndarray  # what remains; NaN where a reading is not used
+    offset: float
+    misfit: float
+    freedom: int
+    coefficients: np.ndarray
+    nuisance: np.ndarray
+    flow: float  # of all leaks
+    pressures: np.ndarray  # rows by nodes, in m
+
+    @property
+    def variance(self) -> float:
+        """Never under that of the noise, which no account can improve on."""
+        return max(self.misfit / self.freedom, 1.0) if self.freedom > 1 else np.inf
+
+    @property
+    def leaks(self) -> int:
+        return int(np.count_nonzero(self.coefficients))
+
+
+class RivalFits:
+    """With `signed`, the readings are a change: leaks may be negative, and the fit is linear."""
+
+    def __init__(self, setup: FitSetup, sample: Observations, signed: bool = False) -> None:
+        self._simulator, self._sample, self._signed = setup.simulator, sample, signed
+        self.deviations = noise.sensor_deviations(setup, sample)[: sample.sensors.metered]
+        self.total_demand = setup.noise.total_demand
+        tanks = setup.simulator.tanks
+        self._low, self._high = (
+            np.array([getattr(tank, end) for tank in tanks.values()])
+            for end in ("min_level", "max_level")
+        )
+        unread = [[not is_read(row, tank) for tank in tanks] for row in sample.conditions]
+        self._level_spread = np.reshape(unread, (len(unread), -1)) * (self._high - self._low) / 2
+        states = [setup.simulator.snapshot(row) for row in sample.conditions]
+        self._levels = np.array([state.pressures(tanks) for state in states])
+        self._peak = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
+        none = np.zeros(len(setup.network.junctions))
+        self._no_leak = self._linearised(none, np.zeros((len(states), 1 + len(tanks))))
+        self.leak_free = self._no_leak.origin
+
+    def fit(self, values: np.ndarray, offset_at: int | None = None) -> RivalFit:
+        """`values` are in standard deviations. The sensor `offset_at` may read too high or low."""
+        fit = self._solved(self._no_leak, values, offset_at)
+        for _ in range(0 if self._signed else _MOST_STEPS):
+            if not (fit.leaks or fit.nuisance.any()):
+                break
+            try:
+                point = self._linearised(fit.coefficients, fit.nuisance)
+            except SimulationError:
+                break
+            before, fit = fit, self._solved(point, values, offset_at)
+            if fit.variance == 1 or abs(fit.misfit - before.misfit) < _SETTLED * before.misfit:
+                break
+        return fit
+
+    def _linearised(self, coefficients: np.ndarray, nuisance: np.ndarray) -> _Point:
+        simulator, sensors = self._simulator, self._sample.sensors
+        junctions = simulator.network.junctions
+        emitters = {junctions[j]: float(coefficients[j]) for j in np.flatnonzero(coefficients)}
+        rows = []
+        for known, start, moves in zip(
+            self._sample.conditions, self._levels, nuisance, strict=True
+        ):
+            inside = np.clip(start + moves[1:], self._low + _CLEARANCE, self._high - _CLEARANCE)
+            levels, factor = np.where(moves[1:], inside, start), max(1 + moves[0], 0.01)
+            moved = {
+                tank: level
+                for tank, level, move in zip(simulator.tanks, levels, moves[1:], strict=True)
+                if move
+            }
+            row = replace(
+                known,
+                emitters=emitters,
+                demand_factor=factor,
+                tank_levels={**known.tank_levels, **moved},
+            )
+            response = response_matrix(
+                simulator, row, sensors.pressures, sensors.flows, by=("emitter", "demand")
+            )
+            by_leak = response.by["emitter"]
+            by_nuisance = np.column_stack(
+                [response.by["demand"].sum(axis=1) / factor, response.levels]
+            )
+            read = sensors.read(response.state)[: sensors.metered]
+            origin = read - by_leak @ coefficients - by_nuisance @ [factor - 1, *(levels - start)]
+            rows.append((origin, by_leak, by_nuisance, response.state.pressure))
+        origin, by_leak, by_nuisance, pressures = map(np.array, zip(*rows, strict=True))
+        gains = np.mean(np.fmax(pressures[:, : len(junctions)], 0) ** simulator.emitter_exponent, 0)
+        scale = self.deviations[:, None]
+        return _Point(
+            origin / self.deviations, by_leak / scale, by_nuisance / scale, gains, pressures
+        )
+
+    def _solved(self, point: _Point, values: np.ndarray, offset_at: int | None) -> RivalFit:
+        """Least squares, with each row's nuisance parameters marginalised."""
+        used = np.isfinite(values - point.origin)
+        spread = np.column_stack([np.full(len(values), self.total_demand), self._level_spread])
+        by_nuisance = used[:, :, None] * point.by_nuisance * spread[:, None, :]
+        left, sizes, right = np.linalg.svd(by_nuisance, full_matrices=False)
+        shrunk = left * (1 - 1 / np.sqrt(1 + sizes**2))[:, None, :]
+
+        def projected(columns: np.ndarray) -> np.ndarray:
+            columns = np.where(used[:, :, None], columns, 0.0)
+            return np.asarray(columns - shrunk @ (left.swapaxes(1, 2) @ columns))[used]
+
+        offsets = np.zeros((*values.shape, 1))
+        if offset_at is not None:
+            offsets[:, offset_at] = 1
+        both = projected(np.concatenate([point.by_leak, (values - point.origin)[:, :, None]], 2))
+        column = projected(offsets)
+        shares = np.linalg.pinv(column) @ both
+        both -= column @ shares
+        largest = np.divide(2 * self._peak or 1.0, np.maximum(point.gains, 1e-9))
+        linear = Linear(both[:, :-1], both[:, -1], largest, self._signed).compressed()
+        freedom = int(used.sum() - np.sum(sizes > 1)) - (offset_at is not None)
+        coefficients = linear.sized(support := _selected(linear, freedom))
+
+        offset = float((shares @ [*-coefficients, 1])[0])
+        fitted = point.origin + point.by_leak @ coefficients
+        rest = np.where(used, values - fitted - offset * offsets[:, :, 0], 0.0)
+        weights = np.einsum("rsk,rs->rk", left, rest) * sizes / (1 + sizes**2)
+        nuisance = np.einsum("rkp,rk->rp", right, weights) * spread
+        fitted += np.einsum("rsp,rp->rs", point.by_nuisance, nuisance)
+        return RivalFit(
+            fitted=fitted,
+            errors=values - fitted - offset * offsets[:, :, 0],
+            offset=offset,
+            misfit=linear.misfit(coefficients),
+            freedom=freedom - 2 * len(support),
+            coefficients=coefficients,
+            nuisance=nuisance,
+            flow=float(np.abs(coefficients) @ point.gains),
+            pressures=point.pressures,
+        )
+
+
+def _selected(linear: Linear, freedom: int) -> Sequence[int]:
+    """Leaks are added while each explains a good part of what is left."""
+    support: Sequence[int] = []
+    misfit = float(linear.change @ linear.change)
+    for count in range(1, min(_MOST_LEAKS, (freedom - 2) // 2) + 1):
+        grown = linear.exchanged(support, count)
+        left = linear.misfit(linear.sized(grown))
+        if left > min(_WORTH_A_LEAK * misfit, misfit - _SIGNIFICANT):
+            break
+        support, misfit = grown, left
+    return support

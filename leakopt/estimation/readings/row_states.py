@@ -1,0 +1,211 @@
+"""Choose, row by row, among the states that the readings leave open.
+
+A status, a setting, or whether a tank is full has no slope for a fit to follow, so each choice is
+tried with the best single leak.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from leakopt.errors import SimulationError
+from leakopt.estimation import noise
+from leakopt.estimation.forward import Forward
+from leakopt.estimation.linearisation import Linearisation
+from leakopt.estimation.observations import Observations, StartingLevel, is_read
+from leakopt.estimation.setup import FitSetup
+from leakopt.hydraulics import Conditions
+from leakopt.hydraulics.assumptions import assumed_links, off_tank_limits, possible_settings
+from leakopt.hydraulics.control_logic import NO_SETTING
+from leakopt.network.epanet.codes import SET_CLOSED
+
+logger = logging.getLogger(__name__)
+
+_CLEARLY_BETTER = 0.25  # of the misfit: a leak must not be mistaken for a change of state
+_MOST_CHOICES = 12
+_MOST_ROWS = 3000
+_PROBED_ROWS = 48
+_AT_LIMIT = 2e-3  # m
+
+
+def opened_and_closed(setup: FitSetup) -> list[str]:
+    """The switched links, less the valves whose controls only change a setting."""
+    simulator, logic = setup.simulator, setup.simulator.arrays.logic
+    shut = {each.link for each in logic.controls if each.setting == SET_CLOSED}
+    shut |= {each.link for each in logic.rule_actions if each.setting == NO_SETTING}
+    return [
+        link
+        for link in simulator.switched_links
+        if setup.network.links[link].kind != "valve" or simulator.link_index[link] in shut
+    ]
+
+
+def with_best_states(setup: FitSetup, observations: Observations) -> Observations:
+    """Each row with the model's own state, unless that fits badly and another clearly better."""
+    search, rows = _StateSearch(setup, observations), range(len(observations.times))
+    searched = len(rows) <= _MOST_ROWS
+    used = "that fits best" if searched else "that the model's controls give"
+    if search.switched:
+        logger.warning(
+            "Controls switch %s, and some rows give neither a status nor a flow. There the status "
+            "%s is used for the whole row, and a wrong one can pass for a leak. "
+            "Add `readings.statuses`.",
+            *(", ".join(search.switched[:10]), used),
+        )
+    if search.modulated:
+        logger.warning(
+            "The setting of %s depends on the past or on a level that is not read. The setting %s "
+            "is used, and a wrong one can pass for a leak. Add `readings.settings`.",
+            *(", ".join(search.modulated[:10]), used),
+        )
+    if not (search.switched or search.modulated or search.tanks):
+        return observations
+    if searched:
+        conditions = tuple(search.best(observations.rows([row])) for row in rows)
+        observations = replace(observations, conditions=conditions)
+    if not searched and search.tanks:
+        logger.warning(
+            "In a record of over %d rows, %s is taken to be full or empty just when it is in the "
+            "model's run without leaks. Add `readings.levels`.",
+            *(_MOST_ROWS, ", ".join(search.tanks[:10])),
+        )
+    return observations
+
+
+class _StateSearch:
+    def __init__(self, setup: FitSetup, observations: Observations) -> None:
+        self._setup, rows = setup, observations.conditions
+        simulator, arrays = setup.simulator, setup.simulator.arrays
+        self.switched = [
+            link for link in opened_and_closed(setup) if any(_is_unread(row, link) for row in rows)
+        ]
+        self.tanks = [
+            tank
+            for tank in simulator.tanks
+            if any(not (row.interval or is_read(row, tank)) for row in rows)
+        ]
+        self.modulated: list[str] = []
+        if modulated := {
+            arrays.link_ids[k] for k in arrays.logic.modulated & arrays.logic.by_feedback
+        }:
+            probed = (rows[row] for row in observations.spread_rows(_PROBED_ROWS))
+            assumed = {link for row in probed for link in assumed_links(simulator, row)}
+            choices = (
+                link for link in assumed & modulated if possible_settings(simulator, link)[1:]
+            )
+            self.modulated = sorted(choices)
+
+    def best(self, row: Observations) -> Conditions:
+        known = row.conditions[0]
+        unread = [link for link in self.switched if _is_unread(known, link)]
+        unset = [link for link in self.modulated if link not in known.settings]
+        tanks = [tank for tank in self.tanks if not is_read(known, tank)]
+        if not (unread or unset or tanks):
+            return known
+        state = self._setup.simulator.snapshot(known)
+        own = {link: bool(state.status[state.link_index[link]]) for link in unread}
+        levels = dict(zip(tanks, map(StartingLevel, state.pressures(tanks)), strict=True))
+        start = replace(known, tank_levels={**known.tank_levels, **levels})
+        best = replace(start, link_statuses={**self._held(known, own), **known.link_statuses})
+        misfit, reached = _row_fit(self._setup, row, best)
+        readings = int(np.isfinite(row.values).sum())
+        if not noise.contradicts(misfit, readings):
+            return best
+
+        def improved(options: Iterator[Conditions]) -> tuple[Conditions, float, dict[str, float]]:
+            found, to_beat = (best, misfit, reached), _CLEARLY_BETTER * misfit
+            for option in options:
+                left, ends = _row_fit(self._setup, row, option)
+                if left < to_beat:
+                    found, to_beat = (option, left, ends), left
+            return found
+
+        best, misfit, reached = improved(self._other_statuses(best, own))
+        for link in unset[:_MOST_CHOICES] if noise.contradicts(misfit, readings) else ():
+            settings = possible_settings(self._setup.simulator, link)[:_MOST_CHOICES]
+            options = [replace(best, settings={**best.settings, link: each}) for each in settings]
+            best, misfit, reached = improved(iter(options))
+        if tanks and noise.contradicts(misfit, readings):
+            best, _, _ = improved(self._other_tank_states(known, best, reached))
+        return best
+
+    def _held(self, known: Conditions, own: dict[str, bool]) -> dict[str, bool]:
+        """The statuses to fix. Those that a flow or pressure sets must respond to a leak."""
+        simulator = self._setup.simulator
+        if known.interval:  # a fixed status would hold throughout
+            return {}
+        responding = {
+            k for k in own if simulator.link_index[k] in simulator.arrays.logic.by_solution
+        }
+        return {link: status for link, status in own.items() if link not in responding}
+
+    def _other_statuses(self, best: Conditions, own: dict[str, bool]) -> Iterator[Conditions]:
+        flipped = [own | {link: not own[link]} for link in list(own)[:_MOST_CHOICES]]
+        usual = [{link: statuses[link] for link in own} for statuses in self._usual] if own else []
+        tried = [best.link_statuses]
+        for choice in [own, *usual, *flipped]:
+            if (statuses := {**best.link_statuses, **choice}) not in tried:
+                tried.append(statuses)
+                yield replace(best, link_statuses=statuses)
+
+    def _other_tank_states(
+        self, known: Conditions, best: Conditions, reached: dict[str, float]
+    ) -> Iterator[Conditions]:
+        """Tanks just off the limit that the model has them at, or at one that the fit ran into."""
+        others = reached | off_tank_limits(self._setup.simulator, known)
+        for chosen in [*([tank] for tank in others), *([list(others)] * (len(others) > 1))]:
+            levels = {tank: StartingLevel(others[tank]) for tank in chosen}
+            yield replace(best, tank_levels={**best.tank_levels, **levels})
+
+    @cached_property
+    def _usual(self) -> list[dict[str, bool]]:
+        """The combinations of statuses that occur in the model's own run."""
+        simulator, links = self._setup.simulator, self.switched
+        states = simulator.extended(np.linspace(0, simulator.duration, 169).round())
+        seen = dict.fromkeys(
+            tuple(bool(state.status[simulator.link_index[link]]) for link in links)
+            for state in states
+        )
+        return [dict(zip(links, statuses, strict=True)) for statuses in seen][:_MOST_CHOICES]
+
+
+def _is_unread(row: Conditions, link: str) -> bool:
+    """A speed or setting gives the status too."""
+    return link not in row.link_statuses and link not in row.settings
+
+
+def row_misfit(setup: FitSetup, row: Observations, conditions: Conditions) -> float:
+    """What is left of one row's misfit after the best levels and the best single leak."""
+    return _row_fit(setup, row, conditions)[0]
+
+
+def _row_fit(
+    setup: FitSetup, row: Observations, conditions: Conditions
+) -> tuple[float, dict[str, float]]:
+    """That misfit, and the limits of unread tanks that the fit runs into."""
+    tanks = setup.simulator.tanks
+    unread = [tank for tank in tanks if not is_read(conditions, tank)]
+    try:
+        modelled = row.sensors.read(setup.simulator.snapshot(conditions))
+        if np.any(np.isnan(modelled) & ~np.isnan(row.values[0])):
+            return np.inf, {}
+        forward = Forward(setup, replace(row, conditions=(conditions,)))
+        linearised = Linearisation(forward, forward.no_leak())
+    except SimulationError:
+        return np.inf, {}
+    linear = linearised.linear
+    coefficients = linear.sized(linear.exchanged([], 1))
+    if unread and (fit := linearised.step(coefficients)):
+        levels = forward.nuisance.applied(fit.nuisance)[0].tank_levels
+        reached = {
+            tank: limit
+            for tank in unread
+            for limit in (tanks[tank].min_level, tanks[tank].max_level)
+            if 0 < abs(levels[tank] - limit) < _AT_LIMIT
+        }
+        if reached:  # the linear fit would have gone past it
+            return fit.misfit, reached
+    return linear.misfit(coefficients), {}
