@@ -30,7 +30,10 @@ FAULTS = ("stuck", "offset", "offset begins", "drift", "swapped", "mislabelled")
 
 def model(roughness: float | np.ndarray = 120) -> str:
     hourly = grid(roughness=roughness).replace("Timestep 6:00", "Timestep 1:00")
-    return hourly.replace("0.6 1.0 1.4 1.0", DAY).replace(" 150 ", " 100 ")
+    return (
+        hourly.replace("0.6 1.0 1.4 1.0", DAY).replace(" 150 ", " 100 ")
+        + "Unbalanced Continue 10\n"
+    )
 
 
 def readings(case: str, count: int, rng: np.random.Generator) -> tuple[pd.DataFrame, set[str]]:

@@ -56,4 +56,10 @@ def test_what_may_be_a_leak_that_began_is_kept(tmp_path, event):
     else:  # one sensor, but three rows
         pressures.loc[9:, "J23"] -= 1
     result = run(scenario(tmp_path, grid(), pressures=pressures), max_leaks=1)
-    assert len(result.fit) == pressures.size
+    assert "spikes" not in result.summary
+    if event == "burst":
+        assert len(result.fit) == pressures.size
+    else:  # no leak moves one sensor of a grid alone, so it is the sensor
+        assert result.sensor_faults[["sensor", "fault", "readings"]].values.tolist() == [
+            ["J23", "offset", 3]
+        ]

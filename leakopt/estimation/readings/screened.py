@@ -14,6 +14,8 @@ def screened(
     readings: Readings,
     observations: Observations,
     least_offset: float = screening.LEAST_OFFSET,
+    *,
+    states: bool = True,
 ) -> Observations:
     """What `observe` gave, with a warning for all that is set aside or assumed.
 
@@ -22,10 +24,12 @@ def screened(
         readings: The scenario's tables.
         observations: Their rows.
         least_offset: A sensor that is off by fewer metres is left to the fit. It may be infinite.
+        states: Whether to settle the statuses, settings and full tanks that are not read.
     """
     if readings.drop_faults:
         observations = screening.without_dead_readings(setup, observations)
-    observations = with_link_statuses(setup, observations)
+    if states:
+        observations = with_link_statuses(setup, observations)
     check_plausible(setup, readings, observations)
     if readings.drop_faults:
         observations = screening.without_faulty_sensors(setup, observations, least_offset)

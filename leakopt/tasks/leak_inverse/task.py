@@ -8,10 +8,10 @@ import pandas as pd
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations, Sensors
 from leakopt.estimation.programs.solving import proof_summary
-from leakopt.estimation.readings.description import describe, sensor_faults, warn_of_faults
-from leakopt.estimation.readings.link_statuses import with_link_statuses
+from leakopt.estimation.readings.description import describe, in_words, sensor_faults
+from leakopt.estimation.readings.faults.screening import LEAST_OFFSET
 from leakopt.estimation.readings.loading import observe
-from leakopt.estimation.readings.plausibility import check_plausible
+from leakopt.estimation.readings.screened import screened
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.leak_inverse.berglund.output import berglund_output
 from leakopt.tasks.leak_inverse.berglund.responses import ResponseLibrary
@@ -19,6 +19,7 @@ from leakopt.tasks.leak_inverse.berglund.screening import solve_and_screen
 from leakopt.tasks.leak_inverse.inputs import Inversion, open_inversion
 from leakopt.tasks.leak_inverse.joint.estimate import estimate
 from leakopt.tasks.leak_inverse.joint.output import joint_output
+from leakopt.tasks.leak_inverse.joint.record_change import since_change
 from leakopt.tasks.leak_inverse.joint.spikes import estimate_without_spikes
 from leakopt.tasks.leak_inverse.settings import LeakInverse
 from leakopt.tasks.leak_inverse.trials import synthetic
@@ -60,10 +61,17 @@ def _with_table(output: Output, name: str, table: pd.DataFrame) -> Output:
 
 
 def _joint(inversion: Inversion, observations: Observations) -> Output:
-    if not inversion.settings.drop_spikes:
-        return joint_output(inversion, estimate(inversion, observations))
-    found, spikes = estimate_without_spikes(inversion, observations)
-    return _with_table(joint_output(inversion, found), "spikes", spikes)
+    if inversion.settings.drop_spikes:
+        found, spikes = estimate_without_spikes(inversion, observations)
+    else:
+        found, spikes = estimate(inversion, observations), pd.DataFrame()
+    found, changed = since_change(inversion, observations, found)
+    doubts = [in_words(observations, fault) for fault in observations.faults if fault.doubtful]
+    doubts += [f"the record changes at {changed}"] if changed else []
+    output = joint_output(inversion, found, doubts)
+    if changed:
+        output = replace(output, summary=output.summary | {"record_changes_at": changed})
+    return _with_table(output, "spikes", spikes)
 
 
 def _observations(inversion: Inversion) -> Observations:
@@ -77,18 +85,20 @@ def _observations(inversion: Inversion) -> Observations:
         return synthetic.draw_trial(inversion, trials, sensors, sites, 1)[1]
     assert settings.readings
     observations = observe(inversion, settings.readings, settings.period, settings.baseline)
-    if settings.method == "joint":
-        observations = with_link_statuses(inversion, observations)
-    else:
-        nodes = observations.sensors.pressures
-        values = observations.values[:, : len(nodes)]
-        # A row with flows alone would be a sub-period with nothing to fit, and so the best one.
-        rows = np.flatnonzero(~np.isnan(values).all(axis=1)).tolist()
-        if not rows:
-            raise InputError("no pressure is read in it", key="period")
-        observations = replace(
-            observations, sensors=Sensors(nodes, tags=observations.sensors.tags), values=values
-        ).rows(rows)
-    check_plausible(inversion, settings.readings, observations)
-    warn_of_faults(observations)
-    return observations
+    # What a stated error of elevation allows is no fault.
+    least_offset = max(
+        LEAST_OFFSET, 4 * settings.model_error.elevation if settings.model_error else 0
+    )
+    is_joint = settings.method == "joint"
+    observations = screened(
+        inversion, settings.readings, observations, least_offset, states=is_joint
+    )
+    if is_joint:
+        return observations
+    sensors = Sensors(observations.sensors.pressures, tags=observations.sensors.tags)
+    values = observations.values[:, : len(sensors.pressures)]
+    # A row with flows alone would be a sub-period with nothing to fit, and so the best one.
+    rows = np.flatnonzero(~np.isnan(values).all(axis=1)).tolist()
+    if not rows:
+        raise InputError("no pressure is read in it", key="period")
+    return replace(observations, sensors=sensors, values=values).rows(rows)

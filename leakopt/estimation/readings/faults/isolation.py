@@ -228,7 +228,8 @@ class _Isolation:
 
     def _reads(self, at: int, anomaly: np.ndarray) -> str:
         metres = np.nanmean(anomaly) * self._fits.deviations[at]
-        return f"it reads {abs(metres):.2f} m {'above' if metres > 0 else 'below'} what the others imply"
+        side = "above" if metres > 0 else "below"
+        return f"it reads {abs(metres):.2f} m {side} what the others imply"
 
     def _named(self, account: _Account) -> list[SensorFault]:
         at, names = account.sensors[0], self._sensors.names
@@ -253,8 +254,9 @@ class _Isolation:
         if np.nanmin(distances) < allowed:
             node = list(self._setup.network.nodes)[int(np.nanargmin(distances))]
             return self._fault(at, "mislabelled", f"it reads as a sensor at {node} would")
+        metres = np.sqrt(np.nanmean(anomaly**2)) * deviation
         evidence = (
-            f"it is {np.sqrt(np.nanmean(anomaly**2)) * deviation:.2f} m from what the others imply, "
+            f"it is {metres:.2f} m from what the others imply, "
             "and no leak explains that; a shut valve or a large user near it would look the same"
         )
         return self._fault(at, "inconsistent", evidence, doubtful=True)

@@ -51,8 +51,8 @@ def _set_aside(observations: Observations, faults: Iterable[SensorFault]) -> Obs
     left = np.isfinite(values[:, : observations.sensors.metered]).any(axis=1)
     if not left.any():
         raise InputError(
-            f"no reading is left to fit: '{faults[0].id}' is {faults[0].kind} ({faults[0].evidence}), "
-            "and any other sensor is faulty too",
+            f"no reading is left to fit: '{faults[0].id}' is {faults[0].kind} "
+            f"({faults[0].evidence}), and any other sensor is faulty too",
             key="readings",
             remedy="Set `readings.drop_faults: false` to fit them as read.",
         )
