@@ -55,11 +55,11 @@ def with_best_states(setup: FitSetup, observations: Observations) -> Observation
             "Add `readings.statuses`.",
             *(", ".join(search.switched[:10]), used),
         )
-    if search.modulated:
+    if search.assumed:
         logger.warning(
             "The setting of %s depends on the past or on a level that is not read. The setting %s "
             "is used, and a wrong one can pass for a leak. Add `readings.settings`.",
-            *(", ".join(search.modulated[:10]), used),
+            *(", ".join(search.assumed[:10]), used),
         )
     if not (search.switched or search.modulated or search.tanks):
         return observations
@@ -87,16 +87,17 @@ class _StateSearch:
             for tank in simulator.tanks
             if any(not (row.interval or is_read(row, tank)) for row in rows)
         ]
-        self.modulated: list[str] = []
-        if modulated := {
-            arrays.link_ids[k] for k in arrays.logic.modulated & arrays.logic.by_feedback
-        }:
-            probed = (rows[row] for row in observations.spread_rows(_PROBED_ROWS))
-            assumed = {link for row in probed for link in assumed_links(simulator, row)}
-            choices = (
-                link for link in assumed & modulated if possible_settings(simulator, link)[1:]
-            )
-            self.modulated = sorted(choices)
+        # A leak can step such a setting, and no slope leads a fit across a step.
+        stepped = (arrays.link_ids[k] for k in arrays.logic.modulated & arrays.logic.by_feedback)
+        self.modulated = sorted(
+            link
+            for link in stepped
+            if possible_settings(simulator, link)[1:]
+            and any(link not in row.settings for row in rows)
+        )
+        probed = observations.spread_rows(_PROBED_ROWS) if self.modulated else []
+        assumed = {link for row in probed for link in assumed_links(simulator, rows[row])}
+        self.assumed = sorted(assumed.intersection(self.modulated))
 
     def best(self, row: Observations) -> Conditions:
         known = row.conditions[0]

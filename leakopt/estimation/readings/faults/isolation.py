@@ -156,6 +156,7 @@ class _Isolation:
         """The likeliest exchanges of two columns and reversals of a flow, with what they give."""
         values, free, scale = self._values, self._fits.leak_free, self._fits.deviations
         is_flow, count = self._sensors.is_flow, values.shape[1]
+        changes: list[tuple[str, tuple[int, ...], tuple[int, ...], int]]
         changes = [("reversed", (at,), (at,), -1) for at in range(count) if is_flow[at]]
         pairs = ((a, b) for a, b in combinations(range(count), 2) if is_flow[a] == is_flow[b])
         changes += [("swapped", (a, b), (b, a), 1) for a, b in pairs]

@@ -1,10 +1,12 @@
 """A record that changes midway: leaks that run throughout fit neither part, and land elsewhere."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
 from leakopt.estimation import noise
+from leakopt.estimation.observations import Observations
 from leakopt.estimation.readings.faults.change_point import find_break
 from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.estimate import Estimate, estimate
