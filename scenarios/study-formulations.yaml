@@ -1,4 +1,4 @@
-# Formulation against solver: root bounds, nodes and a performance profile. About three minutes.
+# Formulation against solver: root bounds, nodes and a performance profile. Some minutes.
 task: flow_campaign
 title: Bisection formulations against solvers
 network: networks/grid-1.inp

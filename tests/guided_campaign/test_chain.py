@@ -1,8 +1,10 @@
 import pytest
 
 import leakopt
+from leakopt.errors import NoAnswerError
 from leakopt.scenario.draft import read_scenario
 from leakopt.study.jobs import settings_of
+from leakopt.tasks.guided_campaign import task
 
 NOISE = {"pressure": "0.01 m", "demand": 0.01}
 CHAIN = {
@@ -65,3 +67,17 @@ def test_a_fault_in_a_step_is_named_by_its_whole_key(overrides, complaint):
 def test_the_prior_floor_is_not_called_idle(caplog):
     leakopt.check(CHAIN, overrides={"campaign.prior_floor": 0.1, "campaign.effort": 2})
     assert "`effort` has no effect" in caplog.text and "prior_floor" not in caplog.text
+
+
+def test_a_plan_that_fails_is_a_row(monkeypatch):
+    case, calls = task._case, iter([False, True])
+
+    def fails_first(*arguments):
+        if not next(calls):
+            raise NoAnswerError("no cut")
+        return case(*arguments)
+
+    monkeypatch.setattr(task, "_case", fails_first)
+    chain = leakopt.run(CHAIN, overrides={"inverse.trials.count": 2})
+    assert chain.trials.to_numpy().tolist() == [[1, "no cut"]]
+    assert (list(chain.cases["trial"]), chain.summary["trials_failed"]) == ([2], 1)

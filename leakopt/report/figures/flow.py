@@ -52,6 +52,7 @@ def against_blind(result: Result, atlas: Atlas) -> Plot | None:
         bars = axes.barh(list(costs), list(costs.values()), 0.6, color=[GREY, BLUE])
         axes.bar_label(bars, [number(cost, 3) for cost in costs.values()], padding=4)
         axes.set_xlabel("Expected cost (measurements, or the cost table's units)")
+        axes.set_ylabel("Setting")
         axes.margins(x=0.1)
         axes.grid(False, axis="y")
 

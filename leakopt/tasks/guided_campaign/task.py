@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from leakopt.errors import InputError
+from leakopt.errors import InputError, NoAnswerError
 from leakopt.progress import no_progress
 from leakopt.scenario.fields import TableFile
 from leakopt.tasks import get_task
@@ -34,9 +34,11 @@ def run(job: Job[GuidedCampaign]) -> Output:
     leaks, candidates = tables["trial_leaks"].set_index("trial"), tables["trial_candidates"]
     blind = _call(job, "campaign", "run")
 
+    def priors(trial: int) -> pd.DataFrame:
+        return candidates.loc[candidates["trial"] == trial, ["node", "probability"]]
+
     def guided(trial: int) -> Output:
-        prior = candidates.loc[candidates["trial"] == trial, ["node", "probability"]]
-        if prior.empty:
+        if (prior := priors(trial)).empty:
             return blind
         quiet, table = replace(job, progress=no_progress), TableFile.model_validate(prior)
         return _call(quiet, "campaign", "run", prior=table, blind_plan=False)
@@ -46,8 +48,18 @@ def run(job: Job[GuidedCampaign]) -> Output:
             return {}
         return {"cases": _case(str(leaks.at[trial, "node"]), blind, guided(trial))}
 
-    cases = run_trials(job, trials.count, play, name="Plans").finished["cases"]
-    summary = _figures(cases) | {"trials_failed": trials.count - len(cases)} | placement_figures
+    def given(trial: int) -> str:
+        return leaks[leaks.index == trial].to_csv() + priors(trial).to_csv(index=False)
+
+    played = run_trials(job, trials.count, play, name="Plans", given=given)
+    inverted = inverse.tables["trials"].reindex(columns=["trial", "error"]).dropna()
+    errors = dict(zip(inverted["trial"], inverted["error"], strict=True)) | played.errors
+    if "cases" not in played.finished:
+        raise NoAnswerError("No trial finished. Trial {}: {}".format(*min(errors.items())))
+    cases = played.finished["cases"]
+    if errors:
+        tables["trials"] = pd.DataFrame(sorted(errors.items()), columns=["trial", "error"])
+    summary = _figures(cases) | {"trials_failed": len(errors)} | placement_figures
     summary |= {key: blind.summary[key] for key in blind.summary.keys() & {"partitioner"}}
     shown, plan = cases[cases["trial"].isin(candidates["trial"])], None
     if len(shown):
