@@ -57,6 +57,15 @@ class Runs:
         case, file = self.case, self.folder / "valves.csv"
         rows = [f"{pipe},{pipe},{node}\n" for pipe, node in case.valves.items()]
         file.write_text("".join(["valve,link,node\n", *rows]), encoding="utf-8")
+        try:
+            return self._valve_campaign(units, file)
+        except leakopt.NoAnswerError as error:
+            if "cannot be divided" not in str(error):
+                raise
+            return None  # no stage is safe, so there is none to check
+
+    def _valve_campaign(self, units, file):
+        case = self.case
         return self.run(
             "valve_campaign",
             units,
@@ -104,11 +113,14 @@ def other_units(runs):
 def safe_stages(runs):
     """A plan's known loss may be anywhere at its first stage, so also at the user's junction."""
     case, result = runs.case, runs.valves(runs.town.units)
+    if result is None:
+        return
     steps = [step for step in result.plan["steps"] if step["closed"]]
     margins = _margins(result)
     for step in steps:
         loss = case.known_loss if step["parent"] is None else 0
-        least = oracle.least_pressure(case.town, case.user, case.window, step["closed"], loss)
+        shut = step["closed"] + step["stop_pumps"]
+        least = oracle.least_pressure(case.town, case.user, case.window, shut, loss)
         margin, claimed = least - case.limit, margins[step["id"], *step["closed"]]
         fault = f"shutting {step['closed']} leaves {margin:.2f} m to spare, not {claimed:.2f}"
         assert margin > -HEAD, f"unsafe: {fault}"
@@ -128,6 +140,8 @@ def flow_balance(runs):
 def valve_balance(runs):
     """Each part that is read loses the whole leak or nothing, and the search ends on the leak."""
     case, result = runs.case, runs.valves(runs.town.units)
+    if result is None:
+        return
     for row in result.balances.itertuples():
         error = min(abs(row.loss_lps), abs(row.loss_lps - case.leak_flow))
         assert error < BALANCE, f"{row.subregion} loses {row.loss_lps:.3f} of {case.leak_flow} L/s"
@@ -142,6 +156,8 @@ def _leaks(result):
 
 
 def _margins(result):
+    if result is None:
+        return {}
     closed = {step["id"]: step["closed"] for step in result.plan["steps"]}
     stages = result.stages.itertuples()
     return {(row.step, *closed[row.step]): round(row.pressure_margin_m, 3) for row in stages}

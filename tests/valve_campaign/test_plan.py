@@ -2,12 +2,14 @@ from functools import cache
 
 import pytest
 from valve_campaign.districts import cells, chain, grid, planner_for
+from valve_campaign.test_model import connected_sides
 
 import leakopt
-from leakopt.errors import InputError
+from leakopt.errors import InputError, NoAnswerError
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import load_network
 from leakopt.tasks.valve_campaign.cuts import candidates
+from leakopt.tasks.valve_campaign.front import front_table
 from leakopt.tasks.valve_campaign.plan import build_plan
 
 
@@ -54,7 +56,7 @@ def weak_ring(tmp_path):
 def test_shortcuts_and_the_plain_model_agree_at_every_stage(
     weak_ring, monkeypatch, most_enumerated
 ):
-    monkeypatch.setattr(candidates, "_MOST_ENUMERATED", most_enumerated)  # 2 brings in annealing
+    monkeypatch.setattr(candidates, "_MOST_ENUMERATED", most_enumerated)  # 2 brings in the diagram
     scenario, limit = weak_ring
     with planner_for(scenario) as quick, planner_for(scenario | {"shortcuts": False}) as plain:
         steps = build_plan(quick)
@@ -103,30 +105,22 @@ def test_pressure_is_kept_through_the_whole_window(tmp_path):
     scenario["critical_users"] = [{"node": "b1", "min_pressure": "40 m"}]
     short, long = (scenario | {"window": {"from": "02:00", "to": to}} for to in ("03:00", "06:00"))
     assert leakopt.run(short).summary["first_cut"] == ["V0_1"]
-    assert leakopt.run(long).summary["blocking_users"] == ["b1"]
+    with pytest.raises(NoAnswerError, match="no safe cut remains: user 'b1'"):
+        leakopt.run(long)
 
 
 def test_negative_pressure_is_reported_and_can_be_ruled_out(tmp_path):
     scenario = cells(tmp_path / "n.inp", grid(2, 3), fed=(0, 5), diameter=45, seed=4)
     unguarded, guarded = leakopt.run(scenario), leakopt.run(scenario | {"min_pressure": "0 m"})
-    assert any("below zero" in warning for warning in unguarded.warnings)
+    unsafe = [step["id"] for step in unguarded.plan["steps"] if step["unsafe"]]
+    assert unsafe == list(unguarded.stages.step[unguarded.stages.junctions_below_zero > 0])
+    assert any(f"unsafe (step {unsafe[0]}" in warning for warning in unguarded.warnings)
+    assert (unguarded.summary["unsafe_stages"], guarded.summary["unsafe_stages"]) == (
+        len(unsafe),
+        0,
+    )
     assert len(guarded.stages) > 0
     assert guarded.stages.junctions_below_zero.sum() == 0
-
-
-def test_a_pump_shut_in_behind_a_valve_draws_a_warning(tmp_path):
-    # 10 hp lifts 100 gpm by 120 m, and the 1 gpm left in front of the valve by 12 km.
-    (tmp_path / "n.inp").write_text(
-        "[JUNCTIONS]\na 0 0\nb 0 1\nc 0 99\n[RESERVOIRS]\nR 10\n[PUMPS]\nP R a POWER 10\n"
-        "[PIPES]\nab a b 100 6 120\nbc b c 100 6 120\n[OPTIONS]\nUnits GPM\n"
-    )
-    (tmp_path / "v.csv").write_text("link,node\nbc,b\n")
-    valves = {"file": tmp_path / "v.csv"}
-    result = leakopt.run(
-        {"task": "valve_campaign", "network": tmp_path / "n.inp", "valves": valves}
-    )
-    assert result.summary["max_pressure_change_m"] == pytest.approx(11940, rel=0.01)
-    assert any("not physical" in warning for warning in result.warnings)
 
 
 def test_hydraulic_impact_of_a_stage_equals_two_simulations(tmp_path):
@@ -175,24 +169,40 @@ def test_lookahead_reaches_the_fewest_operations_that_any_plan_can(tmp_path):
         ]
         return min(options, default=pipes * len(closed))
 
-    total = leakopt.run(scenario | {"method": "lookahead"}).cases.operations.sum()
+    result = leakopt.run(scenario | {"method": "lookahead"})
+    total = result.cases.operations.sum()
+    assert 0.7 < result.summary["operations_lower_bound"] / result.summary["mean_operations"] <= 1
     assert total == fewest(frozenset(district.graph), frozenset())
     assert total < leakopt.run(scenario).cases.operations.sum()
 
 
-def test_a_users_model_is_obeyed(tmp_path):
-    from leakopt.tasks.formulations import built_in_formulation
+def test_the_front_equals_enumeration_and_each_range_of_w_selects_its_cut(tmp_path):
+    scenario = cells(tmp_path / "n.inp", [*grid(3, 3), (8, 9)], fed=(0, 8), seed=3)
+    with planner_for(scenario) as planner:
+        district = planner.district
+        best = {}
+        for side in connected_sides(district.graph):
+            imbalance = abs(2 * sum(map(district.length.get, side)) / district.total_length - 1)
+            size = len(district.cut_around(side))
+            best[size] = min(imbalance, best.get(size, 1))
+        truth = {n: x for n, x in best.items() if all(x < best[m] for m in best if m < n)}
+    with planner_for(scenario | {"shortcuts": False}) as planner:
+        by_solver = front_table(planner)
+    for front in (by_solver, leakopt.run(scenario | {"front": True}).front):
+        assert dict(zip(front.operations, front.imbalance, strict=True)) == pytest.approx(truth)
+        assert front.proven.all()
+    assert len(front.dropna()) > 1
+    for row in front.dropna().itertuples():
+        for w in (row.w_from + 1e-4, row.w_to - 1e-4):
+            assert min(best, key=lambda n: w * n / 13 + (1 - w) * best[n]) == row.operations
 
-    def never_v1_2(problem):
-        model = built_in_formulation("valve_bisection.py", "valve_bisection")(problem)
-        model.closed["V1_2"].fix(0)
-        return model
 
-    result = leakopt.run(cells(tmp_path / "n.inp", chain(4)) | {"model": never_v1_2})
-    assert set(result.stages.closed) == {"V0_1", "V2_3"}
-
-
-def test_a_stage_that_gives_up_claims_no_proof(weak_ring):
-    result = leakopt.run(weak_ring[0] | {"shortcuts": False, "max_rejections": 1})
-    assert result.status == "feasible"
-    assert "though one may exist" in result.plan["steps"][0]["stop"]
+def test_equally_good_cuts_give_a_band(tmp_path):
+    scenario = cells(tmp_path / "n.inp", chain(6)) | {"w": 1}  # every cut is one valve
+    summary, plain = (
+        leakopt.run(scenario | {"tie_samples": 3}).summary,
+        leakopt.run(scenario).summary,
+    )
+    assert summary["mean_operations"] == plain["mean_operations"]
+    assert summary["mean_operations_low"] <= plain["mean_operations"]
+    assert summary["mean_operations_low"] < summary["mean_operations_high"]

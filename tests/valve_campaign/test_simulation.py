@@ -54,6 +54,7 @@ def test_a_leak_below_the_tolerance_is_reported_as_missed(tmp_path, caplog):
     assert "missed 1 of 2 leaks" in caplog.text
 
 
+@pytest.mark.slow
 def test_three_leaks_on_ky22(shared):
     network = str(shared / "networks/ky22_v.inp")
     scenario = {"task": "valve_campaign", "network": network, "valves": {"types": ["TCV"]}}

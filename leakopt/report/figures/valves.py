@@ -17,8 +17,9 @@ from leakopt.report.maps.layers import (
     grouped,
     link_layer,
     node_layer,
+    valve_layer,
 )
-from leakopt.report.palette import BLUE, GREEN, GROUPS, INK, ORANGE, RED, SLATE
+from leakopt.report.palette import BLUE, GREEN, GROUPS, ORANGE, RED, SLATE
 from leakopt.report.plot import (
     Plot,
     histogram,
@@ -45,7 +46,7 @@ def segments(result: Result, atlas: Atlas) -> Plot:
     pipes = link_layer(atlas, "", links["id"], notes=[f"segment {n}" for n in links["segment"]])
     touching = zip(valves["segment_a"], valves["segment_b"], strict=True)
     layers = grouped(pipes, links["segment"], group_colours(members["segment"], touching))
-    marks = replace(_valve_layer(result, atlas), size=min(8, 1.5 * dot_size(len(valves))))
+    marks = replace(valve_layer(result, atlas), size=min(8, 1.5 * dot_size(len(valves))))
     operable = valves["operable"].to_numpy(bool)
     layers += [
         marks.taken(np.flatnonzero(operable), label="Valve", named=len(valves) <= 30),
@@ -82,6 +83,27 @@ def costs(result: Result, atlas: Atlas) -> Plot:
 
     caption = f"Over a leak in each of {counted(len(result.cases), 'pipe')} in turn."
     return Plot("costs", "What finding a leak costs", caption, draw)
+
+
+def supply(result: Result, atlas: Atlas) -> list[Plot]:
+    stages = result.stages
+    if "demand_without_supply_lps" not in stages or not stages["junctions_without_supply"].any():
+        return []
+    cutting = stages[stages["junctions_without_supply"] > 0]
+
+    def draw(figure: Figure) -> None:
+        left, right = panels(figure, 2)
+        histogram(left, cutting["junctions_without_supply"], "Junctions cut off (count)", "Stages")
+        histogram(right, cutting["demand_without_supply_lps"], "Demand cut off (L/s)", "Stages")
+
+    worst = cutting.loc[cutting["junctions_without_supply"].idxmax()]
+    caption = (
+        f"{len(cutting)} of the plan's {counted(len(stages), 'stage')} cut customers off. Step "
+        f"{worst['step']} cuts off the most junctions: {worst['junctions_without_supply']},"
+        f" which use {number(worst['demand_without_supply_lps'], 3)} L/s. The keys "
+        "max_dry_junctions and max_dry_demand set limits."
+    )
+    return [Plot("supply", "Customers without supply", caption, draw)]
 
 
 def regions(result: Result, atlas: Atlas) -> Plot:
@@ -126,18 +148,6 @@ def balances(result: Result, atlas: Atlas) -> Plot:
     return Plot("balances", "Water balances", caption, draw, rows_height(len(rows)))
 
 
-def _valve_layer(result: Result, atlas: Atlas) -> Layer:
-    """A valve that sits by a node is drawn near that end of its link."""
-    valves = result.valves
-    nodes, starts = valves["node"].fillna(""), atlas.links["start"][valves["link"]]
-    at = [
-        "middle" if not node else "start" if node == start else "end"
-        for node, start in zip(nodes, starts, strict=True)
-    ]
-    places = atlas.spots(valves["link"], at)
-    return Layer("Shut valve", list(valves["valve"]), places, INK, 10, "s", named=True)
-
-
 def _users(result: Result, atlas: Atlas) -> Layer:
     nodes = [user["node"] for user in result.scenario.get("critical_users") or ()]
     return node_layer(atlas, "Critical user", nodes, size=12, marker="D", hollow=True, named=True)
@@ -145,7 +155,7 @@ def _users(result: Result, atlas: Atlas) -> Layer:
 
 def _campaign(result: Result, atlas: Atlas) -> Campaign:
     assert result.plan
-    shut = _valve_layer(result, atlas)
+    shut = valve_layer(result, atlas)
     dry = node_layer(atlas, "Loses supply", atlas.nodes.index, colour=SLATE, marker="x")
     valve_row, node_row = ({name: n for n, name in enumerate(x.names)} for x in (shut, dry))
 
@@ -154,6 +164,9 @@ def _campaign(result: Result, atlas: Atlas) -> Campaign:
         text = [f"{verb.capitalize()} {listed(valves, 30)}." for verb, valves in orders]
         if step["loses_supply"]:
             text.append(f"Without supply: {counted(len(step['loses_supply']), 'junction')}.")
+        if pumps := step.get("stop_pumps"):
+            text.insert(0, f"Stop pump {listed(pumps, 30)}.")
+        text += [f"Unsafe: {reason}" for reason in step.get("unsafe", ())]
         return Action(
             ", ".join(f"{verb} {len(valves)}" for verb, valves in orders) or "no operation",
             " ".join(text) or "A balance divides them with no operation.",

@@ -1,27 +1,32 @@
 """What shutting valves does to a network during the hours of the work."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions, Simulator, State
 from leakopt.tasks.valve_campaign.district import Cut, District, Part
+from leakopt.tasks.valve_campaign.pumps import STILL, PumpWatch
 from leakopt.tasks.valve_campaign.settings import Window
 
 _MINIMUM_NIGHT_FLOW = (2 * 3600.0, 5 * 3600.0)
-_STILL = 1e-5  # m3/s; the direction of a smaller flow is numerical noise
+_NODES_REMEMBERED = 3_000_000  # over all cached effects: a search simulates many thousand cuts
 
 
 @dataclass(frozen=True)
 class Effect:
-    """A stage against the same hours with every valve open."""
+    """A stage against the same hours with every valve open. Extremes cover every event."""
 
     dry_junctions: tuple[str, ...]  # lose supply at some time
-    dry_segments: Part  # hold a pipe that does
+    dry_demand: float  # their usual mean demand
+    dry_segments: Part  # hold a pipe that loses supply
+    stopped_pumps: tuple[str, ...]  # which the valves would shut in
     least_pressure: NDArray[np.float64]  # per node; -inf where it loses supply
+    most_pressure: NDArray[np.float64]  # per node; -inf where it never has any
     mean_pressure_change: float  # over the junctions that keep their supply
     max_pressure_change: float
     reversed_pipes: NDArray[np.bool_]  # per pipe, at some time
@@ -52,10 +57,17 @@ class ClosureHydraulics:
         self._ends = np.array(
             [[simulator.node_index[n] for n in (p.start, p.end)] for p in self.pipes]
         )
+        self._segments = self._segments_in(district)
         self._two_way = np.array([not pipe.check_valve for pipe in self.pipes])
         self._effects: dict[Cut, Effect] = {}
-        self._usual = self.run(frozenset())
-        self._usually_fed = self._fed_pipes(frozenset(), self._usual)
+        self._usually_shut = self._links_of(Cut())
+        self.usual = self._events(self._usually_shut, {})
+        self._usually_fed = self._fed_pipes(frozenset(), self.usual)
+        self._pumps = PumpWatch(simulator, self.usual)
+        junctions = slice(len(district.network.junctions))
+        regular = self._regular(self.usual)
+        self.usual_demand = np.mean([s.demand[junctions].clip(0) for s in regular], axis=0)
+        self.usually_supplied = np.any([s.supplied[junctions] for s in regular], axis=0)
 
     @property
     def fed_pipes(self) -> list[str]:
@@ -66,20 +78,56 @@ class ClosureHydraulics:
         """The same window after some valves have stuck, still compared with the usual one."""
         hydraulics = copy(self)
         hydraulics.district, hydraulics._effects = district, {}
+        hydraulics._segments = self._segments_in(district)
         return hydraulics
 
-    def conditions(self, closed: Cut, outflows: Mapping[str, float] | None = None) -> Conditions:
-        links = frozenset(valve.link for valve in self.district.shut_valves(closed))
-        return Conditions(closed=links, outflows=outflows or {})
+    def _segments_in(self, district: District) -> NDArray[np.intp]:
+        return np.array([district.segments.of_link[pipe.id] for pipe in self.pipes])
+
+    def conditions(self, closed: Cut) -> Conditions:
+        """The valves shut, and the pumps stopped."""
+        return Conditions(closed=self._links_of(closed).union(self.effect(closed).stopped_pumps))
 
     def run(self, closed: Cut, outflows: Mapping[str, float] | None = None) -> list[State]:
-        conditions = self.conditions(closed, outflows)
-        return self.simulator.extended(self.times, conditions, closed_from=self.times[0])
+        """The state at every hydraulic event of the window."""
+        return self._events(self.conditions(closed).closed, outflows or {})
 
     def effect(self, closed: Cut) -> Effect:
         if closed not in self._effects:
-            self._effects[closed] = self._compare(closed, self.run(closed))
+            if len(self._effects) * len(self.district.network.nodes) > _NODES_REMEMBERED:
+                del self._effects[next(filter(None, self._effects))]
+            self._effects[closed] = self._compare(closed, *self._run_stopping_pumps(closed))
         return self._effects[closed]
+
+    def _links_of(self, closed: Cut) -> frozenset[str]:
+        return frozenset(valve.link for valve in self.district.shut_valves(closed))
+
+    def _events(self, links: Collection[str], outflows: Mapping[str, float]) -> list[State]:
+        conditions = Conditions(closed=links, outflows=outflows)
+        return self.simulator.extended(
+            self.times, conditions, closed_from=self.times[0], events=True
+        )
+
+    def _regular(self, events: Sequence[State]) -> list[State]:
+        """Those at `times`, which every run has."""
+        at = {round(state.time): state for state in events}
+        return [at[round(time)] for time in self.times]
+
+    def _run_stopping_pumps(self, closed: Cut) -> tuple[list[State], set[str]]:
+        """Stop each pump that is shut in, for the whole window, until none is."""
+        links, stopped = self._links_of(closed), set[str]()
+        if links == self._usually_shut:
+            return self.usual, stopped
+        while True:
+            try:
+                states = self._events(links | stopped, {})
+            except SimulationError:
+                if not (found := self._pumps.without_outlet(links) - stopped):
+                    raise
+            else:
+                if not (found := self._pumps.shut_in(states, links) - stopped):
+                    return states, stopped
+            stopped |= found
 
     def falling_below(self, closed: Cut, limit: float) -> list[str]:
         """The junctions that keep their supply, but that `closed` takes below `limit`."""
@@ -97,7 +145,7 @@ class ClosureHydraulics:
 
     def dry_segments(self, closed: Cut, states: Sequence[State]) -> Part:
         dry = np.flatnonzero(self._usually_fed & ~self._fed_pipes(closed, states))
-        return self.district.segments_of(self.pipes[row].id for row in dry)
+        return frozenset(self._segments[dry].tolist())
 
     def _fed_pipes(self, closed: Cut, states: Sequence[State]) -> NDArray[np.bool_]:
         """A pipe with a shut valve at one end is still under pressure from the other."""
@@ -108,18 +156,25 @@ class ClosureHydraulics:
                 feeds[:, row, int(valve.node == self.pipes[row].end)] = False
         return np.asarray(feeds.any(axis=2).all(axis=0))
 
-    def _compare(self, closed: Cut, states: Sequence[State]) -> Effect:
+    def _compare(self, closed: Cut, events: Sequence[State], stopped: set[str]) -> Effect:
         junctions = self.district.network.junctions
-        now, usual = (np.array([s.pressure for s in run]) for run in (states, self._usual))
-        lost = (np.isnan(now) & ~np.isnan(usual)).any(axis=0)[: len(junctions)]
+        runs = self._regular(events), self._regular(self.usual)
+        now, usual = (np.array([s.pressure for s in run]) for run in runs)
+        least = least_pressure(events)
+        lost = (np.isnan(now) & ~np.isnan(usual)).any(axis=0)
+        lost |= np.isinf(least) & np.all([s.supplied for s in self.usual], axis=0)
+        dry = np.flatnonzero(lost[: len(junctions)])
         change = np.abs(now - usual)[:, : len(junctions)]
         change = change[~np.isnan(change)]
-        flow, before = (np.array([s.flow[self._links] for s in r]) for r in (states, self._usual))
-        moving = (np.abs(flow) > _STILL) & (np.abs(before) > _STILL)
+        flow, before = (np.array([s.flow[self._links] for s in r]) for r in runs)
+        moving = (np.abs(flow) > STILL) & (np.abs(before) > STILL)
         return Effect(
-            dry_junctions=tuple(junctions[index] for index in np.flatnonzero(lost)),
-            dry_segments=self.dry_segments(closed, states),
-            least_pressure=least_pressure(states),
+            dry_junctions=tuple(junctions[index] for index in dry.tolist()),
+            dry_demand=float(self.usual_demand[dry].sum()),
+            dry_segments=self.dry_segments(closed, events),
+            stopped_pumps=tuple(sorted(stopped)),
+            least_pressure=least,
+            most_pressure=np.max([np.where(s.supplied, s.pressure, -np.inf) for s in events], 0),
             mean_pressure_change=float(change.mean()) if change.size else 0.0,
             max_pressure_change=float(change.max(initial=0.0)),
             reversed_pipes=(moving & (flow * before < 0)).any(axis=0),

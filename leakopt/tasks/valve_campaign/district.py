@@ -45,6 +45,7 @@ class District:
         for valve, (a, b) in self.ends.items():
             if a != b:
                 self.graph.add_edge(a, b, valve)
+        self._beside = [[edge[1:] for edge in self.graph.edges(s, keys=True)] for s in self.graph]
 
         self.pipes: dict[int, list[str]] = defaultdict(list)
         for link in network.links.values():
@@ -64,9 +65,18 @@ class District:
 
     def parts(self, closed: Cut = frozenset()) -> list[Part]:
         """The subregions that no water passes between while `closed` are shut."""
-        hidden = [(*self.ends[valve], valve) for valve in closed]
-        remaining = nx.restricted_view(self.graph, [], hidden)
-        return sorted(map(frozenset, nx.connected_components(remaining)), key=min)
+        parts, seen = [], set()
+        for first in self.graph:
+            if first not in seen:
+                seen.add(first)
+                part = [first]
+                for segment in part:
+                    for other, valve in self._beside[segment]:
+                        if other not in seen and valve not in closed:
+                            seen.add(other)
+                            part.append(other)
+                parts.append(frozenset(part))
+        return parts
 
     def cut_around(self, side: Collection[int]) -> Cut:
         edges = self.graph.edges(keys=True)

@@ -10,6 +10,7 @@ from leakopt.hydraulics import Simulator
 from leakopt.network import Network
 from leakopt.network.valves import Valve, generate_valves, read_valves, valves_of_types
 from leakopt.tables import require_ids
+from leakopt.tables.files.source import TableSource
 from leakopt.tasks.base import Job
 from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics, window_times
 from leakopt.tasks.valve_campaign.district import District
@@ -55,7 +56,7 @@ def _valves(network: Network, settings: ValveCampaignSettings) -> list[Valve]:
         listed = read_valves(network, wanted)
         if twice := [valve.id for valve in listed if taken & {valve.id, valve.link}]:
             fault = f"`types` already has a valve of the same name or link as {', '.join(twice)}"
-            raise InputError(fault, file=wanted.file, remedy="Rename or remove it in the table.")
+            raise TableSource.of(wanted).error(fault, remedy="Rename or remove it in the table.")
         valves += listed
     if wanted.generate:
         valves = generate_valves(network, wanted.generate, settings.seed)

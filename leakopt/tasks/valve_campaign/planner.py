@@ -1,27 +1,28 @@
 """One campaign's method, asked for one stage at a time."""
 
-from collections.abc import Callable
+import random
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 from leakopt.tasks.base import Job
 from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics
-from leakopt.tasks.valve_campaign.cuts.best_cut import (
-    Choice,
-    best_by_model,
-    best_candidate,
-    good_cut,
-    start_search,
-)
+from leakopt.tasks.valve_campaign.cuts.best_cut import Choice, CutSearch, start_search
 from leakopt.tasks.valve_campaign.cuts.candidates import (
     CandidateCuts,
     block_candidates,
     karger_candidates,
 )
 from leakopt.tasks.valve_campaign.cuts.lookahead import Lookahead
+from leakopt.tasks.valve_campaign.cuts.safe_start import SafeStarts
+from leakopt.tasks.valve_campaign.cuts.simulation_loop import SimulationLoop
 from leakopt.tasks.valve_campaign.district import Cut, Part, Position
-from leakopt.tasks.valve_campaign.field.balance import Ledger, Pipes, Subregion
+from leakopt.tasks.valve_campaign.field.balance import Pipes
 from leakopt.tasks.valve_campaign.safety import Safety
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
+
+_WORTH_PRESSURE_ROWS = 0.05  # the least share of the district that a stuck stage must suspect
 
 
 class Planner:
@@ -30,7 +31,8 @@ class Planner:
         self.settings = job.settings
         self.hydraulics = hydraulics
         self.district = hydraulics.district
-        self.safety = Safety(hydraulics, job.settings.critical_users, job.settings.min_pressure)
+        self.safety = Safety(hydraulics, job.settings)
+        self.ties: random.Random | None = None  # breaks ties between equally good cuts, if set
 
     @cached_property
     def every_pipe(self) -> Pipes:
@@ -44,7 +46,11 @@ class Planner:
         method, samples, seed = self.settings.method, self.settings.samples, self.settings.seed
         if method == "karger":
             return karger_candidates(self.district, samples, seed)
-        return block_candidates(self.district, samples if method == "lookahead" else 0, seed)
+        return block_candidates(self.district, samples, seed)
+
+    @cached_property
+    def starts(self) -> SafeStarts:
+        return SafeStarts(self.safety)
 
     @cached_property
     def _lookahead(self) -> Lookahead:
@@ -54,47 +60,75 @@ class Planner:
         suspects = self.district.segments_of(self.every_pipe)
         return Position(suspects, leak_flow=self.settings.leak_flow)
 
-    def choose(self, position: Position) -> Choice:
+    def choose(self, position: Position, step: str = "stage") -> Choice:
+        """The next stage from `position`. `step` labels its rows in solves.csv."""
         if len(position.suspects) < 2:
             return Choice(None, "optimal")
         if sum(bool(part & position.suspects) for part in self.district.parts()) > 1:
             return Choice(frozenset(), "optimal")  # unconnected networks need no valve shut
-        search = start_search(self.settings, self.safety, position)
+        search = replace(start_search(self.safety, position), ties=self.ties)
         if self.settings.method == "karger":
-            return best_candidate(search, self.candidate_cuts)
-        looks_ahead = self.settings.method == "lookahead"
-        start = None
+            cuts = (item.cut for item in self.candidate_cuts.ranked(search.problem) if item.cut)
+            closed = next(filter(self._allowed(search, step), filter(search.accepts, cuts)), None)
+            return search.choice(closed, "karger", heuristic=True)
+        choice = self.best_cut(search, step, always_solve=not position.closed)
+        if self.settings.method == "lookahead" and choice.closed:
+            return self._lookahead.improve(search, choice.closed, self._allowed(search, step))
+        return choice
+
+    def best_cut(self, search: CutSearch, step: str, *, always_solve: bool) -> Choice:
+        """The safe cut that minimises equation 1, or the best found within the work limits.
+
+        Unless `always_solve`, a large mesh whose cut is at hand is not put to the solver.
+        """
+        loop = SimulationLoop(search, self.job, step)
+        start, found_by, ask = None, "", True
         if self.job.shortcuts:
-            start = good_cut(search, self.candidate_cuts, self.settings)
-            if start is None and not self.candidate_cuts.large_blocks:
-                return search.choice(None, "optimal")  # every cut has been tried
-        if looks_ahead and start:
-            return self._lookahead.improve(search, start)
-        choice = best_by_model(search, self.job, start)
-        return (
-            self._lookahead.improve(search, choice.closed)
-            if looks_ahead and choice.closed
-            else choice
-        )
+            start, found_by = self.starts.by_ranking(search), "enumeration"
+            if not search.proves(start):
+                start, found_by = next(iter(self.starts.by_search(search, start)), None), "search"
+            if search.proves(start):
+                ask = bool(start) and (always_solve or not self.starts.meshes(search.problem))
+            elif not always_solve:
+                spent = len(search.rejected) >= self.settings.max_rejections
+                ask = not spent and (start is None or loop.effort == 1)
+        if ask and (closed := loop.exactly(start)) != start:
+            return search.choice(closed, "solver")
+        if start or search.proves(None):
+            return search.choice(start, found_by)
+        share = sum(search.problem.suspect_length.values()) / self.district.total_length
+        worth_it = not self.job.shortcuts or share >= _WORTH_PRESSURE_ROWS
+        if worth_it and (closed := loop.with_pressure_rows()):
+            return search.choice(closed, "solver with pressure rows")
+        if self.settings.shortcuts and self.job.own_model:
+            found = self.starts.by_search(search, None)
+            if closed := self._first_usable(search, step, found):
+                return search.choice(closed, "search")
+        return search.choice(self._first_usable(search, step, search.cuts_at_hand()), "other stage")
+
+    def reconsider(self, position: Position, choice: Choice, step: str) -> Choice:
+        """Try the cuts that have proved safe since a stage gave up with `choice`."""
+        search = start_search(self.safety, position)
+        closed = self._first_usable(search, step, search.cuts_at_hand())
+        revived = replace(search.choice(closed, "other stage"), rejected=choice.rejected)
+        return revived if closed else choice
+
+    def _first_usable(self, search: CutSearch, step: str, cuts: Iterable[Cut]) -> Cut | None:
+        safe = (cut for cut in cuts if not self.safety.faults(cut, search.position))
+        tried = islice(safe, self.settings.max_rejections)
+        return next(filter(self._allowed(search, step), tried), None)
+
+    def _allowed(self, search: CutSearch, step: str) -> Callable[[Cut], bool]:
+        """The model's verdict on a cut that it did not propose. The shortcuts know the built-in."""
+        if self.job.shortcuts:
+            return lambda _: True
+        return SimulationLoop(search, self.job, f"{step}, check").allows
 
     def readable_parts(self, closed: Cut, watched: Pipes) -> list[Part]:
         """The subregions whose meters would see a leak on any of their `watched` pipes."""
         dry = self.hydraulics.effect(closed).dry_segments & self.district.segments_of(watched)
         parts = self.district.parts(closed)
         return [part for part in parts if part & self.district.sources and not part & dry]
-
-    def subregions(
-        self, closed: Cut, ledger: Ledger, loss_of: Callable[[Part], float]
-    ) -> list[Subregion]:
-        readable = self.readable_parts(closed, ledger.suspects | ledger.parked)
-        return [
-            Subregion(
-                self.name_of(part),
-                frozenset(self.district.pipes_in(part)),
-                loss_of(part) if part in readable else None,
-            )
-            for part in self.district.parts(closed)
-        ]
 
     def name_of(self, part: Part) -> str:
         sources = self.district.sources_in(part)

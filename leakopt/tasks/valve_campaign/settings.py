@@ -5,7 +5,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from leakopt.campaign.settings import BalanceKeys
-from leakopt.scenario.fields import ClockTime, Duration, Flow, Id, InputFile, Pressure, Settings
+from leakopt.scenario.fields import (
+    ClockTime,
+    Duration,
+    Flow,
+    Id,
+    Pressure,
+    Settings,
+    TableInput,
+    table_entry,
+)
 from leakopt.scenario.schema import Scenario
 
 
@@ -22,7 +31,7 @@ class ValveSettings(Settings):
     types: tuple[ValveType, ...] = Field(
         (), description="The network's valve links of these types are isolation valves."
     )
-    file: InputFile | None = Field(
+    file: TableInput | None = Field(
         None, description="A table of `valve, link, node`: a valve on each link, beside the node."
     )
     sheet: str | None = Field(None, description="The sheet, if the table is in a workbook.")
@@ -31,6 +40,11 @@ class ValveSettings(Settings):
         None, ge=1, description="Invent this many valves from the seed, for a network with none."
     )
     inoperable: tuple[Id, ...] = Field((), description="Valves that stay open.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_table(cls, value: Any) -> Any:
+        return table_entry(value)
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -70,6 +84,9 @@ class ValveCampaignSettings(Scenario, BalanceKeys):
         description="`mip` proves each stage's best cut, `karger` takes the best of a random "
         "sample, and `lookahead` seeks the fewest operations over the whole campaign.",
     )
+    formulation: Literal["single_commodity", "multi_commodity"] = Field(
+        "single_commodity", description="The flow that keeps each side connected in the model."
+    )
     w: float = Field(
         0.5, ge=0, le=1, description="The weight of valve operations against balance of length."
     )
@@ -86,8 +103,21 @@ class ValveCampaignSettings(Scenario, BalanceKeys):
     )
     min_pressure: Pressure | None = Field(
         None,
-        description="A limit for every junction that keeps its supply and meets the limit with "
-        "every valve open. Unset, a stage may leave pressures below zero, with a warning.",
+        description="The least pressure at any junction that stays supplied, unless it has less "
+        "with every valve open. Unset, a stage that goes below zero is only marked unsafe.",
+    )
+    max_pressure: Pressure | None = Field(
+        None,
+        gt=0,
+        description="The most pressure at any junction, unless it has more with every valve open.",
+    )
+    max_dry_junctions: int | None = Field(
+        None, ge=0, description="The most junctions that one stage may leave without supply."
+    )
+    max_dry_demand: Flow | None = Field(
+        None,
+        ge=0,
+        description="The most demand, as a mean over the window, that one stage may cut off.",
     )
     leak_flow: Flow = Field(
         0.0, ge=0, description="The district's known loss, present in the plan's pressure checks."
@@ -98,13 +128,30 @@ class ValveCampaignSettings(Scenario, BalanceKeys):
     samples: int = Field(5000, ge=1, description="Runs of Karger's contraction.")
     effort: int = Field(8, ge=1, description="Cuts that `lookahead` plays out at each stage.")
     max_rejections: int = Field(
-        100, ge=1, description="Unsafe cuts after which a stage stops asking the solver."
+        100, ge=1, description="Unsafe cuts after which a stage stops seeking a proof."
+    )
+    max_simulations: int | None = Field(
+        None,
+        ge=1,
+        description="Cuts that the search for a safe start may then simulate at the first stage. "
+        "Later stages get fewer. Unset, from 100 to 3,000, by the network's size.",
+    )
+    front: bool = Field(
+        False,
+        description="Also find every efficient first cut, and the range of w that selects it.",
+    )
+    tie_samples: int = Field(
+        0,
+        ge=0,
+        le=100,
+        description="Further plans, with ties between equally good cuts broken at random. The "
+        "summary gives the range of their figures.",
     )
 
     @model_validator(mode="after")
-    def _own_model_needs_mip(self) -> Self:
-        if self.model is not None and self.method != "mip":
-            raise ValueError(f"`method: {self.method}` would not obey `model`. Use `method: mip`")
+    def _room_between_limits(self) -> Self:
+        if self.max_pressure is not None and self.max_pressure <= (self.min_pressure or 0):
+            raise ValueError("`max_pressure` must be above `min_pressure`")
         return self
 
     def idle_keys(self) -> dict[str, str | bool]:
@@ -113,6 +160,8 @@ class ValveCampaignSettings(Scenario, BalanceKeys):
             "effort": self.method != "lookahead" and method,
             "samples": self.method == "mip" and method,
             "max_rejections": self.method == "karger" and method,
+            "max_simulations": (self.method == "karger" and method)
+            or (not self.shortcuts and "with `shortcuts: false`"),
             "leak_flow": not self.critical_users and "without `critical_users`",
             "valves.sheet": not self.valves.file and no_file,
             "valves.encoding": not self.valves.file and no_file,

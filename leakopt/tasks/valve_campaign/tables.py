@@ -11,14 +11,17 @@ from leakopt.tasks.valve_campaign.cuts.best_cut import Choice
 from leakopt.tasks.valve_campaign.district import Cut, District, Position
 from leakopt.tasks.valve_campaign.plan import Stage
 from leakopt.tasks.valve_campaign.planner import Planner
+from leakopt.units import to_si
 
+_LPS = to_si("L/s", "flow")
 _IMPACT = ["mean_pressure_change_m", "max_pressure_change_m", "reversed_flow_percent"]
 STAGE_COLUMNS = [
     *["suspect_length_m", "close", "open", "closed", "operations", "junctions_without_supply"],
     "junctions_below_zero",
     "pressure_margin_m",
     *_IMPACT,
-    *["status", "objective", "bound", "gap", "rejected_cuts"],
+    *["status", "objective", "bound", "gap", "rejected_cuts", "found_by"],
+    *["demand_without_supply_lps", "stopped_pumps", "unsafe"],
 ]
 
 
@@ -39,6 +42,7 @@ def impact(hydraulics: ClosureHydraulics, cuts: Sequence[Cut]) -> dict[str, floa
 
 def stage_row(planner: Planner, position: Position, choice: Choice) -> dict[str, Any]:
     district, safety, closed = planner.district, planner.safety, choice.closed or frozenset()
+    effect = planner.hydraulics.effect(closed)
     margins = [safety.least_pressure(u, closed, position) - u.min_pressure for u in safety.users]
     return {
         "suspect_length_m": sum(district.length[segment] for segment in sorted(position.suspects)),
@@ -46,7 +50,7 @@ def stage_row(planner: Planner, position: Position, choice: Choice) -> dict[str,
         "open": listed(district.in_order(position.closed - closed)),
         "closed": listed(district.in_order(closed)),
         "operations": len(closed ^ position.closed),
-        "junctions_without_supply": len(planner.hydraulics.effect(closed).dry_junctions),
+        "junctions_without_supply": len(effect.dry_junctions),
         "junctions_below_zero": len(planner.hydraulics.falling_below(closed, 0.0)),
         "pressure_margin_m": min(margins, default=np.nan),
         **impact(planner.hydraulics, [closed]),
@@ -55,6 +59,10 @@ def stage_row(planner: Planner, position: Position, choice: Choice) -> dict[str,
         "bound": choice.bound,
         "gap": choice.gap,
         "rejected_cuts": choice.rejected,
+        "found_by": choice.found_by,
+        "demand_without_supply_lps": effect.dry_demand / _LPS,
+        "stopped_pumps": listed(effect.stopped_pumps),
+        "unsafe": " ".join(safety.hazards(closed)),
     }
 
 
@@ -107,6 +115,20 @@ def plan_summary(district: District, steps: Sequence[Stage], cases: pd.DataFrame
         "mean_pressure_change_m": float(cases.mean_pressure_change_m.mean()),
         "max_pressure_change_m": float(cases.max_pressure_change_m.max()),
         "reversed_flow_percent": float(cases.reversed_flow_percent.mean()),
+    }
+
+
+def stages_summary(stages: pd.DataFrame) -> dict[str, Any]:
+    """What the plan's stages do to customers and pumps, and how they were decided."""
+    pumps = {pump for names in stages.stopped_pumps if names for pump in names.split("; ")}
+    return {
+        "stages_cutting_supply": int((stages.junctions_without_supply > 0).sum()),
+        "max_junctions_without_supply": int(stages.junctions_without_supply.max()),
+        "max_demand_without_supply_lps": float(stages.demand_without_supply_lps.max()),
+        "stopped_pumps": sorted(pumps),
+        "unsafe_stages": int((stages.unsafe != "").sum()),
+        "planned_stages": len(stages),
+        "proven_stages": int((stages.status == "optimal").sum()),
     }
 
 

@@ -1,27 +1,30 @@
 """What the runner calls."""
 
 import logging
-from dataclasses import replace
+import random
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from leakopt.campaign.field_mode import FieldAdvice
-from leakopt.errors import InputError
+from leakopt.campaign.front import tie_band
+from leakopt.errors import NoAnswerError
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.valve_campaign import tables
-from leakopt.tasks.valve_campaign.cuts.best_cut import build_model, start_search
+from leakopt.tasks.valve_campaign.cuts.lower_bound import fewest_operations
 from leakopt.tasks.valve_campaign.field.advice import advise
 from leakopt.tasks.valve_campaign.field.simulation import simulate
+from leakopt.tasks.valve_campaign.front import front_table
 from leakopt.tasks.valve_campaign.inputs import open_planner
 from leakopt.tasks.valve_campaign.plan import Stage, build_plan, plan_document
-from leakopt.tasks.valve_campaign.planner import why_it_stops
+from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 
 logger = logging.getLogger(__name__)
 
-_UNPHYSICAL_CHANGE = 500.0  # m; more than any water main holds
+_BANDED = ("mean_operations", "max_operations", "mean_stages")
+_NAMED = 12  # stages, in a warning
 
 
 def check(job: Job[ValveCampaignSettings]) -> None:
@@ -30,35 +33,39 @@ def check(job: Job[ValveCampaignSettings]) -> None:
 
 
 def run(job: Job[ValveCampaignSettings]) -> Output:
+    settings = job.settings
     with open_planner(job) as planner:
         steps = build_plan(planner)
+        _require_a_cut(steps[0])
         _warn_of_early_stops(steps)
-        cases = tables.cases_table(planner, steps)
-        saved = {"cases": cases, "stages": tables.stages_table(planner, steps)}
-        saved |= tables.district_tables(planner.district)
+        cases, stages = tables.cases_table(planner, steps), tables.stages_table(planner, steps)
+        saved = {"cases": cases, "stages": stages} | tables.district_tables(planner.district)
         summary = tables.plan_summary(planner.district, steps, cases)
+        summary |= tables.stages_summary(stages)
         statuses = {step.choice.status for step in steps}
-        if job.settings.leaks:
+        if settings.method == "lookahead":
+            regions = [step.position.suspects for step in steps if step.is_leaf]
+            summary["operations_lower_bound"] = fewest_operations(planner.district, regions)
+        if settings.leaks:
             campaign = simulate(planner)
             saved |= campaign.tables()
             summary |= campaign.summary()
             statuses |= set(saved["campaign"].status)
-        _warn_of_doubtful_stages([saved[name] for name in ("stages", "campaign") if name in saved])
+        if settings.front:
+            saved["front"] = front_table(planner)
+            statuses |= {"optimal" if proven else "feasible" for proven in saved["front"].proven}
+        if settings.tie_samples:
+            summary |= tie_band([summary, *_tied_summaries(planner)], _BANDED)
+        staged = [saved[name] for name in ("stages", "campaign") if name in saved]
+        decided = [x.startswith("solver") for table in staged for x in table.found_by if x]
+        summary |= {"solver_decisions": sum(decided), "shortcut_decisions": decided.count(False)}
+        _warn_of_doubtful_stages(stages, "step", "the plan")
+        if settings.leaks:
+            _warn_of_doubtful_stages(saved["campaign"], "stage", "the simulated campaign")
         status = "optimal" if statuses == {"optimal"} else "feasible"
-        if job.settings.method != "mip":
+        if settings.method != "mip":
             status = "heuristic"
         return Output(status, summary, saved, plan_document(planner, steps))
-
-
-def first_model(job: Job[ValveCampaignSettings]) -> Any:
-    with open_planner(job) as planner:
-        position = planner.first_position()
-        pieces = [part & position.suspects for part in planner.district.parts()]
-        suspects = max(pieces, key=len)
-        if len(suspects) < 2:
-            raise InputError("no valve divides the pipes, so there is no model", key="valves")
-        search = start_search(job.settings, planner.safety, replace(position, suspects=suspects))
-        return build_model(job, search.problem)
 
 
 def field(job: Job[ValveCampaignSettings], log: Path) -> FieldAdvice:
@@ -66,6 +73,27 @@ def field(job: Job[ValveCampaignSettings], log: Path) -> FieldAdvice:
         logger.warning("In the field the log gives the loss: `leaks` and `leak_flow` are not used.")
     with open_planner(job) as planner:
         return advise(planner, log)
+
+
+def _require_a_cut(root: Stage) -> None:
+    if not root.is_leaf:
+        return
+    remedy = "Ease the limits, choose another `window`, or make more valves operable."
+    if root.choice.status == "feasible":
+        remedy += " Higher `max_rejections` and `max_simulations` search further."
+    reason = why_it_stops(root.position, root.choice)
+    raise NoAnswerError(f"The district cannot be divided: {reason}. {remedy}")
+
+
+def _tied_summaries(planner: Planner) -> list[dict[str, Any]]:
+    summaries = []
+    for sample in range(1, planner.settings.tie_samples + 1):
+        planner.ties = random.Random(f"{planner.settings.seed} {sample}")
+        steps = build_plan(planner, f"tie sample {sample}, step")
+        cases = tables.cases_table(planner, steps)
+        summaries.append(tables.plan_summary(planner.district, steps, cases))
+    planner.ties = None
+    return summaries
 
 
 def _warn_of_early_stops(steps: list[Stage]) -> None:
@@ -78,24 +106,17 @@ def _warn_of_early_stops(steps: list[Stage]) -> None:
         )
 
 
-def _warn_of_doubtful_stages(stage_tables: list[pd.DataFrame]) -> None:
-    if drained := sum(int((table.junctions_below_zero > 0).sum()) for table in stage_tables):
+def _warn_of_doubtful_stages(stages: pd.DataFrame, key: str, whose: str) -> None:
+    """`key` is the column that numbers the stages."""
+    if len(unsafe := stages[stages.unsafe != ""]):
+        names = ", ".join(map(str, unsafe[key][:_NAMED])) + ", ..." * (len(unsafe) > _NAMED)
         logger.warning(
-            "%d stages take supplied junctions below zero pressure. Users there get no water, and "
-            "a leak there would not show. `min_pressure: 0 m` rules such stages out.",
-            drained,
+            "%d stages of %s are unsafe (%s %s); the `unsafe` column says why. At the first: %s",
+            *(len(unsafe), whose, key, names, unsafe.unsafe.iloc[0]),
         )
-    changes = [change for table in stage_tables for change in table.max_pressure_change_m]
-    if extreme := sum(change > _UNPHYSICAL_CHANGE for change in changes):
+    if unproven := int((stages.status == "feasible").sum()):
         logger.warning(
-            "%d stages change a pressure by more than %.0f m, which is not physical: a pump of "
-            "constant power is shut in, or a thin pipe is left to carry all the flow. Do not quote "
-            "these pressure changes, and check those stages before the work.",
-            *(extreme, _UNPHYSICAL_CHANGE),
-        )
-    if unproven := sum(int((table.status == "feasible").sum()) for table in stage_tables):
-        logger.warning(
-            "%d stages are safe but not proven best; the `gap` column gives each bound. A longer "
-            "`solver.time_limit` may improve them.",
-            unproven,
+            "%d stages of %s keep every limit but are not proven best; the `gap` column gives each "
+            "bound. Higher `max_rejections` and `max_simulations` may improve them.",
+            *(unproven, whose),
         )

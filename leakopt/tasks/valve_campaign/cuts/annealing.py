@@ -1,10 +1,12 @@
 """Simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983) over a block's connected bisections.
 
-Its cuts start the solver, and prove nothing.
+With the simulator in the loop, only a move that the objective would accept is simulated, and a
+broken limit adds a penalty. The cuts start the solver, and prove nothing.
 """
 
 import math
 import random
+from collections.abc import Callable
 
 import networkx as nx
 from networkx.utils import UnionFind
@@ -15,7 +17,10 @@ from leakopt.tasks.valve_campaign.district import Cut
 _RESTARTS = 40
 _MOVES_PER_SUSPECT = 50
 _LEAST_MOVES, _MOST_MOVES = 300, 5000
+_MOVES_PER_SIMULATION = 20  # at most
 _HOT, _COLD = 3.0, 0.25  # in valve operations, or in typical segments where those weigh more
+_HOT_FROM_A_START = 1.2
+_PENALTY = 3.0  # in the same unit: for each broken row, and for each e-fold of a pressure deficit
 
 
 def annealed_cuts(problem: ValveBisection, seed: int) -> dict[Cut, float]:
@@ -26,8 +31,21 @@ def annealed_cuts(problem: ValveBisection, seed: int) -> dict[Cut, float]:
     for restart in range(_RESTARTS):
         # Half the walks start near the valves now shut. The others find cuts that open them all.
         avoided = problem.was_closed if restart % 2 else Cut()
-        found |= _Walk(problem, _random_side(problem, avoided, rng)).anneal(moves, rng)
+        found |= _Walk(problem, _random_side(problem, avoided, rng)).anneal(moves, _HOT, rng)
     return found
+
+
+def annealed_safe_cuts(
+    problem: ValveBisection, start: Cut, excess: Callable[[Cut], float], simulations: int, seed: int
+) -> dict[Cut, float]:
+    """The record-breaking safe cuts of a walk from `start`, which need not be safe itself.
+
+    `excess` simulates a cut, and says by how many metres it breaks a limit.
+    """
+    graph = nx.Graph(ends for valve, ends in problem.valves.items() if valve not in start)
+    graph.add_node(problem.anchor)
+    walk = _Walk(problem, nx.node_connected_component(graph, problem.anchor), excess, simulations)
+    return walk.anneal(_MOVES_PER_SIMULATION * simulations, _HOT_FROM_A_START, random.Random(seed))
 
 
 def _random_side(problem: ValveBisection, avoided: Cut, rng: random.Random) -> set[int]:
@@ -47,8 +65,15 @@ def _random_side(problem: ValveBisection, avoided: Cut, rng: random.Random) -> s
 class _Walk:
     """Moves one segment at a time across the cut, keeping both sides connected and suspected."""
 
-    def __init__(self, problem: ValveBisection, side_1: set[int]) -> None:
-        self.problem = problem
+    def __init__(
+        self,
+        problem: ValveBisection,
+        side_1: set[int],
+        excess: Callable[[Cut], float] | None = None,
+        simulations: int = 1,
+    ) -> None:
+        self.problem, self.excess, self.simulations = problem, excess, simulations
+        self.simulated: dict[Cut, float] = {}
         self.side = {segment: segment in side_1 for segment in problem.segments}
         self.beside: dict[int, list[tuple[int, str]]] = {s: [] for s in problem.segments}
         for valve, (a, b) in problem.valves.items():
@@ -57,50 +82,74 @@ class _Walk:
         lengths = problem.suspect_length
         self.closed = [v for v, (a, b) in problem.valves.items() if self.side[a] != self.side[b]]
         self.operations = len(problem.was_closed ^ set(self.closed))
-        self.difference = sum(x if self.side[s] else -x for s, x in lengths.items())
-        self.suspects_on_1 = len(side_1 & lengths.keys())
-        self.parked_on_1 = len(side_1 & problem.parked)
+        groups = lengths, problem.parked, problem.sources, problem.critical
+        self.loads = [lengths, *(dict.fromkeys(group, 1.0) for group in groups)]
+        self.loads += [limit.load for limit in problem.supply_limits.values()]
+        self.totals = [sum(load.values()) for load in self.loads]
+        self.on_1 = [sum(x for s, x in load.items() if self.side[s]) for load in self.loads]
         self.unit = max(
             problem.score(1, 0), problem.score(0, sorted(lengths.values())[len(lengths) // 2])
         )
 
-    def anneal(self, moves: int, rng: random.Random) -> dict[Cut, float]:
-        problem, found, best = self.problem, {}, math.inf
-        energy = self._energy(self.operations, self.difference, self.parked_on_1)
+    def anneal(self, moves: int, hot: float, rng: random.Random) -> dict[Cut, float]:
+        found, best = {}, math.inf
+        score, broken = self._score(self.operations, self.on_1)
+        penalty = broken + self._deficit(self.closed)
         for move in range(moves):
-            if energy < best and self._feasible():
-                found[frozenset(self.closed)] = best = energy
-            segment = problem.valves[rng.choice(self.closed)][rng.getrandbits(1)]
-            heat = self.unit * _HOT * (_COLD / _HOT) ** (move / moves)
-            energy = self._try(segment, energy + heat * rng.expovariate(1)) or energy
+            if score < best and not penalty:
+                found[frozenset(self.closed)] = best = score
+            if (progress := max(move / moves, len(self.simulated) / self.simulations)) >= 1:
+                break
+            segment = self.problem.valves[rng.choice(self.closed)][rng.getrandbits(1)]
+            heat = self.unit * hot * (_COLD / hot) ** progress
+            ceiling = score + penalty + heat * rng.expovariate(1)
+            score, penalty = self._try(segment, ceiling) or (score, penalty)
         return found
 
-    def _energy(self, operations: int, difference: float, parked_on_1: int) -> float:
-        strays = min(parked_on_1, len(self.problem.parked) - parked_on_1)
-        return float(self.problem.score(operations, abs(difference)) + 3 * self.unit * strays)
+    def _score(self, operations: int, on_1: list[float]) -> tuple[float, float]:
+        """Equation 1, and a penalty for the model's rows that are broken."""
+        metres, _, parked, sources, *_ = on_1
+        broken = min(parked, self.totals[2] - parked)
+        if self.problem.max_operations is not None:
+            broken += max(operations - self.problem.max_operations, 0)
+        if sources in (0, self.totals[3]):
+            pairs = zip(on_1[4:], self.totals[4:], strict=True)
+            critical, *dry = (total - x if sources else x for x, total in pairs)
+            broken += critical
+            limits = zip(dry, self.problem.supply_limits.values(), self.totals[5:], strict=True)
+            broken += sum(1 + 10 * (x - of.most) / total for x, of, total in limits if x > of.most)
+        score = self.problem.score(operations, abs(2 * metres - self.totals[0]))
+        return score, _PENALTY * self.unit * broken
 
-    def _try(self, segment: int, ceiling: float) -> float | None:
-        """Move `segment` if the energy stays under `ceiling`, and return the new energy."""
-        problem, side = self.problem, self.side
+    def _deficit(self, closed: list[str]) -> float:
+        if self.excess is None:
+            return 0.0
+        if (cut := frozenset(closed)) not in self.simulated:
+            self.simulated[cut] = _PENALTY * self.unit * math.log1p(self.excess(cut))
+        return self.simulated[cut]
+
+    def _try(self, segment: int, ceiling: float) -> tuple[float, float] | None:
+        """Move `segment` if score and penalty together stay under `ceiling`, and return them."""
+        side = self.side
         step = -1 if side[segment] else 1
-        suspects_on_1 = self.suspects_on_1 + step * (segment in problem.suspect_length)
-        if not 0 < suspects_on_1 < len(problem.suspect_length):
+        on_1 = [x + step * of.get(segment, 0) for x, of in zip(self.on_1, self.loads, strict=True)]
+        if not 0 < on_1[1] < self.totals[1]:
             return None
         operations = self.operations
         for other, valve in self.beside[segment]:
             will_close = side[other] == side[segment]
-            operations += 1 if will_close != (valve in problem.was_closed) else -1
-        difference = self.difference + 2 * step * problem.suspect_length.get(segment, 0.0)
-        parked_on_1 = self.parked_on_1 + step * (segment in problem.parked)
-        energy = self._energy(operations, difference, parked_on_1)
-        if energy > ceiling or not self._stays_connected_without(segment):
+            operations += 1 if will_close != (valve in self.problem.was_closed) else -1
+        score, penalty = self._score(operations, on_1)
+        if score + penalty > ceiling or not self._stays_connected_without(segment):
             return None
+        closed = self.closed.copy()
         for other, valve in self.beside[segment]:
-            (self.closed.append if side[other] == side[segment] else self.closed.remove)(valve)
+            (closed.append if side[other] == side[segment] else closed.remove)(valve)
+        if score + (penalty := penalty + self._deficit(closed)) > ceiling:
+            return None
         side[segment] = not side[segment]
-        self.operations, self.difference = operations, difference
-        self.suspects_on_1, self.parked_on_1 = suspects_on_1, parked_on_1
-        return energy
+        self.closed, self.operations, self.on_1 = closed, operations, on_1
+        return score, penalty
 
     def _stays_connected_without(self, segment: int) -> bool:
         side, own = self.side, self.side[segment]
@@ -115,9 +164,3 @@ class _Walk:
                     queue.append(other)
                     wanted.discard(other)
         return not wanted
-
-    def _feasible(self) -> bool:
-        problem = self.problem
-        fed = {self.side[source] for source in problem.sources}
-        supplied = all(self.side[user] in fed for user in problem.critical)
-        return supplied and self.parked_on_1 in (0, len(problem.parked))

@@ -1,30 +1,14 @@
-"""The best safe cut (Huang et al. 2020, step 3): a simulation-optimisation loop, or candidates."""
+"""One stage's search for the best safe cut (Huang et al. 2020, step 3), and what it has learnt."""
 
-import heapq
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from itertools import islice
-from operator import itemgetter
-from typing import Any
+import random
+from dataclasses import dataclass, field
 
 import networkx as nx
 
-from leakopt.errors import InputError, NoAnswerError
-from leakopt.problems.valve_bisection import ValveBisection
-from leakopt.solvers import Outcome, Status, set_start
-from leakopt.tasks.base import Job
-from leakopt.tasks.valve_campaign.cuts.annealing import annealed_cuts
-from leakopt.tasks.valve_campaign.cuts.candidates import CandidateCuts
-from leakopt.tasks.valve_campaign.cuts.reduction import within_block, without_idle_blocks
+from leakopt.problems.valve_bisection import SupplyLimit, ValveBisection
+from leakopt.tasks.valve_campaign.cuts.ranking import SAME_SCORE
 from leakopt.tasks.valve_campaign.district import Cut, Position
 from leakopt.tasks.valve_campaign.safety import Fault, Safety
-from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
-
-_OWN_MODEL = "See the docstring of leakopt.problems.valve_bisection.ValveBisection."
-_SECONDS_PER_SOLVE = 60.0
-_LEAST_SECONDS = 3.0
-_SMALL_DISTRICT = 70  # segments
-_SAME_OBJECTIVE = 1e-9  # a millimetre of imbalance in 500 km of pipe
 
 
 @dataclass(frozen=True)
@@ -37,6 +21,7 @@ class Choice:
     bound: float | None = None
     rejected: int = 0
     faults: tuple[Fault, ...] = ()
+    found_by: str = ""
 
     @property
     def gap(self) -> float | None:
@@ -52,28 +37,68 @@ class CutSearch:
     safety: Safety
     position: Position
     problem: ValveBisection
+    ties: random.Random | None = None  # chooses among equally good cuts, if given
     rejected: dict[Cut, list[Fault]] = field(default_factory=dict)
+    bound: float | None = None  # proven: no safe cut scores less. Infinite if there is none
+    own_scores: dict[Cut, float] = field(default_factory=dict)  # by the objective of a user's model
 
     def accepts(self, closed: Cut) -> bool:
         if faults := self.safety.faults(closed, self.position):
             self.rejected[closed] = faults
         return not faults
 
-    def first_safe(self, cuts: Iterable[Cut]) -> Cut | None:
-        return next(filter(self.accepts, cuts), None)
+    def excess(self, closed: Cut) -> float:
+        """By how many metres the cut breaks a limit; 0 if it is safe."""
+        faults = self.safety.faults(closed, self.position)
+        return max((fault.excess for fault in faults), default=0.0)
 
     def score(self, closed: Cut) -> float:
-        length = self.problem.suspect_length
-        part = next(p for p in self.safety.district.parts(closed) if self.problem.anchor in p)
-        imbalance = abs(sum(metres if s in part else -metres for s, metres in length.items()))
-        return float(self.problem.score(len(closed ^ self.problem.was_closed), imbalance))
+        if closed in self.own_scores:
+            return self.own_scores[closed]
+        operations = len(closed ^ self.problem.was_closed)
+        return float(self.problem.score(operations, self.imbalance(closed)))
 
-    def choice(self, closed: Cut | None, status: str, bound: float | None = None) -> Choice:
+    def imbalance(self, closed: Cut) -> float:
+        """The difference in suspect length between the two sides."""
+        length, side = self.problem.suspect_length, self.sides(closed)
+        return abs(sum(-metres if side[s] else metres for s, metres in length.items()))
+
+    def cuts_at_hand(self) -> list[Cut]:
+        """Best first, those that divide the suspects and have passed a simulation at any stage."""
+        problem = self.problem
+        suspects, parked = (
+            sum(1 << s for s in x) for x in (problem.suspect_length, problem.parked)
+        )
+        cuts = (
+            cut
+            for cut, side in self.safety.passed.items()
+            if side & suspects not in (0, suspects) and side & parked in (0, parked)
+            if problem.allows_operations(len(cut ^ problem.was_closed))
+        )
+        return sorted(cuts, key=self.score)
+
+    def sides(self, closed: Cut) -> dict[int, int]:
+        """Each segment's side, with the anchor on side 0."""
+        part = next(p for p in self.safety.district.parts(closed) if self.problem.anchor in p)
+        return {segment: int(segment not in part) for segment in self.problem.segments}
+
+    def raise_bound(self, bound: float | None) -> None:
+        if bound is not None and (self.bound is None or bound > self.bound):
+            self.bound = float(bound)
+
+    def proves(self, closed: Cut | None) -> bool:
+        """Whether no safe cut beats `closed`; or for None, whether no cut is safe."""
+        score = float("inf") if closed is None else self.score(closed)
+        return self.bound is not None and self.bound >= score - SAME_SCORE
+
+    def choice(self, closed: Cut | None, found_by: str = "", *, heuristic: bool = False) -> Choice:
+        proven = self.proves(closed)
+        status = "heuristic" if heuristic else "optimal" if proven else "feasible"
         if closed is None:
             return Choice(None, status, rejected=len(self.rejected), faults=self._obstacles())
         objective = self.score(closed)
-        bound = objective if status == "optimal" else bound
-        return Choice(closed, status, objective, bound, len(self.rejected))
+        bound = None if heuristic else objective if proven else self.bound
+        return Choice(closed, status, objective, bound, len(self.rejected), found_by=found_by)
 
     def _obstacles(self) -> tuple[Fault, ...]:
         """A cut that strands a user is never proposed, so try one to learn whom it strands."""
@@ -87,12 +112,17 @@ class CutSearch:
         return tuple(dict.fromkeys(faults))
 
 
-def start_search(settings: ValveCampaignSettings, safety: Safety, position: Position) -> CutSearch:
+def start_search(safety: Safety, position: Position) -> CutSearch:
     """State the problem on the connected part of the network that holds the suspects."""
-    district = safety.district
+    district, settings = safety.district, safety.settings
     part = frozenset(nx.node_connected_component(district.graph, min(position.suspects)))
     lengths = {segment: district.length[segment] for segment in sorted(position.suspects)}
     by_district = settings.normalise_by == "district"
+    limits = {
+        key: SupplyLimit(load, limit.most)
+        for key, limit in safety.supply_limits.items()
+        if (load := {segment: x for segment, x in limit.load.items() if segment in part})
+    }
     problem = ValveBisection(
         segments=tuple(sorted(part)),
         valves={valve: (a, b) for a, b, valve in district.graph.edges(keys=True) if a in part},
@@ -105,104 +135,6 @@ def start_search(settings: ValveCampaignSettings, safety: Safety, position: Posi
         w=settings.w,
         valve_count=len(district.valves),
         length_scale=district.total_length if by_district else sum(lengths.values()),
+        supply_limits=limits,
     )
     return CutSearch(safety, position, problem)
-
-
-def best_candidate(search: CutSearch, candidate_cuts: CandidateCuts) -> Choice:
-    """The paper's own method, when the candidates are Karger's sample."""
-    cuts = (cut for _, cut in candidate_cuts.ranked(search.problem))
-    return search.choice(search.first_safe(cuts), "heuristic")
-
-
-def good_cut(
-    search: CutSearch, candidate_cuts: CandidateCuts, settings: ValveCampaignSettings
-) -> Cut | None:
-    """A safe cut, found without a solver. The best there is, if no block is too large to list."""
-    annealed: dict[Cut, float] = {}
-    for block in candidate_cuts.large_blocks:
-        if block[0] in search.problem.segments:
-            problem = within_block(search.problem, block)
-            annealed |= (
-                annealed_cuts(problem, settings.seed) if len(problem.suspect_length) > 1 else {}
-            )
-    ranked = heapq.merge(
-        candidate_cuts.ranked(search.problem),
-        sorted(((score, cut) for cut, score in annealed.items()), key=itemgetter(0)),
-        key=itemgetter(0),
-    )
-    limit = settings.max_rejections if candidate_cuts.large_blocks else None
-    return search.first_safe(cut for _, cut in islice(ranked, limit))
-
-
-def best_by_model(search: CutSearch, job: Job[ValveCampaignSettings], start: Cut | None) -> Choice:
-    """Solve, simulate, and exclude the cut if it fails, until one passes. `start` is safe."""
-    seconds_left = job.solver.choice.time_limit or _SECONDS_PER_SOLVE
-    while True:
-        closed, outcome = _solve(search, job, start)
-        proven = outcome.status is Status.OPTIMAL
-        if outcome.status is Status.INFEASIBLE and start is None:
-            return search.choice(None, "optimal")
-        if closed is None and start is None and not search.rejected:
-            raise NoAnswerError(
-                f"{job.solver.name} found no cut ({outcome.status}). Raise `solver.time_limit`."
-            )
-        if closed and start and search.score(closed) > search.score(start) - _SAME_OBJECTIVE:
-            closed = start  # so that ties fall the same way on every solver
-        if closed and (closed == start or search.accepts(closed)):
-            return search.choice(closed, "optimal" if proven else "feasible", outcome.bound)
-        seconds_left -= outcome.seconds
-        spent = seconds_left <= 0 or len(search.rejected) >= job.settings.max_rejections
-        if spent or closed is None or (start and not proven):
-            return search.choice(start, "feasible", outcome.bound)
-
-
-def build_model(job: Job[ValveCampaignSettings], problem: ValveBisection) -> Any:
-    model = job.formulation("valve_bisection")(problem)
-    if not hasattr(model, "side"):
-        raise InputError("the model has no variable `side`", key="model", remedy=_OWN_MODEL)
-    return model
-
-
-def _solve(
-    search: CutSearch, job: Job[ValveCampaignSettings], start: Cut | None
-) -> tuple[Cut | None, Outcome]:
-    problem = replace(search.problem, rejected=tuple(search.rejected))
-    if job.shortcuts:
-        problem = without_idle_blocks(problem)
-    model = build_model(job, problem)
-    if start:
-        set_start(model, **_start_values(problem, start))
-    outcome = job.solver.solve(
-        model,
-        warm_start=bool(start),
-        time_limit=_seconds_with_a_start(search.problem) if start else _SECONDS_PER_SOLVE,
-        abs_gap=_SAME_OBJECTIVE,
-        profile="good_start" if start else None,
-    )
-    if not outcome.has_solution:
-        return None, outcome
-    side = {segment: round(model.side[segment].value) for segment in problem.segments}
-    closed = frozenset(valve for valve, (a, b) in problem.valves.items() if side[a] != side[b])
-    if closed in search.rejected or len({side[s] for s in problem.suspect_length}) < 2:
-        fault = "the model's cut was already rejected, or leaves every suspect on one side"
-        raise InputError(fault, key="model", remedy=_OWN_MODEL)
-    return closed, outcome
-
-
-def _seconds_with_a_start(problem: ValveBisection) -> float:
-    """A large district has more stages, and less to gain from each: its proofs are out of reach."""
-    share = min((_SMALL_DISTRICT / len(problem.segments)) ** 2, 1.0)
-    return max(share * _SECONDS_PER_SOLVE, _LEAST_SECONDS)
-
-
-def _start_values(problem: ValveBisection, closed: Cut) -> dict[str, dict[Any, int]]:
-    graph = nx.Graph(ends for valve, ends in problem.valves.items() if valve not in closed)
-    graph.add_node(problem.anchor)
-    side_0 = nx.node_connected_component(graph, problem.anchor)
-    root = min(problem.suspect_length.keys() - side_0)
-    return {
-        "side": {s: int(s not in side_0) for s in problem.segments},
-        "closed": {valve: int(valve in closed) for valve in problem.valves},
-        "root": {s: int(s == root) for s in problem.suspect_length},
-    }

@@ -1,7 +1,7 @@
 """Ready-made cuts of a district, scored by equation 1 without a solver."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from operator import xor
 
@@ -10,10 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leakopt.problems.valve_bisection import ValveBisection
-from leakopt.tasks.valve_campaign.cuts.enumeration import all_cuts, cuts_around_nodes, karger_cuts
+from leakopt.tasks.valve_campaign.cuts.enumeration import (
+    all_cuts,
+    cuts_around_nodes,
+    flow_tree_cuts,
+    karger_cuts,
+)
+from leakopt.tasks.valve_campaign.cuts.ranking import Ranked, meets_constraints
 from leakopt.tasks.valve_campaign.district import Cut, District
 
 _MOST_ENUMERATED = 3000
+_FLOW_TREES = 20
 
 
 class CandidateCuts:
@@ -31,6 +38,7 @@ class CandidateCuts:
         self.sides = bits.astype(bool)
         ends = np.array([district.ends[v] for v in self.valves], int).reshape(-1, 2)
         self.closes = self.sides[:, ends[:, 0]] != self.sides[:, ends[:, 1]]
+        self.size = self.closes.sum(axis=1)
 
     def __len__(self) -> int:
         return len(self.sides)
@@ -44,25 +52,21 @@ class CandidateCuts:
 
     def feasible(self, problem: ValveBisection) -> NDArray[np.intp]:
         """The rows that meet the model's constraints, leaving rejections aside."""
-        allowed = self._divides(problem.suspect_length) & ~self._divides(problem.parked)
-        sources = self.sides[:, sorted(problem.sources)]
-        for user in problem.critical:
-            allowed &= (sources == self.sides[:, [user]]).any(axis=1)
-        return np.flatnonzero(allowed)
+        return np.flatnonzero(meets_constraints(problem, self.sides, self._operations(problem)))
 
-    def ranked(self, problem: ValveBisection) -> Iterator[tuple[float, Cut]]:
+    def ranked(self, problem: ValveBisection) -> Iterator[Ranked]:
         """The feasible cuts with their scores, best first."""
         rows = self.feasible(problem)
-        operations = (self.closes[rows] != self.row_of(problem.was_closed)).sum(axis=1)
+        operations = self._operations(problem)[rows]
         lengths = np.array(list(problem.suspect_length.values()))
         on_side_1 = (self.sides[rows][:, list(problem.suspect_length)] * lengths).sum(axis=1)
         scores = problem.score(operations, np.abs(2 * on_side_1 - lengths.sum()))
         order = np.argsort(scores.round(12), kind="stable")
-        return ((scores[index], self.cut(rows[index])) for index in order)
+        return (Ranked(scores[index], self.cut(rows[index])) for index in order)
 
-    def _divides(self, segments: Collection[int]) -> NDArray[np.bool_]:
-        sides = self.sides[:, sorted(segments)]
-        return np.asarray(sides.any(axis=1) & ~sides.all(axis=1))
+    def _operations(self, problem: ValveBisection) -> NDArray[np.intp]:
+        kept = self.closes[:, self.row_of(problem.was_closed)].sum(axis=1)
+        return np.asarray(self.size + len(problem.was_closed) - 2 * kept)
 
 
 def karger_candidates(district: District, samples: int, seed: int) -> CandidateCuts:
@@ -75,6 +79,18 @@ def karger_candidates(district: District, samples: int, seed: int) -> CandidateC
 def block_candidates(district: District, samples: int, seed: int) -> CandidateCuts:
     """Every cut of each block that has few. Of the others, Karger's and those round one segment."""
     rng = np.random.default_rng(seed)
+    return _by_block(district, lambda b: cuts_around_nodes(b) + karger_cuts(b, samples, rng))
+
+
+def gentle_candidates(district: District, flow: Mapping[str, float], seed: int) -> CandidateCuts:
+    """As `block_candidates`, with cuts that disturb each valve's usual `flow` little."""
+    rng = np.random.default_rng(seed)
+    return _by_block(
+        district, lambda b: cuts_around_nodes(b) + flow_tree_cuts(b, flow, _FLOW_TREES, rng)
+    )
+
+
+def _by_block(district: District, sample: Callable[[nx.MultiGraph], list[int]]) -> CandidateCuts:
     masks: list[int] = []
     large_blocks = []
     for graph in _graphs(district):
@@ -88,7 +104,7 @@ def block_candidates(district: District, samples: int, seed: int) -> CandidateCu
             listable = math.comb(len(nodes), 2) <= _MOST_ENUMERATED
             found = all_cuts(block, _MOST_ENUMERATED) if listable else None
             if found is None:
-                found = cuts_around_nodes(block) + karger_cuts(block, samples, rng)
+                found = sample(block)
                 large_blocks.append(sorted(nodes))
             # A segment is on the far side when its path from the tree's root crosses an odd number.
             inside = [(a, b) for a, b in tree if a in nodes and b in nodes]

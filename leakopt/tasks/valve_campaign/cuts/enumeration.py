@@ -3,7 +3,7 @@
 A side is a bit mask over the graph's nodes, which are whole numbers. It never holds the least one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
 import networkx as nx
@@ -39,6 +39,26 @@ def cuts_around_nodes(graph: nx.MultiGraph) -> list[int]:
             rest ^= side
             cuts[everything ^ side if side & least else side] = None
     return list(cuts)
+
+
+def flow_tree_cuts(
+    graph: nx.MultiGraph, flow: Mapping[str, float], trees: int, rng: np.random.Generator
+) -> list[int]:
+    """The fundamental cuts of spanning trees that follow the largest flows, roughly.
+
+    Each shuts one main and otherwise valves that carry little, so it is likely to keep pressure.
+    """
+    cuts: list[int] = []
+    for number in range(trees):
+        weighted = nx.MultiGraph()
+        for a, b, valve in graph.edges(keys=True):
+            weighted.add_edge(a, b, weight=flow[valve] * rng.lognormal(0, number / trees))
+        below = {node: 1 << node for node in graph}
+        tree = nx.maximum_spanning_tree(weighted)
+        for parent, child in reversed(list(nx.bfs_edges(tree, min(graph)))):
+            cuts.append(below[child])
+            below[parent] |= below[child]
+    return cuts
 
 
 def _contract(graph: nx.MultiGraph, edges: Iterator[tuple[int, int]]) -> int:

@@ -1,6 +1,6 @@
 """Rollout (Bertsekas, Tsitsiklis and Wu 1997): judge a cut by playing the campaign out from it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -38,23 +38,25 @@ class Lookahead:
         self._pipes = np.array([len(district.pipes.get(s, ())) for s in district.graph])
         self._sides = np.ascontiguousarray(candidate_cuts.sides.T)
         self._closes = np.ascontiguousarray(candidate_cuts.closes.T)
-        self._size = candidate_cuts.closes.sum(axis=1)
+        self._size = candidate_cuts.size
         self._moves: dict[int, _Move | None] = {}
         self._costs: dict[tuple[bytes, Cut, int], int] = {}
 
-    def improve(self, search: CutSearch, greedy: Cut) -> Choice:
+    def improve(self, search: CutSearch, greedy: Cut, allowed: Callable[[Cut], bool]) -> Choice:
         """The best of equation 1's safe cut, `greedy`, and the most promising candidates."""
         position = search.position
         suspects = np.array(sorted(position.suspects))
         rows = self._candidate_cuts.feasible(search.problem)
         now = self._move_for(position.closed)
         promising = (
-            move for move in self._ranked(rows, suspects, now) if search.accepts(move.closed)
+            move
+            for move in self._ranked(rows, suspects, now)
+            if search.accepts(move.closed) and allowed(move.closed)
         )
         moves = [self._move_for(greedy), *islice(promising, self._effort)]
         depth = int(len(suspects) <= _DEEP_SUSPECTS)
         best = min(moves, key=lambda move: self._cost_through(move, suspects, now, depth))
-        return search.choice(best.closed, "heuristic")
+        return search.choice(best.closed, "lookahead", heuristic=True)
 
     def _cost_through(self, move: _Move, suspects: NDArray[np.intp], now: _Move, depth: int) -> int:
         """Closings, summed over the suspect pipes, from making `move` to the campaign's end."""
@@ -95,7 +97,7 @@ class Lookahead:
                 self._candidate_cuts.closes[row],
                 self._candidate_cuts.sides[row],
             )
-            unsafe = self._safety.limits_pressure and self._safety.faults(
+            unsafe = self._safety.has_limits and self._safety.faults(
                 move.closed, Position(frozenset())
             )
             self._moves[row] = None if unsafe else move

@@ -32,14 +32,28 @@ def within_block(problem: ValveBisection, block: Collection[int]) -> ValveBisect
 
 def _merged(problem: ValveBisection, name: Mapping[int, int]) -> ValveBisection:
     valves = {v: (name[a], name[b]) for v, (a, b) in problem.valves.items() if name[a] != name[b]}
-    lengths: dict[int, float] = {}
-    for segment, metres in problem.suspect_length.items():
-        lengths[name[segment]] = lengths.get(name[segment], 0.0) + metres
+
+    def summed(amounts: Mapping[int, float]) -> dict[int, float]:
+        totals: dict[int, float] = {}
+        for segment, amount in amounts.items():
+            totals[name[segment]] = totals.get(name[segment], 0.0) + amount
+        return totals
+
+    limits = {key: replace(x, load=summed(x.load)) for key, x in problem.supply_limits.items()}
+    if network := problem.hydraulics:
+        nodes = {n: replace(x, segment=name[x.segment]) for n, x in network.nodes.items()}
+        links = {
+            k: replace(x, valves=tuple(valve for valve in x.valves if valve in valves))
+            for k, x in network.links.items()
+        }
+        network = replace(network, nodes=nodes, links=links)
     return replace(
         problem,
         segments=tuple(sorted(set(name.values()))),
         valves=valves,
-        suspect_length=lengths,
+        suspect_length=summed(problem.suspect_length),
+        supply_limits=limits,
+        hydraulics=network,
         parked=frozenset(name[segment] for segment in problem.parked),
         sources=frozenset(name[segment] for segment in problem.sources),
         critical=frozenset(name[segment] for segment in problem.critical),
