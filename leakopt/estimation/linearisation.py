@@ -86,10 +86,13 @@ class Linearisation:
         )
 
     def with_rivals(self, variance: float, most: int) -> Linear:
-        """The linear fit, made exact for each leak moved to at `most` so many rival nodes."""
+        """The linear fit, made exact for each leak moved to at `most` so many rival nodes.
+
+        With no leak, the rivals are the nodes at which one would fit best.
+        """
         compact, support = self.linear.compressed(), self.fit.support
         response, done = self.linear.response.copy(), set(support)
-        for leak in support:
+        for leak in support or [0]:
             others = without(support, leak)
             scan = compact.scan(others)
             effect = scan.strength[leak] * abs(self.fit.coefficients[leak])

@@ -33,6 +33,22 @@ class ErrorBudget:
         priors = (_prior(forward, kind, size) for kind, size in self.deviations.items())
         return forward.reweighted(sum(priors, known), self.noise_scale)
 
+    def carried(self, standard: np.ndarray, last: "ErrorBudget", forward: Forward) -> np.ndarray:
+        """The same parameters in standard deviations of this budget, from those of the `last`."""
+        counts = {
+            kind: _prior(forward, kind, 1.0).size for kind in last.deviations | self.deviations
+        }
+        ends = np.cumsum([len(standard), *(-counts[kind] for kind in reversed(last.deviations))])
+        known, *parts = np.split(standard, ends[:0:-1])
+        errors = {
+            kind: z * size for (kind, size), z in zip(last.deviations.items(), parts, strict=True)
+        }
+        rescaled = (
+            errors.get(kind, np.zeros(counts[kind])) / size
+            for kind, size in self.deviations.items()
+        )
+        return np.concatenate([known, *rescaled])
+
     def resembles(self, other: "ErrorBudget") -> bool:
         """Whether a search would go the same way under both. The small errors do not matter."""
         if self.deviations.keys() != other.deviations.keys():

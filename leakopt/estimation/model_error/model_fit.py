@@ -5,10 +5,11 @@ Each step is kept only if the simulated misfit falls (Nocedal and Wright, Numeri
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from leakopt.errors import SimulationError
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
@@ -64,6 +65,7 @@ def fit_model(
     estimated: Sequence[str] = (),
     most_leaks: int = 0,
     most_steps: int = 50,
+    start: ErrorBudget | None = None,
 ) -> ModelFit:
     """The most probable parameters under `forward.prior`, with the noise estimated if need be.
 
@@ -72,24 +74,38 @@ def fit_model(
         estimated: Kinds of error that the prior may lack, whose size is estimated too.
         most_leaks: Up to so many leaks are fitted too, if they explain the readings better.
         most_steps: Of Gauss-Newton, between two estimates of the errors.
+        start: A first estimate of those, if there is one.
     """
-    known, fit = forward.prior, forward.no_leak()
-    budget = assess(forward, fit, known, estimated, most_leaks)
-    for round_ in range(_MOST_ROUNDS):
-        forward = budget.applied(forward, known)
-        standard = fit.standard if len(fit.standard) == known.size == forward.prior.size else None
-        leaks = np.zeros_like(fit.coefficients)
+    known, fit, last = forward.prior, forward.no_leak(), ErrorBudget()
+    budget = start or assess(forward, fit, known, estimated, most_leaks)
+    for round_ in range(1, _MOST_ROUNDS + 1):
+        forward.setup.progress("Estimating errors", round_ - 1, None)
+        forward, leaks = budget.applied(forward, known), np.zeros_like(fit.coefficients)
         leaks[list(budget.leaks)] = list(budget.leaks.values())
-        start = forward.simulate(leaks, fit.nuisance, standard)
-        linearised, converged = settle(Linearisation(forward, start), most_steps)
-        if forward.pools.pooled:
-            forward, fit = forward.repooled(linearised.fit), linearised.fit
-            start = forward.simulate(fit.coefficients, fit.nuisance, fit.standard)
-            linearised, converged = settle(Linearisation(forward, start), most_steps)
-        fit = linearised.fit
-        again = assess(forward, fit, known, estimated, most_leaks)
-        alike = again.resembles(budget) and len(again.leaks) == len(budget.leaks)
-        if alike or round_ == _MOST_ROUNDS - 1:
+        standard = budget.carried(fit.standard, last, forward)
+        linearised, converged = _settled_from(forward, leaks, fit, standard, most_steps)
+        fit, last = linearised.fit, budget
+        if forward.pools.pooled and round_ == 1:
+            forward = forward.repooled(fit)
+            fit = forward.simulate(fit.coefficients, fit.nuisance, fit.standard)
+        elif round_ == _MOST_ROUNDS:
             break
-        budget = again
-    return ModelFit(linearised, budget, converged)
+        budget = assess(forward, fit, known, estimated, most_leaks)
+        if budget.resembles(last) and len(budget.leaks) == len(last.leaks):
+            break
+    if forward.pools.pooled:
+        forward = forward.repooled(fit) if round_ > 1 else forward
+        linearised, converged = _settled_from(
+            forward, fit.coefficients, fit, fit.standard, most_steps
+        )
+    return ModelFit(linearised, replace(last, estimable=budget.estimable), converged)
+
+
+def _settled_from(
+    forward: Forward, leaks: np.ndarray, fit: Fit, standard: np.ndarray, most_steps: int
+) -> tuple[Linearisation, bool]:
+    try:
+        start = forward.simulate(leaks, fit.nuisance, standard)
+    except SimulationError:  # leaks from a linearisation may have no hydraulic solution
+        start = forward.simulate(fit.coefficients, fit.nuisance, standard)
+    return settle(Linearisation(forward, start), most_steps)

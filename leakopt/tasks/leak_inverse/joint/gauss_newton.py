@@ -22,6 +22,7 @@ from leakopt.tasks.leak_inverse.joint.proposals import place, resize
 DEFAULT_MAX_LEAKS = 5
 _MOST_STEPS = 20
 _RIVALS = 6  # simulated for each leak before the MIP looks again
+_WORSE = 1.1
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -52,26 +53,31 @@ class GaussNewton:
         self._note("none", fit)
         return self._settle(Linearisation(self.forward, fit))
 
-    def best(self, no_leak: Linearisation, expected: int = 0) -> Linearisation:
+    def best(
+        self, no_leak: Linearisation, expected: int = 0, to_match: float = 0.0
+    ) -> Linearisation:
         """Add leaks one at a time, and keep the most that the readings justify.
 
         Several leaks can mask each other, so it does not give up before the `expected` number.
+        `to_match` is a misfit that so many are known to reach.
         """
         told = self.inversion.settings.leak_count
         most = told or most_leaks(self.inversion, no_leak.freedom)
         required = fewest_leaks(self.inversion.job, self.inversion.nodes, no_leak.linear, most)
         best = latest = self._with_required(no_leak, required) if required else no_leak
         kept, in_vain = len(self.steps), 0
-        for count in range(required + 1, most + 1):
+        # A survey of the model's errors has weighed the number of leaks, to within one.
+        surveyed = expected > 0 and self.forward.prior.size > 0 and not required
+        for count in range(max(expected - 1 if surveyed else 0, required + 1), most + 1):
             if not told and count > expected and not self._could_improve(best, latest):
                 break
             latest = self._descend(latest, count)
-            if count == expected > 1 and self.forward.prior.size and not required:
+            if surveyed and count == expected > 1 and latest.fit.misfit > _WORSE * to_match:
                 # With too few leaks, the parameters may have strayed to make up for the rest.
                 latest = min(latest, self._descend(no_leak, count), key=lambda at: at.fit.misfit)
             if told or self._justified(best, latest):
                 best, kept, in_vain = latest, len(self.steps), 0
-            elif (in_vain := in_vain + 1) >= _PATIENCE and count >= expected:
+            elif (in_vain := in_vain + 1) >= (1 if surveyed else _PATIENCE) and count >= expected:
                 break
         self._mark_accepted(kept)
         return best
@@ -101,13 +107,11 @@ class GaussNewton:
         needed = self.needed_fall(more, self.noise_level(more), added)
         return fewer.fit.misfit - more.fit.misfit > needed
 
-    def repooled(self, linearised: Linearisation) -> tuple[Linearisation, float]:
-        """Settle again on pools that are exact for the answer; and how far their readings moved."""
+    def repooled(self, linearised: Linearisation) -> Linearisation:
+        """Settle again, on pools that are exact for these leaks."""
         fit, self.forward = linearised.fit, self.forward.repooled(linearised.fit)
         exact = self.forward.simulate(fit.coefficients, fit.nuisance, fit.standard)
-        moved = Linearisation(self.forward, exact)
-        shift = float(np.sum((moved.linear.change - linearised.linear.change) ** 2))
-        return self._settle(moved), shift
+        return self._settle(Linearisation(self.forward, exact))
 
     def _could_improve(self, best: Linearisation, latest: Linearisation) -> bool:
         """False where known noise explains the readings and no further leak stands out."""
