@@ -6,6 +6,7 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
+LARGEST_LEAK, TYPICAL_LEAK = 2.0, 0.01  # times the peak of all demands
 _COLLINEAR = 1e-9  # a column this close to the span of others adds nothing to them
 
 
@@ -33,6 +34,7 @@ class Linear:
     change: np.ndarray
     largest: np.ndarray  # per node, the largest credible coefficient
     signed: bool = False
+    typical: float = TYPICAL_LEAK / LARGEST_LEAK  # the likeliest size, as a share of `largest`
 
     def misfit(self, coefficients: np.ndarray) -> float:
         return float(np.sum((self.change - self.response @ coefficients) ** 2))

@@ -8,11 +8,10 @@ import numpy as np
 from leakopt.errors import SimulationError
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
-from leakopt.estimation.linear import Linear, without
+from leakopt.estimation.linear import LARGEST_LEAK, Linear, without
 from leakopt.estimation.model_error.marginal import Marginal
 from leakopt.estimation.model_error.prior import ModelPrior
 
-_LARGEST_LEAK = 2.0  # times the peak of all demands
 _RIVAL_MARGIN = 25.0  # in variances: a fit this much worse has no probability to speak of
 _CURVATURE = 0.1  # the share of a leak's effect that the linearisation may get wrong elsewhere
 
@@ -34,10 +33,12 @@ class Linearisation:
         self._marginal = Marginal(self._projected(self._by_model))
 
         response, errors = self._projected(self._by_leak), self._before_parameters(fit)
-        most = _LARGEST_LEAK * forward.peak_demand or 1.0
+        most = LARGEST_LEAK * forward.peak_demand or 1.0
         largest = np.divide(most, fit.gains, out=np.zeros_like(fit.gains), where=fit.gains > 0)
         # With the model error still in its rows, as part of their noise.
         self.raw = Linear(response, errors + response @ fit.coefficients, largest, forward.signed)
+        if typical := forward.setup.typical_leak:
+            self.raw = replace(self.raw, typical=typical / most)
         whitened = self._marginal.whitened
         self.linear = replace(
             self.raw, response=whitened(response), change=whitened(self.raw.change)

@@ -13,6 +13,7 @@ FALSE_ALARMS = 0.01  # the chance that noise alone is taken for one more leak
 NOMINAL_PRESSURE = 0.01  # m; only sets pressures against flows when the noise is estimated
 _NOMINAL_FLOW_SHARE = 0.01
 _SMALLEST_FLOW_NOISE = 1e-5  # m3/s
+_BATCHES, _DRAWS, _MOST_SIMULATED = 8, 500, 1_000_000
 _CONTRADICTED = 1e-4  # a misfit this unlikely shows that the stated noise is too small
 
 
@@ -54,7 +55,7 @@ class NoiseLevel:
             return (best - misfit) / (2 * self.variance)
         return -best / (2 * self.variance) * np.log(np.maximum(misfit / best, 1e-12))
 
-    def needed_fall(self, added: int, nodes: int, rows: int) -> float:
+    def needed_fall(self, added: int, nodes: float, rows: int) -> float:
         """How far the misfit must fall to justify the `added` best leaks among `nodes`."""
         per_choice = FALSE_ALARMS / max(special.comb(nodes, added), 1)
         # Either bound holds: the best of so many choices, or any change of all the rows.
@@ -69,6 +70,24 @@ class NoiseLevel:
 
 
 EXACT = NoiseLevel(1e-3**2)  # simulators agree no better than this share of the nominal noise
+
+
+def effective_nodes(response: np.ndarray, signed: bool) -> float:
+    """How many independent nodes noise would mimic as often as it does these alike ones.
+
+    Found from the best fit to simulated noise. The count is doubled against the sampling error,
+    and against what a linearisation misses.
+    """
+    strength = np.linalg.norm(response, axis=0)
+    if response.size > _MOST_SIMULATED or not strength.any():
+        return response.shape[1]
+    directions = (response[:, strength > 0] / strength[strength > 0]).astype(np.float32)
+    rng, best = np.random.default_rng(0), []
+    for _ in range(_BATCHES):
+        scores = rng.standard_normal((_DRAWS, len(response)), dtype=np.float32) @ directions
+        best.append((np.abs(scores) if signed else scores).max(axis=1))
+    rarely = float(np.quantile(np.concatenate(best), 1 - FALSE_ALARMS))
+    return min(2 * FALSE_ALARMS / float(stats.chi2.sf(rarely**2, 1)), response.shape[1])
 
 
 def contradicts(misfit: float, freedom: int) -> bool:

@@ -13,7 +13,7 @@ def fit_table(observations: Observations, **columns: np.ndarray) -> pd.DataFrame
     sensors = observations.sensors
     row, sensor = np.nonzero(~np.isnan(columns["measured"][:, : sensors.metered]))
     is_flow = sensors.is_flow[sensor]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "time_h": observations.times[row] / 3600,
             "sensor": np.array(sensors.ids)[sensor],
@@ -21,6 +21,14 @@ def fit_table(observations: Observations, **columns: np.ndarray) -> pd.DataFrame
         }
         | {name: each[row, sensor] * np.where(is_flow, LITRES, 1) for name, each in columns.items()}
     )
+    if observations.start is not None:
+        read = np.unique(row)
+        dates = np.empty(len(observations.times), dtype=object)
+        dates[read] = [observations.timeline.label(time) for time in observations.times[read]]
+        table["time"] = pd.Series(dates[row], dtype=str)
+    if sensors.names != sensors.ids:
+        table["logger"] = np.array(sensors.names)[sensor]
+    return table
 
 
 def residual_summary(fit: pd.DataFrame) -> dict[str, float | None]:

@@ -19,7 +19,7 @@ def test_the_90_percent_set_holds_the_leak_nine_times_in_ten():
         node = rng.integers(60)
         change = response[:, node] * rng.uniform(0.05, 0.15) + rng.standard_normal(6)
         linear = Linear(response, change, np.full(60, 10.0))
-        places = posterior.leak_places(linear, linear.exchanged([], 1), noise.NoiseLevel(), rng)
+        places = posterior.leak_places(linear, linear.exchanged([], 1), noise.NoiseLevel(), rng)[0]
         held.append(node in posterior.credible_set(places[0]))
     assert 0.86 < np.mean(held) < 0.96
 
@@ -35,7 +35,7 @@ def test_two_leaks_match_integration_over_every_pair():
         fitted = sizes[:, None, None] * response[:, a] + sizes[:, None] * response[:, b]
         likelihood = np.exp(-((change - fitted) ** 2).sum(axis=-1) / 2)
         expected[[a, b]] += (likelihood / np.outer(sizes, sizes)).sum()
-    places = posterior.leak_places(linear, linear.exchanged([], 2), noise.NoiseLevel(), rng)
+    places = posterior.leak_places(linear, linear.exchanged([], 2), noise.NoiseLevel(), rng)[0]
     assert places.sum(axis=0) == pytest.approx(2 * expected / expected.sum(), abs=0.05)
 
 

@@ -36,6 +36,7 @@ def open_inversion(job: Job[LeakInverse]) -> Iterator[Inversion]:
             settings.noise,
             settings.response,
             job,
+            typical_leak=settings.typical_leak,
             progress=no_progress if settings.trials else job.progress,
             surrogate=settings.shortcuts,
         )

@@ -100,6 +100,11 @@ class LeakInverse(Scenario):
         description="How far the network file may be from the real network. Unset, it is "
         "estimated where the readings allow, and otherwise the model is taken to be exact.",
     )
+    typical_leak: Annotated[Flow, Field(gt=0)] | None = Field(
+        None,
+        description="The likeliest flow of a leak beforehand, which weighs on the probabilities "
+        "where the readings say little. Unset, 1 % of the peak demand.",
+    )
     drop_spikes: bool = Field(
         True, description="The joint method leaves out, and lists, lone wild `readings`."
     )
@@ -148,4 +153,4 @@ class LeakInverse(Scenario):
         tables = [f"readings.{name}" for name in unused]
         noises = [f"noise.{name}" for name in Noise.model_fields if name != "pressure"]
         errors = dict.fromkeys((*noises, "model_error"), self.readings is not None and method)
-        return {**dict.fromkeys(tables, method), **errors}
+        return {**dict.fromkeys([*tables, "typical_leak"], method), **errors}

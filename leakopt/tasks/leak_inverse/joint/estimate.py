@@ -1,5 +1,6 @@
 """The joint method from observations to leaks, their groups and each node's probability."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from leakopt.tasks.leak_inverse.joint.survey import Survey, reviewed, survey
 
 _RIVALS = (10, 40)  # simulated for each leak, so that its group does not rest on a linearisation
 _RIVAL_BUDGET = 150_000  # nodes solved for them, over all rows
+_THINNING = 10
 _LARGE_LEAK = 0.05  # of the peak demand
 
 
@@ -32,6 +34,7 @@ class Estimate:
     places: np.ndarray  # leaks by nodes: where each leak of the answer may be
     probabilities: np.ndarray  # per node, of a new leak there
     budget: ErrorBudget  # the errors that were estimated
+    companions: list[list[tuple[int, ...]]]  # per leak: samples of the other leaks' nodes
 
     @cached_property
     def fitted(self) -> np.ndarray:
@@ -63,6 +66,23 @@ class Estimate:
         largest = float(np.abs(self.linearised.fit.flows).max())
         return max(_LARGE_LEAK * self.search.forward.peak_demand, largest)
 
+    def pipe_probabilities(self) -> dict[str, float]:
+        """Of a new leak along each pipe. They add up to what the nodes' do."""
+        setup, fit, level = self.search.forward.setup, self.linearised.fit, self.noise_level
+        pipes = posterior.PipeEnds.of(setup.network, setup.nodes, self.linear.largest > 0)
+        total = np.zeros(len(pipes.ids))
+        if not fit.support:
+            total += self.probabilities.sum() * posterior.pipe_chances(
+                self.linear, (), pipes, level
+            )
+        for leak, samples in zip(fit.support, self.companions, strict=True):
+            if fit.coefficients[leak] > 0:
+                counts = Counter(samples[::_THINNING])
+                for others, count in counts.items():
+                    chances = posterior.pipe_chances(self.linear, others, pipes, level)
+                    total += count / counts.total() * chances
+        return dict(zip(pipes.ids, np.minimum(total, 1).tolist(), strict=True))
+
     def detectable(self, noise_level: NoiseLevel) -> np.ndarray:
         """Per node, the smallest coefficient that would stand out from such noise."""
         strength = np.linalg.norm(self.linearised.linear.response, axis=0)
@@ -82,13 +102,15 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
     linear, may_move = permitted(inversion.job, inversion.nodes, linear, fit.coefficients)
     if fit.support:
         rng = np.random.default_rng(inversion.settings.seed)
-        places = posterior.leak_places(linear, fit.support, noise_level, rng)
+        places, companions = posterior.leak_places(linear, fit.support, noise_level, rng)
         places = permitted_places(places, may_move, fit.support)
         probabilities = np.minimum(places[fit.coefficients[fit.support] > 0].sum(axis=0), 1)
     else:
-        places = np.zeros((0, len(inversion.nodes)))
+        places, companions = np.zeros((0, len(inversion.nodes))), []
         probabilities = posterior.hidden_leak(linear, noise_level)
-    return Estimate(search, linearised, noise_level, linear, places, probabilities, errors.budget)
+    return Estimate(
+        search, linearised, noise_level, linear, places, probabilities, errors.budget, companions
+    )
 
 
 def _search(inversion: Inversion, errors: Survey) -> tuple[GaussNewton, Linearisation]:

@@ -47,6 +47,7 @@ class GaussNewton:
         self.stated = noise.is_stated(self.inversion.settings.noise, forward.observations)
         self.steps: list[Iterate] = []
         self.converged = True
+        self._alike: float | None = None
 
     def without_leaks(self) -> Linearisation:
         fit = self.forward.no_leak()
@@ -100,7 +101,11 @@ class GaussNewton:
     def needed_fall(
         self, linearised: Linearisation, noise_level: NoiseLevel, added: int = 1
     ) -> float:
-        return noise_level.needed_fall(added, len(self.inversion.nodes), max(linearised.freedom, 1))
+        if self._alike is None:
+            linear = linearised.linear.compressed()
+            self._alike = noise.effective_nodes(linear.response, linear.signed)
+        nodes = self._alike if added == 1 else len(self.inversion.nodes)
+        return noise_level.needed_fall(added, nodes, max(linearised.freedom, 1))
 
     def _justified(self, fewer: Linearisation, more: Linearisation) -> bool:
         added = max(len(more.fit.support) - len(fewer.fit.support), 1)

@@ -15,6 +15,7 @@ from leakopt.tasks.leak_inverse.joint import caveats
 from leakopt.tasks.leak_inverse.joint.estimate import Estimate
 
 _NAMED = 20
+_LISTED_READINGS = 120_000  # of a longer record, fit.csv has evenly spaced rows
 
 
 def joint_output(inversion: Inversion, found: Estimate, doubts: Sequence[str] = ()) -> Output:
@@ -35,6 +36,7 @@ def joint_output(inversion: Inversion, found: Estimate, doubts: Sequence[str] = 
         "group_sizes": groups.groupby("leak", sort=False).size().tolist(),
         "unseen_count": len(unseen),
         "unseen_nodes": unseen[:_NAMED],
+        "detectable_lps": _largest_detectable(visibility),
         **caveats.error_summary(inversion, found),
         **residual_summary(fitted),
     }
@@ -45,6 +47,7 @@ def joint_output(inversion: Inversion, found: Estimate, doubts: Sequence[str] = 
         {
             "leaks": leaks,
             "candidates": candidates_table(inversion, found),
+            "pipe_candidates": _pipe_candidates(found),
             "groups": groups,
             "visibility": visibility,
             "iterations": _iterations(inversion, found),
@@ -55,6 +58,11 @@ def joint_output(inversion: Inversion, found: Estimate, doubts: Sequence[str] = 
 
 def candidates_table(inversion: Inversion, found: Estimate) -> pd.DataFrame:
     table = pd.DataFrame({"node": inversion.nodes, "probability": found.probabilities})
+    return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+
+
+def _pipe_candidates(found: Estimate) -> pd.DataFrame:
+    table = pd.DataFrame(found.pipe_probabilities().items(), columns=["pipe", "probability"])
     return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -90,6 +98,12 @@ def _visibility(inversion: Inversion, found: Estimate) -> pd.DataFrame:
     )
 
 
+def _largest_detectable(visibility: pd.DataFrame) -> float | None:
+    """A leak this large would show at every node but the unseen."""
+    seen = visibility.detectable_lps[visibility.seen]
+    return float(seen.max()) if len(seen) else None
+
+
 def _iterations(inversion: Inversion, found: Estimate) -> pd.DataFrame:
     return pd.DataFrame(
         {
@@ -112,9 +126,11 @@ def _fit_table(inversion: Inversion, found: Estimate) -> pd.DataFrame:
     wntr = tables.through_wntr(
         inversion, forward.record, rows, lambda wntr: [wntr.snapshot(conditions[k]) for k in pools]
     )
+    listed = np.zeros((len(wntr), 1), dtype=bool)
+    listed[[*rows, *forward.record.spread_rows(_LISTED_READINGS // wntr.shape[1])]] = True
     return fit_table(
         forward.record,
-        measured=np.where(np.isnan(found.errors), np.nan, forward.record.values),
+        measured=np.where(listed & ~np.isnan(found.errors), forward.record.values, np.nan),
         leak_free=forward.leak_free,
         fitted=found.fitted,
         wntr=wntr + found.sensor_offsets,

@@ -115,6 +115,7 @@ def summarise(trials: pd.DataFrame, leaks: pd.DataFrame) -> dict[str, Any]:
             "seen_rate": leaks.seen.mean(),
             "set_coverage": leaks.in_set.mean(),
             "median_set_size": leaks.set_size.median(),
+            "median_set_size_found": leaks.set_size[leaks.found_node.notna()].median(),
         }
     finite = {name: float(value) if np.isfinite(value) else None for name, value in figures.items()}
     return {"trials": len(trials), **finite}

@@ -28,7 +28,9 @@ def trial_sensors(inversion: Inversion, trials: Trials) -> Sensors:
     network = inversion.network
     nodes = trials.sensors or network.junctions
     if trials.sensors_file:
-        nodes = read_table(trials.sensors_file, ["node"]).ids("node", network.nodes, "node")
+        nodes = read_table(trials.sensors_file, ["node"], spare=["installed", "cost"]).ids(
+            "node", network.nodes, "node"
+        )
     network.require_nodes(nodes, key="trials.sensors")
     network.require_links(trials.meters, key="trials.meters")
     return Sensors(tuple(dict.fromkeys(nodes)), tuple(dict.fromkeys(trials.meters)))

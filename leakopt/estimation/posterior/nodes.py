@@ -1,6 +1,7 @@
-"""Where the leaks may be, given the noise: a probability for every node."""
+"""The probability of a leak at each node, with the sizes integrated out."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -8,19 +9,24 @@ from scipy.optimize import linear_sum_assignment
 
 from leakopt.estimation.linear import Linear, without
 from leakopt.estimation.noise import NoiseLevel
+from leakopt.estimation.posterior.leak_sizes import log_size_prior
 
 CREDIBLE = 0.9
 _SWEEPS = 200
-_SCALES = 3.0 ** -np.arange(9)  # of the largest leak: sizes are about equally likely on a log scale
-_HOPELESS = 25.0  # log-likelihood below the best
-_UNKNOWN = 1e3  # times the largest leak: the spread of a size that no sensor responds to
+HOPELESS = 25.0  # log-likelihood below the best
+UNKNOWN = 1e3  # times the largest leak: the spread of a size that no sensor responds to
 _TIE = 1e-6
+
+
+class Places(NamedTuple):
+    chances: np.ndarray  # leaks by nodes: each leak's probability of being there
+    companions: list[list[tuple[int, ...]]]  # per leak: samples of the other leaks' nodes
 
 
 def leak_places(
     linear: Linear, support: list[int], noise_level: NoiseLevel, rng: np.random.Generator
-) -> np.ndarray:
-    """Leaks by nodes: each leak's probability of being there, with all sizes integrated out.
+) -> Places:
+    """Where each leak of `support` may be.
 
     One leak is enumerated. Several move in turn by Gibbs sampling, which averages each leak's
     whole conditional distribution rather than counting visits.
@@ -40,9 +46,11 @@ def leak_places(
     unlike_sign = 10 * (repairs[:, None] != repairs)
 
     nodes, places = list(support), np.zeros((len(support), len(sizes)))
+    companions: list[list[tuple[int, ...]]] = [[] for _ in support]
     for _ in range(_SWEEPS if len(support) > 1 else 1):
         for leak, repair in enumerate(repairs.tolist()):
-            chances = given(tuple(sorted(without(nodes, nodes[leak]))), repair)
+            companions[leak].append(tuple(sorted(without(nodes, nodes[leak]))))
+            chances = given(companions[leak][-1], repair)
             if chances.any():
                 places[leak] += chances
                 nodes[leak] = int(rng.choice(len(chances), p=chances))
@@ -53,7 +61,7 @@ def leak_places(
             nodes[k]
             for k in linear_sum_assignment(likeness[:, nodes] - unlike_sign, maximize=True)[1]
         ]
-    return places / places.sum(axis=1, keepdims=True)
+    return Places(places / places.sum(axis=1, keepdims=True), companions)
 
 
 def hidden_leak(linear: Linear, noise_level: NoiseLevel) -> np.ndarray:
@@ -79,29 +87,13 @@ def _log_weights(
     possible = (linear.largest > 0) & ((scan.sizes[-1] < 0) == repair if linear.signed else True)
     possible[others] = False
     leading = likelihood[scan.allowed & possible].max(initial=-np.inf)
-    nodes = np.flatnonzero(possible & (likelihood > leading - _HOPELESS))
+    nodes = np.flatnonzero(possible & (likelihood > leading - HOPELESS))
 
     deviation = np.sqrt(noise_level.variance)
     largest = np.vstack([np.tile(linear.largest[others, None], len(nodes)), linear.largest[nodes]])
     spread = deviation * scan.spread[:, nodes]
-    spread[-1] = np.where(scan.strength[nodes] > 0, spread[-1], _UNKNOWN * largest[-1])
-    prior = _log_size_prior(scan.sizes[:, nodes], spread, largest, linear.signed).sum(axis=0)
+    spread[-1] = np.where(scan.strength[nodes] > 0, spread[-1], UNKNOWN * largest[-1])
+    prior = log_size_prior(scan.sizes[:, nodes], spread, largest, linear.typical, linear.signed)
     weights = np.full(len(likelihood), -np.inf)
-    weights[nodes] = likelihood[nodes] + prior + np.log(np.sqrt(2 * np.pi) * spread[-1])
+    weights[nodes] = likelihood[nodes] + prior.sum(axis=0) + np.log(np.sqrt(2 * np.pi) * spread[-1])
     return weights
-
-
-def _log_size_prior(
-    sizes: np.ndarray, spread: np.ndarray, largest: np.ndarray, signed: bool
-) -> np.ndarray:
-    """The prior density of a size, averaged over its normal estimate.
-
-    The prior is an even mixture of normals about zero, folded unless repairs are allowed.
-    """
-    scales = largest[..., None] * _SCALES / 2
-    sizes, spread = sizes[..., None], spread[..., None]
-    width = np.hypot(spread, scales)
-    terms = -((sizes / width) ** 2) / 2 - np.log(np.sqrt(2 * np.pi) * width * len(_SCALES))
-    if not signed:
-        terms += np.log(2) + special.log_ndtr(sizes * scales / (spread * width))
-    return special.logsumexp(terms, axis=-1)
