@@ -53,3 +53,32 @@ def test_a_flow_beside_an_outcome_that_doubts_it_is_refused(advice, outcome):
 def test_a_flow_in_a_valves_row_is_named(advice, caplog):
     advice(INFLOW, demand(4), "1,close,V0_1,done,3,L/s,")
     assert "line 4: `close` takes no flow" in caplog.text
+
+
+def first_stage(tmp_path, inp, valve, source):
+    (tmp_path / "n.inp").write_text(inp)
+    (tmp_path / "v.csv").write_text(f"link,node\n{valve}\n")
+    rows = "".join(f"0,inflow,{name},,5,L/s\n" for name in source)
+    log = tmp_path / "log.csv"
+    log.write_text(f"stage,action,id,outcome,flow,unit\n{rows}0,demand,{source[0]},,1,L/s\n")
+    scenario = {"task": "valve_campaign", "network": tmp_path / "n.inp"}
+    return advise(read_scenario(scenario | {"valves": {"file": tmp_path / "v.csv"}}), log)
+
+
+def test_the_sheet_names_a_pump_that_the_stage_shuts_in(tmp_path):
+    inp = (
+        "[JUNCTIONS]\na 0 0\nb 0 0\nc 0 99\n[RESERVOIRS]\nR 10\n[TANKS]\nT 380 5 0 20 50 0\n"
+        "[PUMPS]\nP R a POWER 10\n[PIPES]\nab a b 100 6 120\nbc b c 100 6 120\nct c T 100 6 120\n"
+    )
+    found = first_stage(tmp_path, inp, "bc,b", "RT")
+    assert found.lines.index("Stop pump: P.") < found.lines.index("Close: bc@b.")
+    assert "first stop pump P" in found.sheet["note"][0] and found.orders.stop_pumps == ["P"]
+
+
+def test_the_sheet_of_an_unsafe_stage_says_so(tmp_path):
+    inp = (
+        "[JUNCTIONS]\na 0 1\nb 30 1\n[RESERVOIRS]\nR 50\nS 20\n[OPTIONS]\nUnits LPS\n"
+        "[PIPES]\nin R a 100 200 120\nab a b 100 200 120\nlow S b 100 200 120 0 CV\n"
+    )
+    found = first_stage(tmp_path, inp, "ab,a", "RS")
+    assert found.sheet["note"][0].startswith("UNSAFE: Pressure falls below zero")

@@ -127,28 +127,44 @@ def _stage(state: FieldState, closed: Cut) -> tuple[list[str], Orders]:
     lines, orders = _operations(state, closed)
     if dry := state.planner.hydraulics.effect(closed).dry_junctions:
         lines.append(f"Junctions that lose supply ({len(dry)}): {some_of(dry)}.")
+    hazards = state.planner.safety.hazards(closed)
+    lines += [f"UNSAFE: {hazard}" for hazard in hazards]
     if drained := state.planner.hydraulics.falling_below(closed, 0.0):
         lines.append(
-            f"Junctions that fall below zero pressure, where a leak would not show "
-            f"({len(drained)}): {some_of(drained)}. `min_pressure: 0 m` rules this stage out."
+            f"Junctions that fall below zero pressure ({len(drained)}): {some_of(drained)}."
         )
     lines.append("When the flows have settled, take all the readings over the same minutes.")
     rows = [*orders.rows, *_readings(state, closed, state.watched)]
-    return lines, replace(orders, rows=rows, loses_supply=dry)
+    if hazards:
+        rows[0] = (*rows[0][:3], f"UNSAFE: {' '.join(hazards)} {rows[0][3]}")
+    return lines, replace(orders, rows=rows, loses_supply=dry, hazards=hazards)
 
 
 def _operations(state: FieldState, closed: Cut) -> tuple[list[str], Orders]:
     """Opening comes first, so that no more is ever shut than one of the two stages shuts."""
-    district = state.planner.district
-    lines: list[str] = []
+    district, effect = state.planner.district, state.planner.hydraulics.effect
+    before, after = (set(effect(cut).stopped_pumps) for cut in (state.closed, closed))
+    start, stop = sorted(before - after), sorted(after - before)
+    opening, closing = (
+        district.in_order(x) for x in (state.closed - closed, closed - state.closed)
+    )
+    work = {"Open": opening, "Start pump": start, "Stop pump": stop, "Close": closing}
+    lines = [f"{verb}: {', '.join(ids)}." for verb, ids in work.items() if ids]
+    # A log has no action for pumps, so the sheet names them in the note of the nearest valve.
+    names = [*opening, *closing]
+    notes = dict.fromkeys(names, "write done or stuck")
+    if start:
+        notes[(opening or closing)[-1]] += f"; then start pump {', '.join(start)}"
+    if stop:
+        first = (closing or opening)[0]
+        notes[first] = f"first stop pump {', '.join(stop)}; {notes[first]}"
     rows: list[Row] = []
-    for action, valves in (("open", state.closed - closed), ("close", closed - state.closed)):
-        if valves:
-            lines.append(f"{action.capitalize()}: {', '.join(district.in_order(valves))}.")
-        for valve in map(district.valves.__getitem__, district.in_order(valves)):
-            place = f"on link {valve.link} beside node {valve.node}; " if valve.node else ""
-            rows.append((action, valve.id, "", f"{place}write done or stuck"))
-    return lines, Orders(rows, kept_shut=district.in_order(closed & state.closed))
+    for valve in map(district.valves.__getitem__, names):
+        place = f"on link {valve.link} beside node {valve.node}; " if valve.node else ""
+        rows.append(
+            ("open" if valve.id in opening else "close", valve.id, "", place + notes[valve.id])
+        )
+    return lines, Orders(rows, district.in_order(closed & state.closed), stop, start)
 
 
 def _readings(state: FieldState, closed: Cut, watched: frozenset[str]) -> list[Row]:

@@ -57,7 +57,7 @@ class LeakyDistrict(LeakyNetwork):
     def meters(self, closed: Cut) -> Meters:
         """Each subregion's inflow less its use, averaged over the window."""
         district, times = self._hydraulics.district, self._hydraulics.times
-        links = set()
+        links = set(self._hydraulics.effect(closed).stopped_pumps)
         for valve in district.shut_valves(closed):
             split = self.splits.get(valve.link)
             at_start = valve.node == district.network.links[valve.link].start
@@ -118,7 +118,7 @@ class SimulatedCampaign:
         planner, closed, stop = self._planner, Cut(), ""
         while not stop:
             position = ledger.position(planner.district, closed)
-            choice = planner.choose(position)
+            choice = planner.choose(position, f"campaign stage {len(self._cuts) + 1}")
             if choice.closed is None:
                 stop = why_it_stops(position, choice)
                 break
