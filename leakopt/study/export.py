@@ -27,6 +27,7 @@ from leakopt.study.sweep.points import Point, expand, has_sweep
 MANIFEST = "manifest.csv"
 
 _REMEDY = "Set `shortcuts: false`, and a `method` that solves a model."
+_MODEL_BEHIND = {"spectral": "goal", "karger": "mip"}  # heuristics, and what they approximate
 _log = logging.getLogger(__name__)
 
 
@@ -40,12 +41,17 @@ def first_model(draft: Draft, progress: Progress = no_progress) -> Any:
     if point.values:
         _log.warning("This is the model of the sweep's first point: %s.", point.label)
 
+    draft, method = point.draft, str(point.draft.data.get("method"))
+    if exact := _MODEL_BEHIND.get(method):
+        _log.warning("`method: %s` solves no model. This is that of `method: %s`.", method, exact)
+        draft = draft.with_values({"method": exact})
+
     def stop(model: Any, step: str) -> None:
         if step != "check":  # of a given cut, with its variables fixed
             raise _FirstModel(model)
 
     try:
-        _solved(point.draft, stop, progress)
+        _solved(draft, stop, progress)
     except _FirstModel as first:
         return first.args[0]
     raise InputError("this run only checks given answers", key="task", remedy=_REMEDY)

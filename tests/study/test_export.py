@@ -14,7 +14,7 @@ from solvers.support import best_worth, knapsack, need
 import leakopt
 from leakopt.scenario.draft import read_scenario
 from leakopt.solvers import Solver
-from leakopt.study.export import export_model
+from leakopt.study.export import export_all, export_model
 from leakopt.study.model_files import write_model
 
 IDS = ["J-1", "J_1", "J 1", "J_1)_2", "Ünï", "水", "火", "1e3", "a:b<=c", "x" * 300, "x" * 301]
@@ -128,5 +128,6 @@ def test_export_gives_a_model_that_the_run_solves_or_says_why_not(town):
     assert (model.name, Solver().solve(model).variables) == tuple(
         solves[["model", "variables"]].iloc[0]
     )
+    assert leakopt.build_model(town | {"method": "spectral"}).name == leakopt.build_model(town).name
     with pytest.raises(leakopt.InputError, match="solves no Pyomo model"):
-        leakopt.build_model(town | {"method": "spectral"})
+        export_all(read_scenario(town | {"method": "spectral"}), Path("none"), ".lp")
