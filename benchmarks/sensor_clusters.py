@@ -1,15 +1,17 @@
-"""CPU time of Girvan-Newman clustering, beside NetworkX.
+"""CPU time of Girvan-Newman clustering, beside NetworkX and, if it is installed, rustworkx.
 
     python benchmarks/sensor_clusters.py epyt:exnet-3 --clusters 10
 
 NetworkX would take many minutes, so both are also timed on the step that the method repeats for
-every link it removes: the betweenness of all links.
+every link it removes: the betweenness of all links. rustworkx takes no weights.
 """
 
 import argparse
+import importlib.util
 import time
 
 import networkx as nx
+from scipy.sparse import csr_array, triu
 
 from leakopt.network import load_network
 from leakopt.tasks.sensor_placement.search.topology import (
@@ -17,6 +19,19 @@ from leakopt.tasks.sensor_placement.search.topology import (
     link_betweenness,
     weighted_graph,
 )
+
+
+def rustworkx_step(graph: csr_array) -> str:
+    if importlib.util.find_spec("rustworkx") is None:
+        return "rustworkx is not installed"
+    import rustworkx
+
+    links = rustworkx.PyGraph()
+    links.extend_from_edge_list(list(zip(*(e.tolist() for e in triu(graph).coords), strict=True)))
+    started = time.process_time()
+    paths = rustworkx.edge_betweenness_centrality(links, normalized=False, parallel_threshold=10**9)
+    seconds = time.process_time() - started
+    return f"rustworkx {seconds:.2f} s, highest betweenness {max(paths.values()):.1f}"
 
 
 def main() -> None:
@@ -42,6 +57,8 @@ def main() -> None:
             f"highest betweenness {ours.max():.1f} and {max(theirs.values()):.1f}; "
             f"{arguments.clusters} clusters {whole:.0f} s"
         )
+        if attribute is None:
+            print(f"{weights}: {rustworkx_step(graph)}")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import networkx as nx
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from sensor_placement.small import LINE, place, scenario, town
 
@@ -12,6 +13,7 @@ import leakopt
 from leakopt.bundled import MODELS
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import network_from_text
+from leakopt.solvers import Outcome, Solver, Status
 from leakopt.tasks import formulations
 from leakopt.tasks.formulations import built_in_formulation
 
@@ -85,6 +87,26 @@ def test_a_site_forbidden_in_models_gets_no_sensor(tmp_path, monkeypatch, name):
     if name == "largest_residual":
         rest = [atd for nodes, atd in every_atd(town(), 2).items() if site not in nodes]
         assert result.summary["atd"] == pytest.approx(min(rest))
+
+
+@pytest.mark.parametrize("method", ["mip", "p_median"])
+def test_swaps_after_a_solver_limit_keep_to_a_users_constraint(tmp_path, monkeypatch, method):
+    keys = {"sensors": 2, "leak_flow": "4 L/s", "method": method, "effort": 1}
+    site = place(tmp_path, town(), **keys).summary["nodes"][0]
+
+    def without_it(problem):
+        name = "p_median" if method == "p_median" else "largest_residual"
+        model = built_in_formulation("sensor_placement.py", name)(problem)
+        model.ban = pyo.Constraint(expr=model.install[site] == 0)
+        return model
+
+    proven = place(tmp_path, town(), model=without_it, **keys).summary
+    stopped = Outcome("mine", "highs", Status.NO_SOLUTION, bound=0.5)
+    monkeypatch.setattr(Solver, "solve", lambda *args, **keys: stopped)
+    result = place(tmp_path, town(), model=without_it, **keys)
+    assert result.status == "feasible" and site not in result.summary["nodes"]
+    assert result.summary["all_sites_gap"] == pytest.approx(1 - 0.5 / proven["model_objective"])
+    assert (result.summary["solver_decisions"], result.summary["shortcut_decisions"]) == (0, 1)
 
 
 def test_only_a_column_that_could_matter_draws_a_warning(tmp_path):

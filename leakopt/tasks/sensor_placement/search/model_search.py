@@ -12,6 +12,7 @@ from leakopt.tasks.base import Job
 from leakopt.tasks.sensor_placement.locators import Locator, Ranking, SignatureMatching
 from leakopt.tasks.sensor_placement.samples import Stream, generator
 from leakopt.tasks.sensor_placement.search import bounds, model_data, shortlist
+from leakopt.tasks.sensor_placement.search.own_model import better_by_swaps, read_layout
 from leakopt.tasks.sensor_placement.search.swaps import SwapSearch
 from leakopt.tasks.sensor_placement.settings import SensorPlacement
 from leakopt.tasks.sensor_placement.siting_rules import Layout, SitingRules, as_layout
@@ -19,6 +20,7 @@ from leakopt.tasks.sensor_placement.siting_rules import Layout, SitingRules, as_
 logger = logging.getLogger(__name__)
 
 _TIME_LIMIT = 300.0  # s; far above what a default shortlist needs
+_UNASKED_TIME_LIMIT = 60.0  # for all sites without `shortlist: all`: a proof comes soon or never
 _MOST_STEPS = 2_000_000
 _ROUNDING = 1e-9
 
@@ -34,7 +36,7 @@ class Placement:
 class ModelSearch:
     def __init__(self, job: Job[SensorPlacement], locator: Locator, rules: SitingRules) -> None:
         self._job, self._locator, self._rules = job, locator, rules
-        random = generator(job.settings.seed, Stream.SEARCH)
+        self._random = random = generator(job.settings.seed, Stream.SEARCH)
         self._swaps = SwapSearch(locator, rules, random, job.settings.effort, job.progress)
         self._median = job.settings.method == "p_median"
         self._rivals = None  # the data of the model that stands in for a locator's ATD
@@ -53,10 +55,15 @@ class ModelSearch:
         self._warm = job.shortcuts and not self._rivals
 
     def run(self) -> Placement:
-        solved, outcome = self._solve(self._build())
+        model = self._build()
+        solved, outcome = self._solve(model)
         exact = self._whole and not self._rivals
         proven = exact and outcome.status is Status.OPTIMAL
-        best = solved if solved and (proven or self._job.own_model) else self._improved(solved)
+        answered = outcome  # with the answer's objective
+        if self._job.own_model:
+            best, answered = self._under_own_model(model, solved, outcome)
+        else:
+            best = solved if solved and proven else self._improved(solved)
         by_solver = best == solved and not (self._warm and best == self._start)
         self._job.solver.decisions["solver" if by_solver else "shortcut"] += 1
         summary = {
@@ -71,7 +78,7 @@ class ModelSearch:
         }
         if solved and not self._median:
             summary["model_search_atd"] = self._locator.atd(solved)
-        summary |= self._over_all_sites(best, solved, outcome)
+        summary |= self._over_all_sites(best, solved, answered)
         proven |= not self._rivals and summary.get("all_sites_gap") == 0
         self._warn_of_own_model()
         status = "optimal" if proven else "feasible" if exact else "heuristic"
@@ -98,41 +105,50 @@ class ModelSearch:
         return self._job.formulation("largest_residual")(rankings)
 
     def _solve(self, model: pyo.ConcreteModel) -> tuple[Layout | None, Outcome]:
-        """No layout if a built-in model found none within the limit."""
+        """No layout if the solver found none within its limit."""
         job, names = self._job, self._rules.sites
-        if not isinstance(install := model.component("install"), pyo.Var):
+        if not isinstance(model.component("install"), pyo.Var):
             raise InputError("the model has no variable `install[site]`", key="model")
         if self._warm:
             set_start(model, install={names[s]: int(s in self._start) for s in self._sites})
+        asked = job.shortcuts or job.settings.shortlist
         job.progress("Solving the model", 0, 1)
         outcome = job.solver.solve(
             model,
             step=f"{len(self._sites)} of {len(names)} sites",
             decides=False,
             warm_start=self._warm,
-            time_limit=_TIME_LIMIT,
+            time_limit=_TIME_LIMIT if asked else _UNASKED_TIME_LIMIT,
             # Distances are whole numbers of links.
             abs_gap=None if self._rivals or job.own_model else 0.9 / len(self._locator.leaks),
             profile="good_start" if self._warm else None,
         )
         job.progress("Solving the model", 1, 1)
-        if outcome.status is Status.NO_SOLUTION and not job.own_model:
-            logger.warning("The solver found no layout within its limit, so this one is by swaps.")
+        if outcome.status in (Status.FEASIBLE, Status.NO_SOLUTION):
+            logger.warning(
+                "The solver stopped at its limit, so swaps may give the layout, and a rerun "
+                "another. Raise `solver.time_limit`, or shorten `shortlist`."
+            )
+        if outcome.status is Status.NO_SOLUTION:
             return None, outcome
         if not outcome.has_solution:
-            raise NoAnswerError(
-                f"The model {outcome.model} gave no layout ({outcome.status}). Raise "
-                "`solver.time_limit` or change `shortlist`, and check any constraints of your own."
-            )
-        if outcome.status is Status.FEASIBLE:
-            logger.warning("The solver stopped at its limit, so a rerun may give another layout.")
-        chosen = [s for s in self._sites if names[s] in install and install[names[s]].value > 0.5]
-        if not chosen:
+            raise _no_layout(outcome)
+        if not (layout := read_layout(model, self._rules)):
             raise NoAnswerError(f"The model {outcome.model} placed no sensor.")
-        return as_layout(chosen), outcome
+        return layout, outcome
+
+    def _under_own_model(
+        self, model: pyo.ConcreteModel, solved: Layout | None, outcome: Outcome
+    ) -> tuple[Layout, Outcome]:
+        if outcome.status in (Status.FEASIBLE, Status.NO_SOLUTION) and not self._rivals:
+            choice = self._job, self._locator, self._rules, self._sites
+            if better := better_by_swaps(*choice, model, outcome, self._random):
+                return better[0], replace(outcome, objective=better[1])
+        if solved is None:
+            raise _no_layout(outcome)
+        return solved, outcome
 
     def _improved(self, solved: Layout | None) -> Layout:
-        """Swaps know only the built-in model's constraints and objective."""
         if self._rivals or not (solved and self._job.shortcuts):
             return self._swaps.local_optima(solved or self._start)[0]
         return min(self._swaps.descend(solved)[0], self._start, key=self._locator.atd)
@@ -176,3 +192,10 @@ class ModelSearch:
                 "usually gain much. To rule sites in or out with swaps, use `installed` and "
                 "`allowed`."
             )
+
+
+def _no_layout(outcome: Outcome) -> NoAnswerError:
+    return NoAnswerError(
+        f"The model {outcome.model} gave no layout ({outcome.status}). Raise `solver.time_limit` "
+        "or change `shortlist`, and check any constraints of your own."
+    )

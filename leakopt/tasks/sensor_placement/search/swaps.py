@@ -1,6 +1,6 @@
 """Local search on the true ATD: move one sensor at a time, and restart from shaken layouts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import ceil
 
 import numpy as np
@@ -15,6 +15,7 @@ _TOTAL_WORK = 4e10  # and no move after this many
 _MOST_SHAKEN = 6
 _MATCHING_CANDIDATES = 270
 _NEAR_CANDIDATES = 90
+_MOST_REFUSALS = 50  # of one sensor's best moves
 
 
 class SwapSearch:
@@ -25,7 +26,10 @@ class SwapSearch:
         random: np.random.Generator,
         effort: float = 1.0,
         progress: Progress = no_progress,
+        permits: Callable[[Layout], bool] = lambda layout: True,
     ) -> None:
+        """`permits` may refuse layouts that `rules` allow."""
+        self._permits = permits
         self._locator, self._rules, self._random = locator, rules, random
         self._effort, self._progress = effort, progress
         self._moves_from: dict[Layout, list[tuple[float, Layout]]] = {}
@@ -44,7 +48,7 @@ class SwapSearch:
 
     def descend(self, layout: Layout) -> tuple[Layout, float]:
         """Make improving moves until a whole turn of the sensors finds none."""
-        atd, improved = self._locator.atd(layout), True
+        atd, improved = self._locator.atd(layout) if self._permits(layout) else np.inf, True
         while improved:
             improved = False
             movable = self._random.permutation(self._rules.movable(layout)).tolist()
@@ -62,11 +66,14 @@ class SwapSearch:
 
     def _moves(self, rest: Layout, sensor: int | None) -> Iterator[tuple[float, Layout]]:
         """The best site for `sensor`, or with None for one more. Under a budget it may also go."""
-        if self._rules.count is None and rest:
+        if self._rules.count is None and rest and self._permits(rest):
             yield self._locator.atd(rest), rest
         if len(candidates := self._candidates(rest, sensor)):
             atd = self._locator.atd_with_each(rest, candidates)
-            yield atd.min(), as_layout([*rest, candidates[atd.argmin()]])
+            for best in np.argsort(atd, kind="stable")[:_MOST_REFUSALS]:
+                if self._permits(moved := as_layout([*rest, candidates[best]])):
+                    yield atd[best], moved
+                    return
 
     def _candidates(self, rest: Layout, sensor: int | None) -> np.ndarray:
         """Matching is dear, so of many sites only the nearest and some others are tried."""
