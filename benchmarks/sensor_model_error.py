@@ -16,7 +16,7 @@ def main() -> None:
     parser.add_argument("network")
     parser.add_argument("--sensors", type=int, default=10)
     parser.add_argument("--roughness", type=float, default=0.1)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=150)
     parser.add_argument("--only", nargs="+", help="the layouts to try")
     arguments = parser.parse_args()
     common = {"network": arguments.network, "noise": {"pressure": "0.02 m", "demand": 0.02}}
@@ -25,7 +25,7 @@ def main() -> None:
     search = {"sensors": arguments.sensors, "test_leaks": 0, "effort": 0.1}
     sampled = {"search_leaks": 2500, "shortlist": 2 * arguments.sensors}
     designs = {
-        "p_median": {"method": "p_median"},
+        "p_median": {"method": "p_median", "noise": {}},
         "correlation": {"locator": "correlation", **sampled},
         "inverse": {"locator": "inverse", **sampled},
         "inverse_model_error": {"locator": "inverse", **sampled, **wrong},

@@ -188,7 +188,7 @@ class ModelSearch:
             )
         if self._job.own_model and self._rivals:
             logger.warning(
-                "Your model only stands in for the ATD, and no swaps follow it, though they "
+                "Your model is only a surrogate for the ATD, and no swaps follow it, though they "
                 "usually gain much. To rule sites in or out with swaps, use `installed` and "
                 "`allowed`."
             )
