@@ -32,6 +32,7 @@ nav:
       - fieldwork.md
       - sensor-placement.md
       - leak-inverse.md
+      - berglund.md
       - guided-campaign.md
   - Research: [own-model.md, solvers.md, studies.md]
   - Results: [results.md, reports.md, gis.md, troubleshooting.md]

@@ -28,7 +28,7 @@ class Berglund(Settings):
         None,
         gt=0,
         description="A coefficient above this, in the file's emitter units, is a leak. Unset, "
-        "0.1 gpm/psi^0.5 in any units, or more where leaks are a large share of the demand.",
+        "0.1 gpm/psi^0.5 in any units, or more where the leaks are large.",
     )
     slack: float = Field(
         0.2, ge=0, description="The first screening keeps objectives this far above the best."

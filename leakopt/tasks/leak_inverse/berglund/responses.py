@@ -12,7 +12,7 @@ from leakopt.tasks.leak_inverse.inputs import Inversion
 _THESIS_GUESS = 6.30901964e-5 / (0.3048 / 0.4333) ** 0.5  # its 1 gpm/psi^0.5, in SI
 _USUAL_PRESSURE = 50.0  # m: under another exponent, the guess loses the same flow here
 _THRESHOLD = 0.1  # of the first guess
-_MOST_CURVATURE = 0.15  # a leak's linearisation errs by its share of the demand, up to this
+_CURVATURE = (0.02, 0.15)  # linearising errs by a leak's share of the demand, within these limits
 
 
 class ResponseLibrary:
@@ -47,7 +47,7 @@ class ResponseLibrary:
             return self.least_guess
         size = np.median(np.linalg.norm(drops, axis=1)[typical > 0] / typical[typical > 0])
         share = size * np.median(self.gains) / self.demand
-        error = size * min(share, _MOST_CURVATURE)
+        error = size * np.clip(share, *_CURVATURE)
         if self.inversion.settings.berglund.threshold:
             error = min(error, self.threshold(0))
         doublings = np.floor(np.log2(max(error / (_THRESHOLD * self.least_guess), 1)))
