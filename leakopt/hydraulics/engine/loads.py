@@ -105,7 +105,7 @@ class LoadWriter:
 
     def write(self, loads: Loads, live: Flags, emitter: Floats) -> None:
         """Only `live` junctions draw. `emitter` is in the file's units, with the file's own."""
-        arrays, call = self._arrays, self._project.call
+        arrays = self._arrays
         multiplier = arrays.demand_multiplier * loads.factor
         self._project.set_option(Option.DEMANDMULT, multiplier)
         bases = loads.bases(arrays) * live[arrays.demand_junctions]
@@ -113,9 +113,12 @@ class LoadWriter:
             places = compress(arrays.demand_places, changed.tolist())
             self._project.set_each("setbasedemand", places, bases[changed])
         fixed = loads.fixed * live / (arrays.units.flow * multiplier)
-        for i in (fixed != self._fixed).nonzero()[0].tolist():
-            node = self._taps.get(i, i + 1)
-            call("setbasedemand", node, self._category(node), fixed[i])
+        if (changed := fixed != self._fixed).any():
+            nodes = [self._taps.get(i, i + 1) for i in changed.nonzero()[0].tolist()]
+            categories = list(map(self._category, nodes))
+            self._project.set_each(
+                "setbasedemand", zip(nodes, categories, strict=True), fixed[changed]
+            )
         for i in (emitter != self._emitter).nonzero()[0].tolist():
             self._project.set_node_value(i + 1, NodeValue.EMITTER, emitter[i])
         self._bases, self._fixed, self._emitter = bases, fixed, emitter
