@@ -283,6 +283,9 @@ class Forward:
             sensors < self.sensors.metered, self.noise_scale, 1
         )
         whitening = np.diag(1 / (deviations * np.sqrt(shares[sensors])))
+        if self.setup.scatter:
+            beyond = self.setup.scatter.beyond(self.record, self._deviations)
+            spread = spread + beyond if spread.size else beyond
         if spread.size:
             relative = spread[np.ix_(sensors, sensors)] / np.outer(deviations, deviations)
             variances, axes = np.linalg.eigh(np.eye(len(sensors)) + relative)

@@ -23,7 +23,7 @@ class Linearisation:
     """
 
     def __init__(self, forward: Forward, fit: Fit, kinds: Collection[str] = ()) -> None:
-        self.forward, self.fit = forward, fit
+        self.forward, self.fit, self.kinds = forward, fit, kinds
         slopes = forward.slopes(fit, sorted({*forward.prior.loadings, *kinds}))
         self._by_nuisance = [each.nuisance for each in slopes]
         self._axes = [np.linalg.svd(each, full_matrices=False) for each in self._by_nuisance]
@@ -54,6 +54,11 @@ class Linearisation:
     def slopes_of(self, prior: ModelPrior) -> np.ndarray:
         """The sensitivities of the rows of `raw` to a prior's standardised parameters."""
         return prior.slopes(self._by_kind, len(self.errors))
+
+    def through(self, fit: Fit) -> Linear:
+        """`linear` with the same sensitivities, but exact at another fit."""
+        change = self._before_parameters(fit) + self.raw.response @ fit.coefficients
+        return replace(self.linear, change=self._marginal.whitened(change))
 
     def posterior(self) -> ModelPrior:
         """The parameters given the readings, whatever the present leaks' sizes (Laplace)."""

@@ -21,6 +21,11 @@ def is_stated(noise: Noise, observations: Observations) -> bool:
     return (noise.pressure if observations.sensors.pressures else noise.flow) is not None
 
 
+def with_least_pressure(noise: Noise) -> Noise:
+    """Stated in any case, as the floor under a `Scatter`."""
+    return noise.model_copy(update={"pressure": noise.pressure or NOMINAL_PRESSURE})
+
+
 def sensor_deviations(setup: FitSetup, observations: Observations) -> np.ndarray:
     noise, sensors = setup.noise, observations.sensors
     typical = np.nan_to_num(mean_over_rows(np.abs(observations.values)))

@@ -1,10 +1,31 @@
 """The keys that describe the readings' noise and the model's error."""
 
-from typing import Annotated
+import os
+from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
+from pydantic.json_schema import WithJsonSchema
 
-from leakopt.scenario.fields import Flow, Length, Pressure, Settings
+from leakopt.scenario.fields import Flow, Length, Pressure, Settings, existing_file
+from leakopt.yaml_reader import folder_of
+
+POSTERIOR_FILE = "posterior.npz"  # in a calibration's result folder
+
+
+def _posterior_in(folder: Any) -> Path:
+    """The file stands for its folder, so that a change to it counts as a changed input."""
+    if not isinstance(folder, str | os.PathLike):
+        raise ValueError("expected the result folder of a calibration")
+    path = folder_of(folder) / os.path.expanduser(folder)
+    if not os.path.isfile(file := path if path.suffix == ".npz" else path / POSTERIOR_FILE):
+        raise ValueError(f"there is no {file}. Name the result folder of a `task: calibration`")
+    return existing_file(file.absolute())
+
+
+CalibrationFolder = Annotated[
+    Path, BeforeValidator(_posterior_in), WithJsonSchema({"type": "string", "format": "path"})
+]
 
 
 class Noise(Settings):

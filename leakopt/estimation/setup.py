@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from leakopt.estimation.model_error.scatter import Scatter
 from leakopt.estimation.settings import Noise
 from leakopt.hydraulics import Simulator
 from leakopt.network import Network
@@ -18,6 +19,7 @@ class FitSetup:
     typical_leak: float | None = field(default=None, kw_only=True)  # a flow, for the prior
     progress: Progress = field(default=no_progress, kw_only=True)
     surrogate: bool = field(default=True, kw_only=True)  # may predict some rows of a large pool
+    scatter: Scatter | None = field(default=None, kw_only=True)  # where it exceeds the noise
 
     @property
     def network(self) -> Network:

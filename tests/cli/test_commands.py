@@ -38,7 +38,10 @@ def test_a_run_prints_its_summary_and_saves_what_python_returns(command):
 @pytest.mark.parametrize("task", TASK_NAMES)
 def test_each_starter_is_valid_and_replaces_nothing(command, tmp_path, task):
     assert command("new", task, "wntr:Net3", "--out", "s/mine.yaml")[0] == 0
-    assert command("check", "s/mine.yaml")[:2] == (0, "s/mine.yaml is ready to run.\n")
+    if task == "calibration":  # it has nothing to simulate, and asks for the user's readings
+        (tmp_path / "s/pressures.csv").write_text("time,15\n0,28\n24,30\n")
+    code, out, _ = command("check", "s/mine.yaml")
+    assert code == 0 and "s/mine.yaml is ready to run.\n" in out
     (tmp_path / "s/mine.yaml").write_text("edited")
     assert command("new", task, "wntr:Net3", "--out", "s/mine.yaml")[0] == 2
     assert (tmp_path / "s/mine.yaml").read_text() == "edited"

@@ -47,7 +47,7 @@ def settle(
         if not (better := next((t for t in trials if t and t.misfit < fit.misfit), None)):
             return linearised, True
         note(better)
-        linearised = Linearisation(linearised.forward, better)
+        linearised = Linearisation(linearised.forward, better, linearised.kinds)
         if better.misfit > (1 - _SETTLED) * fit.misfit:
             return linearised, True
     return linearised, False

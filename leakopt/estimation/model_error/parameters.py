@@ -24,6 +24,7 @@ Parameters = Mapping[str, np.ndarray]  # by kind, in the network's order; a miss
 
 _SIMULATED = {"drift": "demand", "offset": None}
 _FURTHEST = 8.0  # a factor of 3,000: beyond it a pipe is as good as shut, and EPANET struggles
+SHUT = 18.0  # of a minor loss: 10 m of head then drive 2 mm/s
 
 
 def names_of(network: Network, kind: str) -> Sequence[str]:
@@ -44,9 +45,8 @@ def applied(simulator: Simulator, conditions: Conditions, parameters: Parameters
     }
     if "minor_loss" in parameters:
         own = simulator.arrays.minor_loss
-        changes["minor_losses"] = (
-            np.maximum((1 + own) * _factors(parameters["minor_loss"]) - 1, 0) - own
-        )
+        total = (1 + own) * _factors(parameters["minor_loss"], SHUT)
+        changes["minor_losses"] = np.where(parameters["minor_loss"], np.fmax(total - 1, 0) - own, 0)
     if logs := [parameters[kind] for kind in ("demand", "drift") if kind in parameters]:
         changes["demand_factors"] = _factors(np.sum(logs, axis=0))
     return replace(conditions, **changes) if changes else conditions
@@ -76,10 +76,10 @@ def sensitivity(
         return slopes
     slopes = response.by[_SIMULATED.get(kind) or kind]
     if kind == "minor_loss":
-        total = (1 + simulator.arrays.minor_loss) * _factors(parameters.get(kind, np.zeros(1)))
-        return slopes * np.where(total >= 1, total, 0.0)
+        total = (1 + simulator.arrays.minor_loss) * _factors(parameters.get(kind, 0.0), SHUT)
+        return slopes * np.where((total >= 1) & (parameters.get(kind, 0.0) < SHUT), total, 0.0)
     return slopes
 
 
-def _factors(logarithms: np.ndarray) -> np.ndarray:
-    return np.exp(np.clip(logarithms, -_FURTHEST, _FURTHEST))
+def _factors(logarithms: np.ndarray | float, most: float = _FURTHEST) -> np.ndarray:
+    return np.exp(np.clip(logarithms, -_FURTHEST, most))

@@ -3,7 +3,17 @@
 from collections.abc import Callable
 
 from leakopt.report.faults import survived
-from leakopt.report.figures import berglund, fit, flow, guided, inverse, sensors, solvers, valves
+from leakopt.report.figures import (
+    berglund,
+    calibration,
+    fit,
+    flow,
+    guided,
+    inverse,
+    sensors,
+    solvers,
+    valves,
+)
 from leakopt.report.figures.front import front
 from leakopt.report.figures.sweep import sweep_plots
 from leakopt.report.maps.atlas import Atlas
@@ -54,6 +64,12 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
         berglund.frequencies: "frequencies",
         berglund.objectives: "sub_periods",
         berglund.linearity: "linearity",
+    },
+    "calibration": {
+        calibration.over_time: "fit errors",
+        calibration.changes: "fit",
+        calibration.by_sensor: "errors",
+        calibration.groups: "parameters",
     },
     "guided_campaign": {
         flow.against_blind: "cases",

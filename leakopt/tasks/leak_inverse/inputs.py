@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from leakopt.errors import InputError
+from leakopt.estimation.model_error.calibrated import Calibrated, warn_of_fitted_leaks
+from leakopt.estimation.noise import with_least_pressure
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Simulator
 from leakopt.progress import no_progress
@@ -15,6 +17,7 @@ from leakopt.tasks.leak_inverse.settings import LeakInverse
 @dataclass(frozen=True)
 class Inversion(FitSetup):
     job: Job[LeakInverse]
+    calibration: Calibrated | None = None
 
     @property
     def settings(self) -> LeakInverse:
@@ -30,12 +33,18 @@ def open_inversion(job: Job[LeakInverse]) -> Iterator[Inversion]:
     if (settings.leak_count or 0) > len(nodes):
         raise InputError(f"there are only {len(nodes)} candidates", key="leak_count")
     with Simulator(network) as simulator:
+        calibration = (
+            Calibrated.read(settings.calibration, simulator) if settings.calibration else None
+        )
+        warn_of_fitted_leaks(network)
         yield Inversion(
             simulator,
             nodes,
-            settings.noise,
+            with_least_pressure(settings.noise) if calibration else settings.noise,
             settings.response,
             job,
+            calibration,
+            scatter=calibration.scatter if calibration else None,
             typical_leak=settings.typical_leak,
             progress=no_progress if settings.trials else job.progress,
             surrogate=settings.shortcuts,
@@ -49,6 +58,7 @@ def _check_method(settings: LeakInverse) -> None:
     readings, trials = settings.readings, settings.trials
     refused = {
         "baseline": settings.baseline,
+        "calibration": settings.calibration,
         "trials.baseline": trials and trials.baseline,
         "trials.meters": trials and trials.meters,
         "readings.interval": readings and readings.interval,

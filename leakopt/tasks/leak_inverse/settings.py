@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from leakopt.estimation.readings.settings import Readings, Window
-from leakopt.estimation.settings import ModelError, Noise
+from leakopt.estimation.settings import CalibrationFolder, ModelError, Noise
 from leakopt.scenario.fields import (
     Duration,
     Flow,
@@ -100,6 +100,11 @@ class LeakInverse(Scenario):
         description="How far the network file may be from the real network. Unset, it is "
         "estimated where the readings allow, and otherwise the model is taken to be exact.",
     )
+    calibration: CalibrationFolder | None = Field(
+        None,
+        description="The result folder of a calibration of this `network`. Its parameters are "
+        "used, with the uncertainty and the errors that remain; `model_error` adds to them.",
+    )
     typical_leak: Annotated[Flow, Field(gt=0)] | None = Field(
         None,
         description="The likeliest flow of a leak beforehand, which weighs on the probabilities "
@@ -139,6 +144,8 @@ class LeakInverse(Scenario):
             raise ValueError("give either `readings` or `trials`")
         if self.trials and (self.period or self.baseline):
             raise ValueError("`period` and `baseline` select rows of `readings`, not of `trials`")
+        if self.trials and self.calibration:
+            raise ValueError("`calibration` goes with `readings`: give `trials` its calibrated.inp")
         if self.baseline and not self.period:
             raise ValueError("`baseline` needs a `period` to compare with")
         if self.max_leaks and self.leak_count:

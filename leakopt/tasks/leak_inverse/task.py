@@ -89,6 +89,9 @@ def _observations(inversion: Inversion) -> Observations:
     least_offset = max(
         LEAST_OFFSET, 4 * settings.model_error.elevation if settings.model_error else 0
     )
+    if calibration := inversion.calibration:
+        observations = calibration.applied(inversion.simulator, observations)
+        least_offset = max(least_offset, calibration.least_offset)
     is_joint = settings.method == "joint"
     observations = screened(
         inversion, settings.readings, observations, least_offset, states=is_joint

@@ -28,6 +28,8 @@ def error_summary(inversion: Inversion, found: Estimate) -> dict[str, object]:
         source = "stated"
     elif found.noise_level == noise.NoiseLevel() and found.budget.noise_scale == 1:
         source = "assumed"
+    if inversion.calibration and source == "stated":
+        source = "calibrated"
     summary: dict[str, object] = {"noise": source}
     if found.search.forward.sensors.pressures:
         summary["noise_m"] = _noise_m(inversion, found)
@@ -134,6 +136,8 @@ def _warn_of_model_error(inversion: Inversion, found: Estimate) -> None:
 
 
 def _model_error_source(inversion: Inversion, found: Estimate) -> str:
+    if inversion.calibration:
+        return "calibrated"
     if stated := inversion.settings.model_error:
         return "stated" if any(stated.model_dump().values()) else "assumed exact"
     return "estimated" if found.budget.estimable else "assumed exact"
@@ -144,7 +148,8 @@ def _is_inflated(found: Estimate) -> bool:
 
 
 def _noise_m(inversion: Inversion, found: Estimate) -> float:
-    return (inversion.settings.noise.pressure or noise.NOMINAL_PRESSURE) * found.noise_scale
+    own = (inversion.noise.pressure or noise.NOMINAL_PRESSURE) * found.noise_scale
+    return max(own, inversion.calibration.pressure_error if inversion.calibration else 0.0)
 
 
 def _blind_spots(inversion: Inversion, found: Estimate, visibility: pd.DataFrame) -> list[str]:

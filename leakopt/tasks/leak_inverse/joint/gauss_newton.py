@@ -44,7 +44,7 @@ def most_leaks(inversion: Inversion, freedom: int) -> int:
 class GaussNewton:
     def __init__(self, inversion: Inversion, forward: Forward) -> None:
         self.inversion, self.forward = inversion, forward
-        self.stated = noise.is_stated(self.inversion.settings.noise, forward.observations)
+        self.stated = noise.is_stated(self.inversion.noise, forward.observations)
         self.steps: list[Iterate] = []
         self.converged = True
         self._alike: float | None = None

@@ -82,7 +82,7 @@ def reviewed(inversion: Inversion, first: Survey, fit: Fit, level: noise.NoiseLe
 def _of_period(inversion: Inversion, forward: Forward) -> Survey:
     known, budget = forward.prior, ErrorBudget()
     few = _readings(forward) <= _FEW_READINGS and not forward.pools.pooled
-    if inversion.settings.model_error:
+    if inversion.settings.model_error or inversion.calibration:
         if known.size and not (few and noise.is_stated(inversion.noise, forward.record)):
             return _refined(inversion, forward)
     else:
@@ -100,9 +100,13 @@ def _refined(inversion: Inversion, forward: Forward, start: ErrorBudget | None =
 
 
 def _prior(inversion: Inversion, observations: Observations) -> ModelPrior:
+    network, pressures = inversion.network, observations.sensors.pressures
+    prior = (
+        inversion.calibration.prior(network, pressures) if inversion.calibration else EXACT_MODEL
+    )
     if stated := inversion.settings.model_error:
-        return ModelPrior.stated(inversion.network, stated, observations.sensors.pressures)
-    return EXACT_MODEL
+        return prior + ModelPrior.stated(network, stated, pressures)
+    return prior
 
 
 def _unknown_errors(inversion: Inversion, forward: Forward) -> tuple[str, ...]:

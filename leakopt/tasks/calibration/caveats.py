@@ -1,0 +1,164 @@
+"""What a calibration may have absorbed, and what its readings cannot determine."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leakopt.estimation import noise
+from leakopt.estimation.observations import is_read
+from leakopt.estimation.residuals import LITRES
+from leakopt.tasks.calibration.anomalies import Selection
+from leakopt.tasks.calibration.fitting import Hypothesis
+from leakopt.tasks.calibration.inputs import Inputs
+
+logger = logging.getLogger(__name__)
+
+_NAMED = 5
+_STRAINED = 3.5  # prior standard deviations
+_MORE_WATER = 0.03  # of the demand
+_LARGE_LEAK = 0.05  # of the peak demand
+_WORSE = 2.0  # times the error in the fitted period, or the least noise
+
+
+def warn(
+    inputs: Inputs, selection: Selection, summary: dict[str, Any], tables: dict[str, pd.DataFrame]
+) -> None:
+    _of_shut_valves(selection, tables["shut_valves"])
+    _of_leaks(selection, summary, tables["leaks"])
+    _of_parameters(summary, tables["parameters"])
+    _of_scores(inputs, summary)
+    if not selection.chosen.converged:
+        logger.warning("The misfit was still falling after the last Gauss-Newton step.")
+
+
+def _of_shut_valves(selection: Selection, shut: pd.DataFrame) -> None:
+    for row in shut.itertuples():
+        others = selection.alternatives[str(row.link)]
+        logger.warning(
+            "Link %s acts like a valve left shut or throttled: it loses up to %.2g m, and carries "
+            "%.2g L/s against %.2g if open. calibrated.inp has that as a minor loss.%s",
+            *(row.link, row.max_head_loss_m, row.flow_lps, row.flow_if_open_lps),
+            f" It could as well be {_some(others)}." if others else "",
+        )
+    if selection.further_link:
+        logger.warning(
+            "Link %s acts like a valve left shut, but `max_shut_valves` is reached, so the "
+            "roughness holds its effect. Raise that limit.",
+            selection.further_link,
+        )
+
+
+def _of_leaks(selection: Selection, summary: dict[str, Any], leaks: pd.DataFrame) -> None:
+    chosen = selection.chosen
+    for row in leaks.itertuples():
+        logger.warning(
+            "The fitted period seems to hold a leak of %.3g L/s near %s. It is kept out of the "
+            "parameters, and calibrated.inp has it as an emitter. A leak_inverse with this "
+            "`calibration` says where it may be.",
+            *(row.flow_lps, row.node),
+        )
+    if selection.further_leak:
+        node, flow = selection.further_leak
+        logger.warning(
+            "A leak of %.3g L/s near %s would improve the fit, but is left out: other errors of "
+            "the model could do as much, or `max_leaks` is reached. If it is real, the roughness, "
+            "demands and offsets have absorbed it.",
+            *(LITRES * flow, node),
+        )
+    given, fitted = _total_demands(chosen)
+    if fitted - given > _MORE_WATER * abs(given):
+        logger.warning(
+            "The fitted demands are %.3g L/s above the file's %.3g L/s. Leakage would look much "
+            "the same: compare the minimum night flow with legitimate night use.",
+            *(LITRES * (fitted - given), LITRES * given),
+        )
+    hidden = summary["hidden_leak_lps"]
+    if hidden is None or hidden > _LARGE_LEAK * LITRES * chosen.forward.peak_demand:
+        logger.warning(
+            "At half of the junctions, the parameters could absorb a leak of %s unnoticed. An "
+            "inlet flow, more sensors, or readings by night and day would tell them apart.",
+            "any size" if hidden is None else f"{hidden:.2g} L/s",
+        )
+
+
+def _total_demands(chosen: Hypothesis) -> tuple[float, float]:
+    """The mean over the period, as given and as fitted, under the fitted hydraulics."""
+    forward, fit = chosen.forward, chosen.fit
+    if "demand" not in fit.parameters:
+        return 0.0, 0.0
+    given = {kind: values for kind, values in fit.parameters.items() if kind != "demand"}
+
+    def total(parameters: Any) -> float:
+        rows = forward.conditions(fit.coefficients, fit.nuisance, parameters)
+        sums = [np.nansum(np.fmax(forward.setup.simulator.snapshot(r).demand, 0)) for r in rows]
+        return float(np.average(sums, weights=forward.pools.sizes))
+
+    return total(given), total(fit.parameters)
+
+
+def _of_parameters(summary: dict[str, Any], parameters: pd.DataFrame) -> None:
+    strained = parameters[parameters.shift_sd.abs() > _STRAINED]
+    if len(strained):
+        strained = strained.sort_values("shift_sd", key=abs, ascending=False, kind="stable")
+        logger.warning(
+            "Some values lie over %g prior standard deviations from the file's: %s. Look there "
+            "for a wrong diameter, connection or elevation, or for a leak.",
+            _STRAINED,
+            _some([f"{row.parameter} of {row.id}" for row in strained.itertuples()]),
+        )
+    counts = parameters.groupby("parameter", sort=False).determined.agg(["size", "sum"])
+    open_ = [f"{name} {n - known} of {n}" for name, n, known in counts.itertuples() if known < n]
+    if open_:
+        logger.warning(
+            "The readings fix about %.0f combinations of the parameters. These are not determined "
+            "singly, and follow their group or the file: %s. See parameters.csv.",
+            summary["effective_parameters"],
+            ", ".join(open_),
+        )
+
+
+def _of_scores(inputs: Inputs, summary: dict[str, Any]) -> None:
+    if not inputs.validation:
+        logger.warning("With no `validation`, the errors are those of fitted rows, and flatter.")
+    tanks = inputs.setup.simulator.tanks
+    spans = [rows for rows in (inputs.period, inputs.validation) if rows]
+    unread = [
+        tank
+        for tank in tanks
+        if not all(is_read(row, tank) for rows in spans for row in rows.conditions)
+    ]
+    if unread:
+        logger.warning(
+            "Some rows have no level for %s. The fit leaves it free there, but the scores take it "
+            "from the model's own run. Add `readings.levels`.",
+            _some(unread),
+        )
+    least, is_flow = (
+        noise.sensor_deviations(inputs.setup, inputs.period),
+        inputs.period.sensors.is_flow,
+    )
+    for suffix, unit, floors in (
+        ("m", "m", least[~is_flow]),
+        ("lps", "L/s", LITRES * least[is_flow]),
+    ):
+        scored, fitted, given = (
+            summary.get(f"{name}rms_error_{suffix}")
+            for name in ("validation_", "", "as_given_validation_")
+        )
+        if scored and fitted and given and scored > _WORSE * max(fitted, floors.min()):
+            logger.warning(
+                "The validation error, %.3g %s, is %.1f times that of the fitted period%s. The "
+                "network may have changed, as with a new leak, or the period lacks such demands.",
+                *(
+                    scored,
+                    unit,
+                    scored / fitted,
+                    ", and above the model's as given" * (scored > given),
+                ),
+            )
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)

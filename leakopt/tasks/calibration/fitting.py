@@ -1,0 +1,136 @@
+"""The posterior mode of the parameters, given which links are shut and which nodes leak.
+
+Gauss-Newton alternates with an estimate of the noise, whose degrees of freedom leave out the
+effective number of parameters (MacKay's evidence approximation).
+"""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from leakopt.estimation import noise
+from leakopt.estimation.fit import Fit
+from leakopt.estimation.forward import Forward
+from leakopt.estimation.linearisation import Linearisation
+from leakopt.estimation.model_error.model_fit import settle
+from leakopt.estimation.model_error.prior import ModelPrior
+from leakopt.estimation.model_error.scatter import Scatter
+from leakopt.estimation.observations import mean_over_rows
+
+# The prior of ln(1 + K) in a link that is throttled: from K near 0 to as good as shut.
+THROTTLED_MEAN, THROTTLED_DEVIATION = 8.0, 4.0
+_MOST_STEPS = 50
+_MOST_ROUNDS = 5
+_ALIKE = 1.1
+_FIRST_NOISE = 0.2  # of the model's error as given: a smaller one makes the first steps stiff
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """`fit.standard` holds the parameters of `base`, and then one for each link in `shut`."""
+
+    forward: Forward
+    base: ModelPrior
+    shut: tuple[str, ...]
+    fit: Fit
+    converged: bool = False
+
+    @classmethod
+    def first(cls, forward: Forward) -> Self:
+        start = cls(forward, forward.prior, (), forward.no_leak())
+        return start.weighed(start.deviations(_FIRST_NOISE**2)).refined()
+
+    @cached_property
+    def linearised(self) -> Linearisation:
+        return Linearisation(self.forward, self.fit, {*self.base.loadings, "minor_loss"})
+
+    @property
+    def errors(self) -> np.ndarray:
+        """Measured less fitted: the record's rows by sensors."""
+        return self.forward.record.values - self.forward.fitted_rows(self.fit)
+
+    @property
+    def prior_cost(self) -> float:
+        """The part of the misfit that is the parameters' distance from the file."""
+        return float(self.fit.standard @ self.fit.standard)
+
+    def changed(self, shut: tuple[str, ...], leaks: np.ndarray, standard: np.ndarray) -> Self:
+        """Simulated at other values, with the same weights."""
+        forward = self.forward
+        if shut != self.shut:
+            network = forward.setup.network
+            slab = ModelPrior.each(network, "minor_loss", THROTTLED_DEVIATION, shut)
+            mean = {"minor_loss": THROTTLED_MEAN * np.isin(list(network.links), shut)}
+            forward = forward.reweighted(self.base + replace(slab, mean=mean if shut else {}))
+        fit = forward.simulate(leaks, self.fit.nuisance, standard)
+        return replace(self, forward=forward, shut=shut, fit=fit, converged=False)
+
+    def settled(self) -> Self:
+        """At the posterior mode under the present weights."""
+        linearised, converged = settle(self.linearised, _MOST_STEPS)
+        found = replace(self, fit=linearised.fit, converged=converged)
+        vars(found)["linearised"] = linearised  # fills the cache
+        return found
+
+    def refined(self) -> Self:
+        """At the mode under weights that match its own errors."""
+        found = self
+        for _ in range(_MOST_ROUNDS):
+            found = found.settled()
+            overfit, pooled = found.overfit, found.forward.pools.pooled
+            found = found.on(found.forward.repooled(found.fit)) if pooled else found
+            deviations = found.deviations(overfit)
+            if np.abs(np.log(deviations / found.weights)).max() < np.log(_ALIKE):
+                break
+            found = found.weighed(deviations)
+        return found.settled()
+
+    def on(self, forward: Forward) -> Self:
+        """The same values, with another model of the same record."""
+        fit, nuisance = self.fit, self.fit.nuisance
+        if nuisance.shape != forward.nuisance.deviations.shape:
+            nuisance = np.zeros_like(forward.nuisance.deviations)
+        fit = forward.simulate(fit.coefficients, nuisance, fit.standard)
+        return replace(self, forward=forward, fit=fit)
+
+    def weighed(self, errors: np.ndarray | Scatter) -> Self:
+        """With a standard deviation per sensor, or a covariance."""
+        forward = copy(self.forward)
+        if not isinstance(errors, Scatter):
+            errors = Scatter.independent(forward.sensors, errors)
+        forward.setup = replace(forward.setup, scatter=errors)
+        return self.on(forward.reweighted(forward.prior))
+
+    @property
+    def least_noise(self) -> np.ndarray:
+        return noise.sensor_deviations(self.forward.setup, self.forward.record)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The standard deviation that the fit gives each sensor."""
+        scatter, record = self.forward.setup.scatter, self.forward.record
+        variances = np.diag(scatter.covariance(record)) if scatter else 0.0
+        return np.fmax(np.sqrt(variances), self.least_noise)
+
+    @cached_property
+    def overfit(self) -> float:
+        """The noise's variance over that of the fit's errors."""
+        squares = self.linearised.posterior().strengths ** 2
+        fitted = np.sum(squares / (1 + squares)) + len(self.fit.support)
+        count = np.isfinite(self.errors).sum()
+        return float(count / max(count - fitted, 1))
+
+    def deviations(self, factor: float) -> np.ndarray:
+        """From `factor` times the squared errors. Pressures share one; each flow has its own."""
+        squares, pressures = self.errors**2, ~self.forward.sensors.is_flow
+        variances = np.nan_to_num(mean_over_rows(squares))
+        variances[pressures] = np.nan_to_num(mean_over_rows(squares[:, pressures].reshape(-1, 1)))
+        return np.fmax(np.sqrt(factor * variances), self.least_noise)
+
+    @cached_property
+    def scatter(self) -> Scatter:
+        errors = self.errors * np.sqrt(self.overfit)
+        return Scatter.of(self.forward.record, errors, self.deviations(self.overfit))
