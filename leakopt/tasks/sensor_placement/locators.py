@@ -163,9 +163,8 @@ class Posterior(SignatureMatching):
         weighted = np.linalg.solve(self._covariance[np.ix_(rows, rows)], signatures)
         spread = 1 + np.sum(signatures * weighted, axis=0)
         scale = (1 - _TIE_BREAK * np.arange(len(spread))) / np.sqrt(spread)
-        slopes, offsets, price = (
-            np.asarray(each, precision) for each in (weighted * scale, scale, np.log(spread))
-        )
+        slopes, offsets = (weighted * scale).astype(precision), scale.astype(precision)
+        price = np.log(spread).astype(precision)
 
         def scores(residuals: np.ndarray) -> np.ndarray:
             evidence = residuals @ slopes

@@ -71,7 +71,8 @@ class RivalLeaks:
     favouring: np.ndarray  # pairs by 2 by sites
 
     def separated(self, layout: Layout) -> float:
-        return float(self.weights @ self.favouring[:, :, list(layout)].any(axis=2).all(axis=1))
+        sensors = self.favouring[:, :, list(layout)].sum(axis=2)
+        return float(self.weights @ (sensors.min(axis=1) > 0))
 
 
 def rival_leaks(locator: SignatureMatching, random: np.random.Generator) -> RivalLeaks:
