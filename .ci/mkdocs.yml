@@ -33,6 +33,7 @@ nav:
       - sensor-placement.md
       - leak-inverse.md
       - berglund.md
+      - leak-monitor.md
       - guided-campaign.md
   - Research: [own-model.md, solvers.md, studies.md]
   - Results: [results.md, reports.md, gis.md, troubleshooting.md]
@@ -43,6 +44,7 @@ nav:
       - benchmarks/sensors.md
       - benchmarks/inverse.md
       - benchmarks/berglund.md
+      - benchmarks/monitor.md
       - benchmarks/guided.md
       - benchmarks/hydraulics.md
       - benchmarks/studies.md

@@ -11,7 +11,14 @@ from leakopt.results import Result
 
 _MAX_ROWS = 30
 # The tables that are themselves the answer, and how many of their rows to print.
-_HEADLINE_TABLES = {"leaks": 10, "candidates": 5, "front": _MAX_ROWS, "compare_solvers": _MAX_ROWS}
+_HEADLINE_TABLES = {
+    "events": 200,
+    "anomalies": 10,
+    "leaks": 10,
+    "candidates": 5,
+    "front": _MAX_ROWS,
+    "compare_solvers": _MAX_ROWS,
+}
 
 
 def show_summary(result: Result) -> None:

@@ -18,6 +18,8 @@ _ANSWERS = {
     "sweep": "The sweep's points",
     "front": "Efficient first cuts",
     "leaks": "Leaks found",
+    "events": "Leak events",
+    "anomalies": "Changes that are not taken for leaks",
     "sensors": "Sensors",
     "layouts": "Layouts and their scores",
     "campaign": "The simulated campaign",

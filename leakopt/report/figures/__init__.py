@@ -10,6 +10,7 @@ from leakopt.report.figures import (
     flow,
     guided,
     inverse,
+    monitor,
     sensors,
     solvers,
     valves,
@@ -70,6 +71,12 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
         calibration.changes: "fit",
         calibration.by_sensor: "errors",
         calibration.groups: "parameters",
+    },
+    "leak_monitor": {
+        monitor.timeline: "periods",
+        monitor.event_map: "periods",
+        monitor.alarms: "evidence",
+        monitor.scores: "matches",
     },
     "guided_campaign": {
         flow.against_blind: "cases",

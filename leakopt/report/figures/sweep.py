@@ -32,6 +32,7 @@ _HEADLINES = {
     "valve_campaign": "mean_operations max_operations mean_stages mean_region_length_m",
     "sensor_placement": "atd atd_m f1 worst_failure_atd",
     "leak_inverse": "hit_rate mean_distance_m mean_solution_error set_coverage leaks leak_flow_lps",
+    "leak_monitor": "found false_alarms events",
     "guided_campaign": "share_of_blind guided_mean",
 }
 _MOST_PANELS = 4

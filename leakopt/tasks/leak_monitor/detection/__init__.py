@@ -1,0 +1,1 @@
+"""Detect, place, date and end events in a moving window."""

@@ -1,0 +1,1 @@
+"""The hydraulic model of each period, linearised, and the noise about it."""

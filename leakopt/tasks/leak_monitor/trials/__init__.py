@@ -1,0 +1,1 @@
+"""Simulated years, and the scores of any list of events."""

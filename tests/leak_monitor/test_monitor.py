@@ -1,0 +1,143 @@
+"""The monitor on records from plain EPANET, whose true roughness and demands it does not know."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from leak_monitor import town
+
+import leakopt
+from leakopt.errors import InputError
+from leakopt.tasks.leak_monitor import watch
+from leakopt.tasks.leak_monitor.detection.monitor import Monitor
+
+BURST = 0.4  # about 3 L/s
+
+
+def two_leaks(day):
+    """A burst from day 20 to day 32, and a leak that grows from day 26."""
+    return {"J14": BURST * (20 <= day < 32), "J41": 0.02 * max(day - 26, 0)}
+
+
+@pytest.fixture(scope="module")
+def record():
+    return town.hourly(48, two_leaks)
+
+
+@pytest.fixture(scope="module")
+def whole(record, tmp_path_factory):
+    return leakopt.run(town.scenario(tmp_path_factory.mktemp("whole"), record))
+
+
+def touches(pipe, node):
+    row, column = int(pipe[1]), int(pipe[2])
+    other = f"J{row}{column + 1}" if pipe[0] == "H" else f"J{row + 1}{column}"
+    return node in (f"J{row}{column}", other)
+
+
+def test_a_burst_its_repair_and_a_growing_leak_are_two_events(whole):
+    burst, growing = whole.events.itertuples()
+    assert touches(burst.pipe, "J14") and touches(growing.pipe, "J41")
+    assert town.day_of(burst.start) == pytest.approx(20, abs=0.3)
+    assert 21 <= town.day_of(burst.detected) <= 22
+    assert town.day_of(burst.end) == pytest.approx(32, abs=0.3)
+    assert burst.flow_lps == pytest.approx(BURST * 59**0.5, rel=0.15)
+    assert burst.lost_m3 == pytest.approx(BURST * 59**0.5 * 12 * 86.4, rel=0.15)
+    assert (burst.onset, growing.onset) == ("burst", "gradual")
+    assert 27 < town.day_of(growing.detected) < 38 and pd.isna(growing.end)
+    assert whole.summary["running_events"] == [2] and whole.anomalies.empty
+    assert whole.event_pipes.groupby("event")["probability"].sum().min() > 0.99
+
+
+def test_a_cut_record_keeps_its_alarms_and_a_killed_run_resumes(
+    record, whole, tmp_path, monkeypatch
+):
+    out = tmp_path / "out"
+    cut = leakopt.run(town.scenario(tmp_path, record[: 24 * 24]), out=out)
+    assert cut.events["detected"].tolist() == whole.events["detected"].tolist()[:1]
+    assert cut.summary["new_events"] == [1]
+
+    judge = Monitor.judge
+
+    def killed(monitor):
+        if monitor._now == 40:
+            raise KeyboardInterrupt
+        judge(monitor)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(watch, "_SAVE_EVERY", 0.0)
+        patch.setattr(Monitor, "judge", killed)
+        leakopt.run(town.scenario(tmp_path, record), out=out)
+    resumed = leakopt.run(town.scenario(tmp_path, record), out=out)
+    assert (resumed.summary["periods_resumed"], resumed.summary["new_events"]) == (40, [2])
+    for name in ("events", "event_pipes", "event_flows", "periods"):
+        pd.testing.assert_frame_equal(resumed.tables[name], whole.tables[name], check_exact=True)
+    assert "Leaks in time" in (out / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_changed_readings_are_judged_again(record, tmp_path, caplog):
+    leakopt.run(town.scenario(tmp_path, record[: 24 * 16]), out=tmp_path / "out")
+    again = leakopt.run(town.scenario(tmp_path, record[: 24 * 18] + 0.01), out=tmp_path / "out")
+    assert again.summary["periods_resumed"] == 0 and "judged again" in caplog.text
+
+
+@pytest.mark.parametrize("fault", ["sensor", pytest.param("valve", marks=pytest.mark.slow)])
+def test_other_causes_raise_no_alarm(fault, tmp_path):
+    table = town.hourly(30, shut=lambda day: ["H21"] * (fault == "valve" and day >= 22))
+    table.loc[table.index[24 * 22] :, "J22"] -= 0.4 * (fault == "sensor")
+    result = leakopt.run(town.scenario(tmp_path, table))
+    assert result.events.empty
+    expected = {"sensor": "J22", "valve": "H21"}[fault]
+    assert result.anomalies[["kind", "id"]].to_numpy().tolist() == [[fault, expected]]
+
+
+@pytest.mark.slow
+def test_hourly_rows_with_gaps_are_pooled(record, tmp_path):
+    table = record[: 24 * 25].mask(np.random.default_rng(0).random((600, 9)) < 0.01)
+    table.loc[table.index[24 * 8 : 24 * 11], "J11"] = np.nan
+    result = leakopt.run(town.scenario(tmp_path, table.drop(table.index[400:430]), None))
+    (event,) = result.events.itertuples()
+    assert touches(event.pipe, "J14") and 21 <= town.day_of(event.detected) <= 22
+
+
+@pytest.mark.slow
+def test_weekly_means(tmp_path):
+    table = town.hourly(7 * 16, lambda day: {"J14": BURST * (day >= 7 * 12)})
+    (event,) = leakopt.run(town.scenario(tmp_path, table, "7 d")).events.itertuples()
+    assert touches(event.pipe, "J14") and town.day_of(event.detected) in (7 * 13, 7 * 14)
+
+
+@pytest.mark.slow
+def test_a_known_repair_ends_its_leak_on_its_pipe(record, tmp_path):
+    (tmp_path / "repairs.csv").write_text("pipe,time\nV04,2024-04-05 00:00\n")
+    (tmp_path / "true.csv").write_text("pipe,start,end,flow_lps\nV04,2024-03-24,2024-04-05,3\n")
+    keys = {"repairs": str(tmp_path / "repairs.csv"), "true_leaks": str(tmp_path / "true.csv")}
+    result = leakopt.run(town.scenario(tmp_path, record[: 24 * 36], **keys))
+    first = result.events.iloc[0]
+    assert (first["pipe"], first["end"]) == ("V04", "2024-04-05T00:00:00")
+    saved = 0.8 * 3 * 86.4 * (32 - town.day_of(first["detected"]))
+    assert result.matches["euros"][0] == pytest.approx(saved)
+
+
+@pytest.mark.slow
+def test_the_mip_places_a_lone_leak_as_the_shortcut_does(record, tmp_path):
+    table = record[: 24 * 23]
+    quick = leakopt.run(town.scenario(tmp_path, table))
+    solved = leakopt.run(town.scenario(tmp_path, table, shortcuts=False))
+    assert len(solved.solves) > len(quick.solves)
+    columns = ["pipe", "detected"]
+    pd.testing.assert_frame_equal(solved.events[columns], quick.events[columns])
+
+
+def test_a_short_record_says_that_it_can_raise_no_alarm(record, tmp_path, caplog):
+    result = leakopt.run(town.scenario(tmp_path, record[: 24 * 5]))
+    assert result.events.empty and result.summary["judged_until"] is None
+    assert "too short for any alarm" in caplog.text
+    with pytest.raises(InputError, match="do not complete one period"):
+        leakopt.run(town.scenario(tmp_path, record[1:6], None))
+
+
+def test_a_repair_with_a_bad_time_names_its_line(record, tmp_path):
+    (tmp_path / "repairs.csv").write_text("pipe,time\nV04,2024-04-05\nV03,soon\n")
+    with pytest.raises(InputError, match=r"repairs.csv, line 3.*soon"):
+        leakopt.run(town.scenario(tmp_path, record[:72], repairs=str(tmp_path / "repairs.csv")))
