@@ -1,17 +1,24 @@
 """What must hold for every case. Each check runs leakopt as a user would, and asserts."""
 
+import json
+from collections import Counter
 from functools import cache, cached_property
 
+import networkx as nx
+import numpy as np
 import pytest
 
 import leakopt
 from differential import oracle
 from differential.cases import READ_AT
 from differential.units import PRESSURES
+from leakopt.hydraulics import Conditions, Simulator
+from leakopt.network import load_network
 
 SIZE = 0.02  # relative error of a leak's flow
 BALANCE = 0.02  # L/s
 HEAD = 0.05  # m
+SAME_HEAD = 0.005  # m, between two simulations of one network
 
 
 class Runs:
@@ -21,11 +28,18 @@ class Runs:
         self.case, self.town, self.folder = case, case.town, folder
         self.record = cache(lambda units, leak: oracle.record(case.town, units, leak))
         self.inverse, self.valves = cache(self._inverse), cache(self._valves)
+        self.notes = Counter()  # what was checked, and what passed only because the result says so
 
-    def run(self, task, units, **settings):
+    def network(self, units):
         file = self.folder / f"{units.flow_name}.inp"
         file.write_text(units.write(self.town.sections), encoding="utf-8")
-        return leakopt.run({"task": task, "network": str(file), **settings})
+        return str(file)
+
+    def run(self, task, units, **settings):
+        scenario = {"task": task, "network": self.network(units), **settings}
+        name = f"{task}-{len(list(self.folder.glob('*.yaml')))}.yaml"
+        (self.folder / name).write_text(json.dumps(scenario, indent=1), encoding="utf-8")
+        return leakopt.run(scenario)
 
     @cached_property
     def true_flow(self):
@@ -62,10 +76,12 @@ class Runs:
         except leakopt.NoAnswerError as error:
             if "cannot be divided" not in str(error):
                 raise
-            return None  # no stage is safe, so there is none to check
+            return None
 
     def _valve_campaign(self, units, file):
+        """In the other units only the plan is compared."""
         case = self.case
+        leaks = [{"pipe": case.leak_pipe, "flow": f"{case.leak_flow} L/s"}]
         return self.run(
             "valve_campaign",
             units,
@@ -73,7 +89,7 @@ class Runs:
             window={"from": "02:00", "to": "05:00"},
             critical_users=[{"node": case.user, "min_pressure": f"{case.limit} m"}],
             leak_flow=f"{case.known_loss} L/s",
-            leaks=[{"pipe": case.leak_pipe, "flow": f"{case.leak_flow} L/s"}],
+            leaks=leaks if units == self.town.units else [],
         )
 
 
@@ -82,11 +98,29 @@ def same_network(runs):
     case = runs.case
     own, other = (runs.record(units, case.leak) for units in (case.town.units, case.other_units))
     gap = (own.heights.loc[READ_AT] - other.heights.loc[READ_AT]).abs().max().max()
-    assert gap < 0.005, f"the harness's two files differ by {gap:.3f} m"
+    assert gap < SAME_HEAD, f"the harness's two files differ by {gap:.3f} m"
     if case.town.features["storage"] == "filling-tank":
         is_full = own.heights["T"] > case.town.sections["TANKS"][0][4].value - 1e-6
         inflow = -own.flows["RISER"][is_full] / case.town.units.flow
         assert (inflow < BALANCE).all(), "the harness's full tank takes in water"
+
+
+def same_hydraulics(runs):
+    """At every event of a run with the leak, the heads are EPANET's and the water adds up."""
+    (node, size), units = runs.case.leak, runs.town.units
+    true = runs.record(units, runs.case.leak).heights
+    with Simulator(load_network(runs.network(units))) as simulator:
+        leaking = Conditions(emitters={node: size / 1000})
+        states = simulator.extended([0, READ_AT[-1]], leaking, events=True)
+    for state in states:
+        lost = 1000 * (state.inflow - state.demand - state.leak - state.background).sum()
+        assert abs(lost) < BALANCE, f"{lost:.3f} L/s go missing at {state.time} s"
+    # A tank's level fixes the time of an event only to the second.
+    times = np.array([state.time for state in states])
+    for time, heights in true.iterrows():
+        near = [states[k].pressures(true.columns) for k in np.flatnonzero(abs(times - time) <= 2)]
+        gap = min((np.abs(each - heights.to_numpy()).max() for each in near), default=np.inf)
+        assert gap < SAME_HEAD, f"heads differ by {gap:.3f} m at {time} s"
 
 
 def no_leak(runs):
@@ -101,30 +135,45 @@ def planted_leak(runs):
     assert found == pytest.approx(true, rel=SIZE), f"found {found} for {true}"
 
 
-def other_units(runs):
+def other_units_leak(runs):
     both = runs.town.units, runs.case.other_units
     named = f"in {both[1].flow_name} and {both[1].pressure_name}"
     own, other = (_leaks(runs.inverse(units, runs.case.leak)) for units in both)
     assert other == pytest.approx(own, rel=SIZE / 4), f"leaks {own}, but {other} {named}"
+
+
+def other_units_plan(runs):
+    both = runs.town.units, runs.case.other_units
+    named = f"in {both[1].flow_name} and {both[1].pressure_name}"
     own, other = (_margins(runs.valves(units)) for units in both)
     assert other == pytest.approx(own, abs=HEAD), f"stages {own}, but {other} {named}"
 
 
 def safe_stages(runs):
-    """A plan's known loss may be anywhere at its first stage, so also at the user's junction."""
+    """A known loss is put at the user's junction, or else at the suspect one nearest to it."""
     case, result = runs.case, runs.valves(runs.town.units)
     if result is None:
+        runs.notes["districts said to have no safe stage"] += 1
         return
-    steps = [step for step in result.plan["steps"] if step["closed"]]
     margins = _margins(result)
-    for step in steps:
-        loss = case.known_loss if step["parent"] is None else 0
+    for step in (step for step in result.plan["steps"] if step["closed"]):
         shut = step["closed"] + step["stop_pumps"]
+        site = _nearest_site(case, step["suspects"], shut)
+        loss = (site, case.known_loss) if site and case.known_loss else None
         least = oracle.least_pressure(case.town, case.user, case.window, shut, loss)
         margin, claimed = least - case.limit, margins[step["id"], *step["closed"]]
-        fault = f"shutting {step['closed']} leaves {margin:.2f} m to spare, not {claimed:.2f}"
-        assert margin > -HEAD, f"unsafe: {fault}"
-        assert claimed < margin + HEAD or loss != case.known_loss, fault
+        fault = f"shutting {step['closed']} leaves {margin:.3f} m to spare, not {claimed:.3f}"
+        assert margin > -SAME_HEAD, f"unsafe: {fault}"
+        assert claimed < margin + HEAD, fault
+        runs.notes["valve stages replayed"] += 1
+
+
+def _nearest_site(case, suspects, shut):
+    ends = {row[0]: row[1:3] for row in case.town.sections["PIPES"]}
+    hops = nx.shortest_path_length(nx.Graph(ends[p] for p in ends if p not in shut), case.user)
+    sites = {node for pipe in suspects if pipe not in shut for node in ends[pipe]}
+    sites = sites.intersection(hops, case.town.ids("JUNCTIONS"))
+    return min(sorted(sites), key=hops.get, default=None)
 
 
 def flow_balance(runs):
@@ -132,9 +181,12 @@ def flow_balance(runs):
     kind, place = ("node", case.leak[0]) if case.leaks_at == "nodes" else ("pipe", case.leak_pipe)
     trials = {"leaks": [{kind: place, "flow": f"{case.leak_flow} L/s"}]}
     settings = {"leaks_at": case.leaks_at, "time": "03:00", "trials": trials}
-    regions = runs.run("flow_campaign", case.town.units, **settings).trial_regions
-    found, true = dict(zip(regions.suspect, regions.loss_lps, strict=True)), {place: case.leak_flow}
-    assert found == pytest.approx(true, abs=BALANCE), f"found {found} for {true}"
+    true = {place: case.leak_flow}
+    for units in (case.town.units, case.other_units):
+        regions = runs.run("flow_campaign", units, **settings).trial_regions
+        found = dict(zip(regions.suspect, regions.loss_lps, strict=True))
+        fault = f"found {found} for {true} in {units.flow_name}"
+        assert found == pytest.approx(true, abs=BALANCE), fault
 
 
 def valve_balance(runs):
@@ -165,9 +217,11 @@ def _margins(result):
 
 CHECKS = (
     same_network,
+    same_hydraulics,
     no_leak,
     planted_leak,
-    other_units,
+    other_units_leak,
+    other_units_plan,
     safe_stages,
     flow_balance,
     valve_balance,

@@ -51,9 +51,9 @@ def record(town, units, leak=None):
     return Record(*frames, is_sound=warnings <= set(_HARMLESS))
 
 
-def least_pressure(town, user, window, shut=(), loss=0.0):
+def least_pressure(town, user, window, shut=(), loss=None):
     """The user's least head in m at any event of the `window`, from whose start the pipes `shut`
-    are closed and `loss` L/s leave at the user's junction. It is -inf if they are cut off."""
+    are closed and a junction loses a flow: `loss` gives both. It is -inf if they are cut off."""
     links = [row for section in ("PIPES", "PUMPS", "VALVES") for row in town.sections[section]]
     graph = nx.Graph(row[1:3] for row in links if row[0] not in shut)
     sources = town.ids("RESERVOIRS") + town.ids("TANKS")
@@ -72,9 +72,10 @@ def least_pressure(town, user, window, shut=(), loss=0.0):
 
 def _least_heights(town, user, window, shut, loss, dry):
     units, least = town.units, {}
-    with _opened(_with_drain(town, user) if loss else town.sections, units) as project:
+    site, flow = loss if loss and loss[0] not in dry else (None, 0)
+    with _opened(_with_drain(town, site) if flow else town.sections, units) as project:
         ground = en.nodes(project, en.ELEVATION)
-        begin = partial(_begin_stage, project, shut, dry, loss * units.flow)
+        begin = partial(_begin_stage, project, shut, dry, flow * units.flow)
         for time in _events(project, town, {window[0]: begin}):
             if time > window[1]:
                 break
