@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 from leakopt.network.epanet.codes import LinkValue, NodeValue, Option, PressureUnits
 from leakopt.network.epanet.inp_text import Sections
@@ -11,6 +12,7 @@ from leakopt.network.model import Network
 Caution = tuple[int | None, str]  # a line, if there is one, and the message
 
 _MOST_TOKENS = 40
+_RULE_TOLERANCE = 1e-3  # in the file's units, whichever they are
 _VALUES_NEEDED = {"[JUNCTIONS]": 2, "[PIPES]": 6, "[PUMPS]": 5, "[VALVES]": 6}
 _DATA_AFTER_END = re.compile(r"^[ \t]*\[END\](?s:.*?)^[ \t]*\[(?!END)\w+\]", re.I | re.MULTILINE)
 
@@ -22,6 +24,7 @@ def find_cautions(
     return [
         *_defaults(network, sections),
         *_ignored(network, text, sections),
+        *_loose_rules(network, sections),
         *_version_differences(network, project),
     ]
 
@@ -57,6 +60,19 @@ def _ignored(network: Network, text: str, sections: Sections) -> Iterator[Cautio
         yield line.number, "[ROUGHNESS] is ignored; roughness is read from [PIPES]"
     if after_end := _DATA_AFTER_END.search(text):
         yield text.count("\n", 0, after_end.end()) + 1, "sections after [END] are ignored"
+
+
+def _loose_rules(network: Network, sections: Sections) -> Iterator[Caution]:
+    message = (
+        f"EPANET tests a rule's limit only to {_RULE_TOLERANCE} {network.flow_units}, over 1 % of "
+        "this one. A file in a smaller unit of flow would switch at another flow"
+    )
+    for line in sections["[RULES]"]:
+        words = [token.upper() for token in line.tokens]
+        if len(words) > 4 and words[-3] in ("FLOW", "DEMAND"):
+            with suppress(ValueError):
+                if 0 < abs(float(words[-1])) < 100 * _RULE_TOLERANCE:
+                    yield line.number, message
 
 
 def _version_differences(network: Network, project: Project) -> Iterator[Caution]:

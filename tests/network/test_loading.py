@@ -129,8 +129,9 @@ def test_a_line_whose_meaning_is_clear_is_mended_and_logged(load, caplog, old, n
         (TOWN + "[EMITTERS]\nA 1\n", "after [END]"),
         (town("Pressure KPA|[EMITTERS]|A 1"), "2.2 differs"),
         (town("Pressure PSI|[VALVES]|V A C 100 PRV 40"), "2.2 differs"),
+        (town("[RULES]|RULE 1|IF SYSTEM DEMAND > 0.02|THEN PIPE AB STATUS IS OPEN"), "0.001 LPS"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_epanet_passes_over_is_logged(load, caplog, text, logged):
     load(text)
