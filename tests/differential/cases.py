@@ -53,7 +53,8 @@ def _case(town, leak, rng):
     window, user = (start, start + 3 * 3600), rng.choice(town.grid)
     leak_flow = round(rng.uniform(1, 5), 2)
     known_loss = rng.choice([0, leak_flow])
-    usual = min(oracle.least_pressure(town, user, window, (), (user, q)) for q in {0, known_loss})
+    losses = [None, (user, known_loss)] if known_loss else [None]
+    usual = min(oracle.least_pressure(town, user, window, loss=loss) for loss in losses)
     valved = rng.sample(list(town.mains), len(town.mains) - 2)
     valves = {pipe: rng.choice(town.mains[pipe]) for pipe in valved}
     valves |= {"SPUR": "UP", "RISER": town.grid[-1]}

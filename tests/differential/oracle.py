@@ -8,7 +8,7 @@ import networkx as nx
 import pandas as pd
 import plain_epanet as en
 
-from differential.towns import length
+from differential.towns import flow, length
 from differential.units import Quantity
 
 _HARMLESS = (0, 5)  # EPANET's warnings: none, and a valve that cannot deliver its flow
@@ -53,7 +53,7 @@ def record(town, units, leak=None):
 
 def least_pressure(town, user, window, shut=(), loss=None):
     """The user's least head in m at any event of the `window`, from whose start the pipes `shut`
-    are closed and a junction loses a flow: `loss` gives both. It is -inf if they are cut off."""
+    are closed. `loss` is a junction and the L/s that it loses from time 0. -inf if cut off."""
     links = [row for section in ("PIPES", "PUMPS", "VALVES") for row in town.sections[section]]
     graph = nx.Graph(row[1:3] for row in links if row[0] not in shut)
     sources = town.ids("RESERVOIRS") + town.ids("TANKS")
@@ -72,10 +72,11 @@ def least_pressure(town, user, window, shut=(), loss=None):
 
 def _least_heights(town, user, window, shut, loss, dry):
     units, least = town.units, {}
-    site, flow = loss if loss and loss[0] not in dry else (None, 0)
-    with _opened(_with_drain(town, site) if flow else town.sections, units) as project:
+    sections = _with_drain(town, *loss) if loss else town.sections
+    with _opened(sections, units) as project:
         ground = en.nodes(project, en.ELEVATION)
-        begin = partial(_begin_stage, project, shut, dry, flow * units.flow)
+        shut = [*shut, "DRAIN"] if loss and loss[0] in dry else shut
+        begin = partial(_begin_stage, project, shut, dry)
         for time in _events(project, town, {window[0]: begin}):
             if time > window[1]:
                 break
@@ -111,17 +112,15 @@ def _mark_if_full(project, tank):
         en.setnodevalue(project, tank, en.MAXLEVEL, top - 1e-11)
 
 
-def _begin_stage(project, shut, dry, loss):
+def _begin_stage(project, shut, dry):
     for pipe in shut:
         en.setlinkvalue(project, en.getlinkindex(project, pipe), en.STATUS, 0)
     for index in (en.getnodeindex(project, node) for node in dry):
         for category in range(en.getnumdemands(project, index)):
             en.setbasedemand(project, index, category + 1, 0)
-    if loss:
-        en.setlinkvalue(project, en.getlinkindex(project, "DRAIN"), en.SETTING, loss)
 
 
-def _with_drain(town, node):
+def _with_drain(town, node, loss):
     """A flow control valve into a deep sink takes a fixed flow under either demand model."""
     roughness = town.sections["PIPES"][0][5]
     stub = length(1), Quantity("diameter", 200), roughness
@@ -129,10 +128,9 @@ def _with_drain(town, node):
         "JUNCTIONS": [("D1", length(-300)), ("D2", length(-300))],
         "RESERVOIRS": [("SINK", length(-200))],
         "PIPES": [("D1", node, "D1", *stub), ("D2", "D2", "SINK", *stub)],
-        "VALVES": [("DRAIN", "D1", "D2", stub[1], "FCV", 0)],
+        "VALVES": [("DRAIN", "D1", "D2", stub[1], "FCV", flow(loss))],
     }
-    sections = {name: rows + more.get(name, []) for name, rows in town.sections.items()}
-    return sections | {"STATUS": [("DRAIN", "CLOSED")]}
+    return {name: rows + more.get(name, []) for name, rows in town.sections.items()}
 
 
 @contextlib.contextmanager

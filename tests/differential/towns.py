@@ -25,6 +25,8 @@ FEATURES = {
     "levels": ("read", "read", "unread"),
 }
 _ROUGHNESS = {"H-W": (95, 140), "D-W": (0.05, 1.0), "C-M": (0.010, 0.014)}
+# EPANET takes a value this far below a rule's limit to be ABOVE it, in whichever unit: 1 L/s in CMS.
+_RULE_TOLERANCE = 1e-3
 _SECTIONS = (
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS"),
     *("LEAKAGE", "PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES", "OPTIONS"),
@@ -214,9 +216,9 @@ class _Builder:
             return
         rule("RULE 1")
         if kind == "level" and self.has_tank:
-            rule("IF TANK T LEVEL ABOVE", length(self.between(2.7, 3.25)))
+            rule("IF TANK T LEVEL ABOVE", length(self.between(2.7, 3.25), _RULE_TOLERANCE))
         elif kind == "flow":
-            rule("IF LINK TRUNK FLOW ABOVE", flow(self.between(15, 24)))
+            rule("IF LINK TRUNK FLOW ABOVE", flow(self.between(15, 24), _RULE_TOLERANCE))
         else:
             rule("IF SYSTEM CLOCKTIME >=", "3:30")
             rule("AND SYSTEM CLOCKTIME <", "6:00")

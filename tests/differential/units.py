@@ -23,6 +23,7 @@ class Quantity(NamedTuple):
 
     kind: str
     value: float
+    offset: float = 0.0  # in the file's units
 
 
 @dataclass(frozen=True)
@@ -87,5 +88,6 @@ class Units:
         return "\n".join([*lines, "[END]", ""])
 
     def _word(self, word):
-        is_quantity = isinstance(word, Quantity)
-        return f"{word.value * getattr(self, word.kind):.12g}" if is_quantity else str(word)
+        if not isinstance(word, Quantity):
+            return str(word)
+        return f"{word.value * getattr(self, word.kind) + word.offset:.12g}"
