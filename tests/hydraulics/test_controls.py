@@ -132,6 +132,14 @@ def test_an_extended_run_returns_every_event_in_a_window(closed):
             assert state.pressure == approx(steps[state.time][0], abs=1e-4)
 
 
+def test_asking_for_a_time_does_not_displace_the_next_event():
+    network = pumped("[TIMES]\nHydraulic Timestep 0:30\n[CONTROLS]\nLINK bd CLOSED AT TIME 2:15")
+    states = Simulator(network).extended([2 * HOUR, 2.5 * HOUR, 3 * HOUR], events=True)
+    plain = [time for time in epanet(network, 3 * HOUR) if time >= 2 * HOUR]
+    assert 2.75 * HOUR in plain
+    assert [state.time for state in states] == sorted([*plain, 2.5 * HOUR])
+
+
 @pytest.mark.parametrize("headloss", ["H-W", "D-W", "C-M"])
 @pytest.mark.parametrize(
     "options",

@@ -64,6 +64,7 @@ class Engine:
         if instant.parameters.changed:
             self._parameter_writer.write(instant.parameters)
         self.time, self._loads, self._held = operation.time, loads, operation.held
+        self._due = self.time + arrays.hydraulic_step
         self._injecting = loads.may_inject(arrays)
         self._leaky = loads.emitter.nonzero()[0].tolist()
         self._under_way = False
@@ -86,24 +87,30 @@ class Engine:
             self._warn("EPANET balanced the network only by freezing links that kept switching")
 
     def advance(self, limit: int = _FOR_EVER) -> None:
-        """Take one hydraulic step, which ends at the time `limit` at the latest."""
+        """Take one hydraulic step, which ends at the time `limit` at the latest.
+
+        A stop at `limit` does not put off the event that a plain run would have next.
+        """
         arrays = self._arrays
         if self._cut is not self._stranded or self._dry is not self._none:
             self._withhold(self._stranded, self._none)
             self._controls.seal(self._stranded)
         # A run that began after time 0 has lost count of the report times.
         to_report = arrays.report_step - self.time % arrays.report_step
-        self._controls.limit_step(min(arrays.hydraulic_step, to_report, limit - self.time))
+        self._controls.limit_step(min(to_report, min(self._due, limit) - self.time))
         self.project.call("nextH", byref(step := c_long()))
         if not step.value:
             raise SimulationError(f"EPANET stopped at hour {self.time / 3600:g}")
         self.time += step.value
+        is_regular = not (self.time % arrays.report_step and self.time % arrays.pattern_step)
+        if self.time < limit or self.time == self._due or is_regular:
+            self._due = self.time + arrays.hydraulic_step
         self._controls.settle_tanks()
 
     def check_rules(self, time: int, levels: Floats) -> Mapping[int, float]:
         """The commands once the rules are checked at `time`, on these levels and the last flows."""
         self._controls.move_to(time - 1, levels)
-        self.time = time - 1
+        self.time, self._due = time - 1, time
         self.advance(time)
         return self.operation().commands
 
