@@ -130,9 +130,16 @@ def no_leak(runs):
 
 
 def planted_leak(runs):
-    found = _leaks(runs.inverse(runs.town.units, runs.case.leak))
-    true = {runs.case.leak[0]: round(float(runs.true_flow), 3)}
-    assert found == pytest.approx(true, rel=SIZE), f"found {found} for {true}"
+    result, node = runs.inverse(runs.town.units, runs.case.leak), runs.case.leak[0]
+    found, finding = _leaks(result), result.summary["finding"]
+    # In a snapshot, a leak at the tank's junction and a lower level give the same readings.
+    is_hidden = node == runs.town.grid[-1] and runs.town.ids("TANKS")
+    if is_hidden and runs.town.features["levels"] == "unread" and not found:
+        assert finding.startswith("inconclusive") and node in finding, f"found '{finding}'"
+        runs.notes["leaks beside an unread tank, named in an inconclusive finding"] += 1
+        return
+    true = {node: round(float(runs.true_flow), 3)}
+    assert found == pytest.approx(true, rel=SIZE), f"found '{finding}' for {true}"
 
 
 def other_units_leak(runs):

@@ -223,8 +223,10 @@ class _Builder:
             rule("IF SYSTEM CLOCKTIME >=", "3:30")
             rule("AND SYSTEM CLOCKTIME <", "6:00")
         if self.features["valve"] == "GPV":  # it has no setting
-            rule("THEN PIPE BYPASS STATUS IS CLOSED\nELSE PIPE BYPASS STATUS IS OPEN")
-            self.switched.append("BYPASS")
+            # With the valve shut by a control, the zone needs its bypass.
+            pipe = "CROSS" if self.features["control"] == "setting" else "BYPASS"
+            rule(f"THEN PIPE {pipe} STATUS IS CLOSED\nELSE PIPE {pipe} STATUS IS OPEN")
+            self.switched.append(pipe)
         else:
             rule("THEN VALVE V SETTING IS", self.settings[1])
             rule("ELSE VALVE V SETTING IS", self.settings[0])
