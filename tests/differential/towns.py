@@ -25,7 +25,7 @@ FEATURES = {
     "levels": ("read", "read", "unread"),
 }
 _ROUGHNESS = {"H-W": (95, 140), "D-W": (0.05, 1.0), "C-M": (0.010, 0.014)}
-# EPANET takes a value this far below a rule's limit to be ABOVE it, in whichever unit: 1 L/s in CMS.
+# To EPANET a value this far below a limit is ABOVE it, in whichever unit: 1 L/s in CMS.
 _RULE_TOLERANCE = 1e-3
 _SECTIONS = (
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS"),
