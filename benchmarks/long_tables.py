@@ -40,7 +40,9 @@ def measure(path: Path) -> None:
     times, values, _ = shared_rows(records, usual_tolerance(records), stamped=True)
     ours = time.process_time() - started
     assert len(times) == ROWS and np.isfinite(values).all()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
     started = time.process_time()
     pd.read_csv(path, parse_dates=["time"])
     baseline = time.process_time() - started

@@ -144,7 +144,7 @@ def read_table(
         return max(fitting, key=lambda at: len(found[at]), default=None)
 
     expected = f"a header with the column{'s' * (len(required) > 1)} {', '.join(required)}"
-    grid = read_grid(table_source, find_header, expected)
+    grid = read_grid(table_source, find_header, expected if required else "a header")
     if not len(grid) and not allow_empty:
         raise table_source.error("the table has no rows below its header", grid.header.line)
     positions = find(grid.header.cells)

@@ -49,6 +49,11 @@ def describe(observations: Observations, title: str = "Readings") -> list[str]:
             for id_ in getattr(row, key)
             if quantity != "level" or is_read(row, id_)
         )
+    # A status that no table gives was inferred: from the flow, where a pump's is metered.
+    for quantity, id_ in [key for key in counts if key not in sensors.tags]:
+        rows = counts.pop((quantity, id_))
+        if ("flow", id_) in sensors.tags and quantity == "status":
+            counts.setdefault(("flow", id_), rows)
     for quantity in dict.fromkeys(quantity for quantity, _ in counts):
         named = [
             sensors.label(quantity, id_) + (f" (gaps: {len(times) - n:,})" * (n < len(times)))

@@ -47,14 +47,17 @@ class Logger:
 
 def read_loggers(source: SensorsFile, network: Network) -> list[Logger]:
     naming = (*SENSOR_HEADINGS, "name", "id")
-    table = read_table(source, [naming], _COLUMNS, with_units=("elevation", "offset"))
+    table = read_table(source, [], [*_COLUMNS, naming], with_units=("elevation", "offset"))
     if "node" not in table and "link" not in table:
         raise InputError(
             "the table has no column `node` or `link`", file=table.file, remedy="Add one."
         )
-    tags = table.ids("sensor", table.text("sensor"), "sensor", unique=True)
     nodes = table.ids("node", network.nodes, "node", gaps=True)
     links = table.ids("link", network.links, "link", gaps=True)
+    tags = [
+        tag or node or link
+        for tag, node, link in zip(table.text("sensor"), nodes, links, strict=True)
+    ]
     elevations, offsets = (
         _metres(table, name, source, network) for name in ("elevation", "offset")
     )
@@ -96,7 +99,11 @@ def _metres(table: Table, column: str, source: SensorsFile, network: Network) ->
 
 
 def _faults(table: Table, loggers: list[Logger]) -> Iterator[InputError]:
+    rows: dict[str, int] = {}
     for row, each in enumerate(loggers):
+        if (first := rows.setdefault(each.tag, row)) != row:
+            message = f"sensor '{each.tag}' is also on line {table.lines[first]}"
+            yield table.error(row, message, "Keep one, or give each its own tag.")
         if each.node and each.link:
             remedy = "Keep one. A logger with two channels needs a tag and a row for each."
             yield table.error(row, f"'{each.tag}' has both a node and a link", remedy)

@@ -106,6 +106,8 @@ class _Isolation:
             holding = [each for each in accounts if self._is_decisive(each, fit)]
             if fit.variance <= _EXPLAINED or (holding and self._may_be_a_leak(holding[0], fit)):
                 doubted = holding or [each for each in accounts if self._replaces_a_leak(each, fit)]
+                if self._record.baseline:  # that fit is linear, and leaves a burst's own sensor off
+                    doubted = [each for each in doubted if not each.fit.leaks]
                 return faults + [self._or_a_leak(each) for each in doubted[:1]]
             if holding:
                 best = holding[0]
