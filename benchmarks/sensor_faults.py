@@ -25,7 +25,15 @@ from leakopt.network import load_network
 
 DAY = " ".join(f"{1 - 0.6 * np.cos(hour * np.pi / 12):.2f}" for hour in range(24))
 SOUND = ("none", "leak beside it", "leak begins", "10 % roughness")
-FAULTS = ("stuck", "offset", "offset begins", "drift", "swapped", "mislabelled")
+FAULTS = (
+    "stuck",
+    "offset",
+    "offset begins",
+    "offset, 10 % roughness",
+    "drift",
+    "swapped",
+    "mislabelled",
+)
 
 
 def model(roughness: float | np.ndarray = 120) -> str:
@@ -43,7 +51,7 @@ def readings(case: str, count: int, rng: np.random.Generator) -> tuple[pd.DataFr
     leaks = {str(rng.choice(JUNCTIONS)): rng.uniform(0.1, 0.5)} if rng.random() < 0.5 else {}
     if case in ("leak beside it", "leak begins"):
         leaks = {first: rng.uniform(0.1, 0.8)}
-    roughness = 120 * np.exp(rng.normal(0, 0.1, 19)) if case == "10 % roughness" else 120
+    roughness = 120 * np.exp(rng.normal(0, 0.1, 19)) if "roughness" in case else 120
     true = epanet_run(model(roughness), hours, leaks)[0]
     if case == "leak begins":
         true.loc[:11] = epanet_run(model(), hours)[0].loc[:11]
@@ -51,8 +59,8 @@ def readings(case: str, count: int, rng: np.random.Generator) -> tuple[pd.DataFr
     size = rng.choice([-1, 1]) * rng.uniform(0.3, 3)
     if case == "stuck":
         table.loc[8:, first] = table.loc[8, first]
-    elif case in ("offset", "offset begins"):
-        table.loc[12 * (case != "offset") :, first] += size
+    elif case.startswith("offset"):
+        table.loc[12 * (case == "offset begins") :, first] += size
     elif case == "drift":
         table[first] += size * np.linspace(0.5, 1.5, 24)
     elif case == "swapped":
@@ -83,10 +91,12 @@ def main(trials: int) -> None:
         setup = FitSetup(simulator, tuple(network.junctions), Noise.model_validate({}), "jacobian")
         for count in (4, 8):
             for case in (*SOUND, *FAULTS):
-                cases = (readings(case, count, np.random.default_rng(n)) for n in range(trials))
+                cases = (
+                    readings(case, count, np.random.default_rng(100 + n)) for n in range(trials)
+                )
                 counts = Counter(outcome(setup, *each) for each in cases)
                 print(f"{count} sensors, {case}: {dict(counts)}", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)

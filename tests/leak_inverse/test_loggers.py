@@ -86,6 +86,7 @@ def test_check_says_what_it_understood(tmp_path):
     assert "pressure (2): AA at J01, BB at J23 (gaps: 1)" in said
 
 
+@pytest.mark.slow
 def test_a_row_without_its_inlet_head_is_left_out(export):
     heads = export["readings"]["heads"]
     heads["file"] = heads["file"].iloc[1:]
@@ -149,7 +150,7 @@ def test_a_measured_setting_and_an_active_status(tmp_path):
     exact(run(settings))
 
 
-@pytest.mark.parametrize("repeats", [True, False])
+@pytest.mark.parametrize("repeats", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_timers_past_the_models_duration(tmp_path, repeats):
     inp = f"{BEHIND_PRV}[CONTROLS]\nLINK V 33 AT TIME 6\nLINK V 35 AT TIME 22\n"
     later = [hour + 24 for hour in HOURS]

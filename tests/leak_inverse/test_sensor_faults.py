@@ -93,6 +93,7 @@ def test_a_faulty_sensor_is_named_and_the_leak_found(tmp_path, spoil, faults):
     assert coefficients(result) == pytest.approx(LEAK, rel=0.1)
 
 
+@pytest.mark.slow
 def test_faults_can_be_fitted_as_read(tmp_path):
     stick(pressures := noisy())
     settings = scenario(tmp_path, NETWORK, pressures=pressures)
@@ -108,6 +109,7 @@ def test_a_leak_beside_a_sensor_on_a_branch_is_a_leak(tmp_path):
     assert not named(result)
 
 
+@pytest.mark.slow
 def test_where_a_leak_and_an_offset_look_alike_that_is_said(tmp_path):
     inp = f"{NETWORK}[JUNCTIONS]\nS 10 0\n[PIPES]\nSERVICE J00 S 300 15 120\n"
     pressures = noisy(None, inp, [*SENSORS, "S"])
@@ -117,12 +119,21 @@ def test_where_a_leak_and_an_offset_look_alike_that_is_said(tmp_path):
     assert not result.sensor_faults.set_aside.any()
 
 
+@pytest.mark.slow
 def test_a_sensor_behind_a_prv_is_rightly_constant(tmp_path):
     inp = f"{NETWORK}[JUNCTIONS]\nZ 10 1 day\n[VALVES]\nV J11 Z 100 PRV 25\n"
     pressures = noisy(LEAK, inp).assign(Z=25.0)
     result = fitted(tmp_path, pressures, inp)
     assert not named(result)
     assert coefficients(result) == pytest.approx(LEAK, rel=0.1)
+
+
+@pytest.mark.slow
+def test_wrong_roughness_is_no_sensors_fault(tmp_path):
+    rough = np.full(19, 120)
+    rough[[2, 12]] = 85  # both pipes to the corner J03
+    true = grid(roughness=rough).partition("[PATTERNS]")[0] + NETWORK[NETWORK.index("[PATTERNS]") :]
+    assert not named(fitted(tmp_path, noisy(None, true)))
 
 
 def two_days(second):

@@ -65,6 +65,10 @@ def read_loggers(source: SensorsFile, network: Network) -> list[Logger]:
     quantities = [QUANTITIES.get(text.lower(), text.lower()) for text in table.text("quantity")]
     loggers = list(map(Logger, tags, nodes, links, elevations, offsets, quantities))
     raise_all(_faults(table, loggers))
+    if unplaced := [each.tag for each in loggers if each.tag and not (each.node or each.link)]:
+        logger.warning(
+            "%s: not used, for want of a node or link: %s", table.file, ", ".join(unplaced)
+        )
     for each in loggers:
         node = network.nodes.get(each.node)
         if (

@@ -1,7 +1,7 @@
 """Isolate sensors that are offset, swapped or mislabelled, by analytical redundancy.
 
-A sensor is blamed only if no set of leaks explains the readings with it, and the others agree
-without it. A leak beside a sensor explains them, and so is kept.
+A sensor is blamed only if neither leaks nor errors of roughness explain the readings with it, and
+the others agree without it.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _NODES_SOLVED = 10_000
 _FEWEST_SENSORS = 3
 _ALL_SUSPECTED = 6  # among more sensors, only the two that fit worst are
 _EXPLAINED = 2.0  # variance, in units of the noise's, that needs no other account
-_FREE_DEMAND = 0.1
+_FREE_DEMAND, _FREE_ROUGHNESS = 0.1, 0.15  # relative errors that a model may well have
 _DECISIVE = 10.0  # ratio of variances, which a model's own error does not reach
 _SIGNIFICANT, _AS_GOOD = 30.0, 9.0  # differences of misfit, in variances
 _GROSS = 8.0  # standard deviations of what remains
@@ -85,8 +85,11 @@ class _Isolation:
         self._values = values[metered] / self._fits.deviations
 
     def leaks_alone(self) -> RivalFit:
-        """The total demand is freed if that is what the readings depart in."""
+        """Before a sensor is blamed, the model may be wrong: in roughness, and in total demand."""
         fits, fit = self._fits, self._fits.fit(self._values)
+        if fit.variance > _EXPLAINED and not self._record.baseline:
+            fits.roughness = _FREE_ROUGHNESS
+            fit = fits.fit(self._values)
         if fit.variance > _EXPLAINED and (stated := fits.total_demand) < _FREE_DEMAND:
             fits.total_demand = _FREE_DEMAND
             if (free := fits.fit(self._values)).variance < fit.variance / 4:
@@ -131,7 +134,7 @@ class _Isolation:
     def _accounts(self, fit: RivalFit) -> list[_Account]:
         values, fits, accounts = self._values, self._fits, []
         explained = fit.variance <= _EXPLAINED
-        if not np.isfinite(fit.variance) or (explained and not fit.leaks):
+        if not np.isfinite(fit.variance) or (explained and (fits.roughness or not fit.leaks)):
             return []
         for at in self._suspects(fit) if np.isfinite(self._least_offset) else ():
             accounts.append(_Account("offset", (at,), fits.fit(values, at)))

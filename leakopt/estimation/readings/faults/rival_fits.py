@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from leakopt.errors import SimulationError
 from leakopt.estimation import noise
@@ -31,6 +32,7 @@ class _Point(NamedTuple):
     origin: np.ndarray  # the readings with no leak and no nuisance, as extrapolated from here
     by_leak: np.ndarray
     by_nuisance: np.ndarray  # the factor on all demands, then each tank's level
+    by_roughness: np.ndarray  # of each link, as a logarithm
     gains: np.ndarray  # per junction: the flow of an emitter whose coefficient is 1
     pressures: np.ndarray  # rows by nodes, in m
 
@@ -63,7 +65,8 @@ class RivalFits:
     def __init__(self, setup: FitSetup, sample: Observations, signed: bool = False) -> None:
         self._simulator, self._sample, self._signed = setup.simulator, sample, signed
         self.deviations = noise.sensor_deviations(setup, sample)[: sample.sensors.metered]
-        self.total_demand = setup.noise.total_demand
+        # Relative standard deviations, which a caller may widen.
+        self.total_demand, self.roughness = setup.noise.total_demand, 0.0
         tanks = setup.simulator.tanks
         self._low, self._high = (
             np.array([getattr(tank, end) for tank in tanks.values()])
@@ -115,7 +118,11 @@ class RivalFits:
                 tank_levels={**known.tank_levels, **moved},
             )
             response = response_matrix(
-                simulator, row, sensors.pressures, sensors.flows, by=("emitter", "demand")
+                simulator,
+                row,
+                sensors.pressures,
+                sensors.flows,
+                by=("emitter", "demand", "roughness"),
             )
             by_leak = response.by["emitter"]
             by_nuisance = np.column_stack(
@@ -123,16 +130,25 @@ class RivalFits:
             )
             read = sensors.read(response.state)[: sensors.metered]
             origin = read - by_leak @ coefficients - by_nuisance @ [factor - 1, *(levels - start)]
-            rows.append((origin, by_leak, by_nuisance, response.state.pressure))
-        origin, by_leak, by_nuisance, pressures = map(np.array, zip(*rows, strict=True))
+            rows.append(
+                (origin, by_leak, by_nuisance, response.by["roughness"], response.state.pressure)
+            )
+        origin, by_leak, by_nuisance, by_roughness, pressures = map(
+            np.array, zip(*rows, strict=True)
+        )
         gains = np.mean(np.fmax(pressures[:, : len(junctions)], 0) ** simulator.emitter_exponent, 0)
         scale = self.deviations[:, None]
         return _Point(
-            origin / self.deviations, by_leak / scale, by_nuisance / scale, gains, pressures
+            origin / self.deviations,
+            by_leak / scale,
+            by_nuisance / scale,
+            by_roughness / scale,
+            gains,
+            pressures,
         )
 
     def _solved(self, point: _Point, values: np.ndarray, offset_at: int | None) -> RivalFit:
-        """Least squares, with each row's nuisance parameters marginalised."""
+        """Least squares, with the roughness and each row's nuisance parameters marginalised."""
         used = np.isfinite(values - point.origin)
         spread = np.column_stack([np.full(len(values), self.total_demand), self._level_spread])
         by_nuisance = used[:, :, None] * point.by_nuisance * spread[:, None, :]
@@ -148,6 +164,10 @@ class RivalFits:
             offsets[:, offset_at] = 1
         both = projected(np.concatenate([point.by_leak, (values - point.origin)[:, :, None]], 2))
         column = projected(offsets)
+        if self.roughness:
+            rough = self.roughness * projected(point.by_roughness)
+            root = np.linalg.cholesky(np.eye(len(rough)) + rough @ rough.T)
+            both, column = (solve_triangular(root, each, lower=True) for each in (both, column))
         shares = np.linalg.pinv(column) @ both
         both -= column @ shares
         largest = np.divide(2 * self._peak or 1.0, np.maximum(point.gains, 1e-9))
@@ -157,6 +177,9 @@ class RivalFits:
 
         offset = float((shares @ [*-coefficients, 1])[0])
         fitted = point.origin + point.by_leak @ coefficients
+        if self.roughness:
+            left_over = solve_triangular(root.T, both @ [*-coefficients, 1])
+            fitted += point.by_roughness @ (self.roughness * left_over @ rough)
         rest = np.where(used, values - fitted - offset * offsets[:, :, 0], 0.0)
         weights = np.einsum("rsk,rs->rk", left, rest) * sizes / (1 + sizes**2)
         nuisance = np.einsum("rkp,rk->rp", right, weights) * spread
