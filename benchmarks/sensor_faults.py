@@ -1,6 +1,6 @@
 """How often the screening of readings names the right sensor, and how often a sound one.
 
-Run from the checkout: python benchmarks/sensor_faults.py [trials]
+Run from the checkout: python benchmarks/sensor_faults.py [trials [sensors ...]]
 """
 
 import logging
@@ -82,21 +82,21 @@ def outcome(setup: FitSetup, table: pd.DataFrame, faulty: set[str]) -> str:
     return "right" if aside == faulty else "missed"
 
 
-def main(trials: int) -> None:
+def main(trials: int, counts: list[int]) -> None:
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "grid.inp").write_text(model())
         network = load_network(Path(folder, "grid.inp"))
     with Simulator(network) as simulator:
         setup = FitSetup(simulator, tuple(network.junctions), Noise.model_validate({}), "jacobian")
-        for count in (4, 8):
+        for count in counts:
             for case in (*SOUND, *FAULTS):
                 cases = (
                     readings(case, count, np.random.default_rng(100 + n)) for n in range(trials)
                 )
-                counts = Counter(outcome(setup, *each) for each in cases)
-                print(f"{count} sensors, {case}: {dict(counts)}", flush=True)
+                outcomes = Counter(outcome(setup, *each) for each in cases)
+                print(f"{count} sensors, {case}: {dict(outcomes)}", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10, [int(n) for n in sys.argv[2:]] or [4, 8])

@@ -110,10 +110,11 @@ def test_a_leak_beside_a_sensor_on_a_branch_is_a_leak(tmp_path):
 
 
 @pytest.mark.slow
-def test_where_a_leak_and_an_offset_look_alike_that_is_said(tmp_path):
+@pytest.mark.parametrize("cause", ["offset", "leak"])
+def test_where_a_leak_and_an_offset_look_alike_that_is_said(tmp_path, cause):
     inp = f"{NETWORK}[JUNCTIONS]\nS 10 0\n[PIPES]\nSERVICE J00 S 300 15 120\n"
-    pressures = noisy(None, inp, [*SENSORS, "S"])
-    pressures["S"] -= 1
+    pressures = noisy({"S": 0.004} if cause == "leak" else None, inp, [*SENSORS, "S"])
+    pressures["S"] -= cause == "offset"
     result = fitted(tmp_path, pressures, inp)
     assert named(result) == {"S": "offset or leak"}
     assert not result.sensor_faults.set_aside.any()

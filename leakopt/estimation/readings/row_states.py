@@ -30,6 +30,8 @@ _MOST_ROWS = 3000
 _PROBED_ROWS = 48
 _AT_LIMIT = 2e-3  # m
 
+_Tried = tuple[Conditions, float, dict[str, float]]  # and what `_row_fit` gives for them
+
 
 def opened_and_closed(setup: FitSetup) -> list[str]:
     """The switched links, less the valves whose controls only change a setting."""
@@ -113,10 +115,10 @@ class _StateSearch:
         best = replace(start, link_statuses={**self._held(known, own), **known.link_statuses})
         misfit, reached = _row_fit(self._setup, row, best)
         readings = int(np.isfinite(row.values).sum())
-        if not noise.contradicts(misfit, readings):
+        if not (noise.contradicts(misfit, readings) or set(unset).intersection(self.assumed)):
             return best
 
-        def improved(options: Iterator[Conditions]) -> tuple[Conditions, float, dict[str, float]]:
+        def improved(options: Iterator[Conditions]) -> _Tried:
             found, to_beat = (best, misfit, reached), _CLEARLY_BETTER * misfit
             for option in options:
                 left, ends = _row_fit(self._setup, row, option)
@@ -124,14 +126,25 @@ class _StateSearch:
                     found, to_beat = (option, left, ends), left
             return found
 
-        best, misfit, reached = improved(self._other_statuses(best, own))
-        for link in unset[:_MOST_CHOICES] if noise.contradicts(misfit, readings) else ():
-            settings = possible_settings(self._setup.simulator, link)[:_MOST_CHOICES]
-            options = [replace(best, settings={**best.settings, link: each}) for each in settings]
-            best, misfit, reached = improved(iter(options))
+        if noise.contradicts(misfit, readings):
+            best, misfit, reached = improved(self._other_statuses(best, own))
+        for link in unset[:_MOST_CHOICES]:
+            if link in self.assumed or noise.contradicts(misfit, readings):
+                best, misfit, reached = self._shown_setting(row, link, (best, misfit, reached))
         if tanks and noise.contradicts(misfit, readings):
             best, _, _ = improved(self._other_tank_states(known, best, reached))
         return best
+
+    def _shown_setting(self, row: Observations, link: str, free: _Tried) -> _Tried:
+        """Hold a setting that fits clearly best. Left to its rule, it can flip as a fit moves."""
+        known, tried = free[0], list[_Tried]()
+        for setting in possible_settings(self._setup.simulator, link)[:_MOST_CHOICES]:
+            option = replace(known, settings={**known.settings, link: setting})
+            tried.append((option, *_row_fit(self._setup, row, option)))
+        first, second, *_ = sorted(tried, key=lambda each: each[1])
+        rival = second[1] if np.isclose(first[1], free[1], rtol=0.01, atol=0.01) else free[1]
+        is_wrong = noise.contradicts(rival, int(np.isfinite(row.values).sum()))
+        return first if is_wrong and first[1] < _CLEARLY_BETTER * rival else free
 
     def _held(self, known: Conditions, own: dict[str, bool]) -> dict[str, bool]:
         """The statuses to fix. Those that a flow or pressure sets must respond to a leak."""

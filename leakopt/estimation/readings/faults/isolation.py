@@ -4,7 +4,7 @@ A sensor is blamed only if neither leaks nor errors of roughness explain the rea
 the others agree without it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -13,6 +13,7 @@ from leakopt.estimation.observations import Observations, SensorFault, mean_over
 from leakopt.estimation.readings.faults.change_point import find_break
 from leakopt.estimation.readings.faults.rival_fits import RivalFit, RivalFits
 from leakopt.estimation.readings.faults.spikes import find_spikes
+from leakopt.estimation.readings.faults.verdicts import Account, Verdicts
 from leakopt.estimation.setup import FitSetup
 
 _ROWS = (12, 24)  # that are sampled: as many as cost `_NODES_SOLVED`
@@ -26,18 +27,6 @@ _SIGNIFICANT, _AS_GOOD = 30.0, 9.0  # differences of misfit, in variances
 _GROSS = 8.0  # standard deviations of what remains
 _MIMICKED = 0.25  # of a sensor's anomaly that leaks may leave, and still be its cause
 _MOST_FAULTS = 3
-
-
-@dataclass(frozen=True)
-class _Account:
-    kind: str  # offset, inconsistent, swapped or reversed
-    sensors: tuple[int, ...]
-    fit: RivalFit
-
-    @property
-    def variance(self) -> float:
-        """Leaving a sensor out explains less than correcting it."""
-        return self.fit.variance * (2 if self.kind == "inconsistent" else 1)
 
 
 def isolate_faults(
@@ -83,16 +72,21 @@ class _Isolation:
             modelled = [sensors.read(setup.simulator.snapshot(row)) for row in before.conditions]
             values -= mean_over_rows(before.values - modelled)
         self._values = values[metered] / self._fits.deviations
+        self._tried: tuple[RivalFit | None, list[Account]] = None, []
 
     def leaks_alone(self) -> RivalFit:
         """Before a sensor is blamed, the model may be wrong: in roughness, and in total demand."""
-        fits, fit = self._fits, self._fits.fit(self._values)
+        fits, fit = self._fits, self._fits.fit_leaks(self._values)
         if fit.variance > _EXPLAINED and not self._record.baseline:
+            self._tried = fit, self._accounts(fit)
+            exact = (each for each in self._tried[1] if each.variance <= _EXPLAINED)
+            if any(self._is_decisive(each, fit) for each in exact):
+                return fit  # one correction leaves only noise, so the model is right
             fits.roughness = _FREE_ROUGHNESS
-            fit = fits.fit(self._values)
+            fit = fits.fit_leaks(self._values)
         if fit.variance > _EXPLAINED and (stated := fits.total_demand) < _FREE_DEMAND:
             fits.total_demand = _FREE_DEMAND
-            if (free := fits.fit(self._values)).variance < fit.variance / 4:
+            if (free := fits.fit_leaks(self._values)).variance < fit.variance / 4:
                 return free
             fits.total_demand = stated
         return fit
@@ -102,6 +96,9 @@ class _Isolation:
         faults: list[SensorFault] = []
         on_trial: list[int] = []
         given = self._values.copy()
+        verdicts = Verdicts(
+            self._record, list(self._setup.network.nodes), given, self._fits.deviations
+        )
         for _ in range(int(np.clip((self._sensors.metered - 2) // 2, 1, _MOST_FAULTS))):
             if not (accounts := sorted(self._accounts(fit), key=lambda each: each.variance)):
                 break
@@ -111,14 +108,14 @@ class _Isolation:
                 doubted = holding or [each for each in accounts if self._replaces_a_leak(each, fit)]
                 if self._record.baseline:  # that fit is linear, and leaves a burst's own sensor off
                     doubted = [each for each in doubted if not each.fit.leaks]
-                return faults + [self._or_a_leak(each) for each in doubted[:1]]
+                return faults + [verdicts.or_a_leak(each) for each in doubted[:1]]
             if holding:
                 best = holding[0]
                 if rivals := [each for each in holding if _is_as_good(each, best)]:
-                    return faults + self._one_of([best, *rivals])
-                faults += self._named(best)
+                    return faults + verdicts.one_of([best, *rivals])
+                faults += verdicts.named(best)
                 faults += [
-                    self._unexplained(at, given[:, at], best.fit)
+                    verdicts.left_out(at, best.fit)
                     for at in on_trial
                     if self._is_gross(at, given[:, at] - best.fit.fitted[:, at], best.fit)
                 ]
@@ -128,21 +125,23 @@ class _Isolation:
             else:
                 break
             self._values[:, best.sensors] = np.nan
-            fit = self._fits.fit(self._values)
+            fit = self._fits.fit_leaks(self._values)
         return faults
 
-    def _accounts(self, fit: RivalFit) -> list[_Account]:
+    def _accounts(self, fit: RivalFit) -> list[Account]:
+        if self._tried[0] is fit:
+            return self._tried[1]
         values, fits, accounts = self._values, self._fits, []
         explained = fit.variance <= _EXPLAINED
         if not np.isfinite(fit.variance) or (explained and (fits.roughness or not fit.leaks)):
             return []
         for at in self._suspects(fit) if np.isfinite(self._least_offset) else ():
-            accounts.append(_Account("offset", (at,), fits.fit(values, at)))
-            if not explained and not self._record.baseline:
+            accounts.append(Account("offset", (at,), fits.fit(values, at)))
+            if fits.roughness:
                 without = np.where(np.arange(values.shape[1]) == at, np.nan, values)
-                accounts.append(_Account("inconsistent", (at,), fits.fit(without)))
+                accounts.append(Account("inconsistent", (at,), fits.fit(without)))
         if not explained and not self._record.baseline:
-            accounts += [_Account(*mix_up[:2], fits.fit(mix_up[2])) for mix_up in self._mix_ups()]
+            accounts += [Account(*mix_up[:2], fits.fit(mix_up[2])) for mix_up in self._mix_ups()]
         return accounts
 
     def _suspects(self, fit: RivalFit) -> list[int]:
@@ -177,7 +176,7 @@ class _Isolation:
                 found.append((after - before, (kind, at, changed)))
         return [mix_up for _, mix_up in sorted(found, key=lambda each: each[0])[:2]]
 
-    def _anomaly(self, account: _Account) -> np.ndarray:
+    def _anomaly(self, account: Account) -> np.ndarray:
         at = account.sensors[0]
         return np.asarray(self._values[:, at] - account.fit.fitted[:, at])
 
@@ -192,7 +191,7 @@ class _Isolation:
         large = any_size or size * self._fits.deviations[at] > self._least_offset
         return bool(large and size > _GROSS * np.sqrt(fit.variance))
 
-    def _is_decisive(self, account: _Account, leaks: RivalFit) -> bool:
+    def _is_decisive(self, account: Account, leaks: RivalFit) -> bool:
         fit, is_mix_up = account.fit, account.kind in ("swapped", "reversed")
         if not self._is_gross(account.sensors[0], self._anomaly(account), fit, is_mix_up):
             return False
@@ -208,7 +207,7 @@ class _Isolation:
             and leaks.misfit - fit.misfit > _SIGNIFICANT * fit.variance
         )
 
-    def _may_be_a_leak(self, account: _Account, leaks: RivalFit) -> bool:
+    def _may_be_a_leak(self, account: Account, leaks: RivalFit) -> bool:
         """Leaks explain most of it, and the rest may be that a real one is no perfect emitter."""
         at = account.sensors[0]
         if account.kind in ("swapped", "reversed"):
@@ -219,7 +218,7 @@ class _Isolation:
         unseen = np.nanmean(errors) < 2 * max(np.nanmean(others), 1)
         return bool(mimicked and (unseen or abs(leaks.flow - account.fit.flow) < leaks.flow / 4))
 
-    def _replaces_a_leak(self, account: _Account, leaks: RivalFit) -> bool:
+    def _replaces_a_leak(self, account: Account, leaks: RivalFit) -> bool:
         fit = account.fit
         return (
             fit.leaks < leaks.leaks
@@ -227,65 +226,8 @@ class _Isolation:
             and self._is_gross(account.sensors[0], self._anomaly(account), fit)
         )
 
-    def _fault(self, at: int, kind: str, evidence: str, **verdict: bool) -> SensorFault:
-        times = self._record.times[np.isfinite(self._record.values[:, at])]
-        sensors = self._sensors
-        return SensorFault(sensors.quantity(at), sensors.ids[at], kind, times, evidence, **verdict)
 
-    def _reads(self, at: int, anomaly: np.ndarray) -> str:
-        metres = np.nanmean(anomaly) * self._fits.deviations[at]
-        side = "above" if metres > 0 else "below"
-        return f"it reads {abs(metres):.2f} m {side} what the others imply"
-
-    def _named(self, account: _Account) -> list[SensorFault]:
-        at, names = account.sensors[0], self._sensors.names
-        if account.kind == "swapped":
-            return [
-                self._fault(one, "swapped", f"it and {names[other]} fit at each other's place")
-                for one, other in (account.sensors, account.sensors[::-1])
-            ]
-        if account.kind == "reversed":
-            return [self._fault(at, "reversed", "it fits with the other sign")]
-        if account.kind == "offset":
-            evidence = f"{self._reads(at, self._anomaly(account))}; check its zero and elevation"
-            return [self._fault(at, "offset", evidence)]
-        return [self._unexplained(at, self._values[:, at], account.fit)]
-
-    def _unexplained(self, at: int, values: np.ndarray, fit: RivalFit) -> SensorFault:
-        deviation, anomaly = self._fits.deviations[at], values - fit.fitted[:, at]
-        allowed = 3 * np.sqrt(fit.variance)
-        distances = np.sqrt(mean_over_rows((values[:, None] - fit.pressures / deviation) ** 2))
-        if np.nanstd(anomaly) < allowed:
-            return self._fault(at, "offset", self._reads(at, anomaly))
-        if np.nanmin(distances) < allowed:
-            node = list(self._setup.network.nodes)[int(np.nanargmin(distances))]
-            return self._fault(at, "mislabelled", f"it reads as a sensor at {node} would")
-        metres = np.sqrt(np.nanmean(anomaly**2)) * deviation
-        evidence = (
-            f"it is {metres:.2f} m from what the others imply, "
-            "and no leak explains that; a shut valve or a large user near it would look the same"
-        )
-        return self._fault(at, "inconsistent", evidence, doubtful=True)
-
-    def _or_a_leak(self, account: _Account) -> SensorFault:
-        at = account.sensors[0]
-        evidence = (
-            f"{self._reads(at, self._anomaly(account))}, and the readings cannot tell a faulty "
-            "sensor from a leak beside it"
-        )
-        return self._fault(at, "offset or leak", evidence, set_aside=False, doubtful=True)
-
-    def _one_of(self, accounts: list[_Account]) -> list[SensorFault]:
-        suspects = list(dict.fromkeys(at for account in accounts for at in account.sensors))
-        names = ", ".join(self._sensors.names[at] for at in suspects)
-        evidence = f"one of {names} is faulty, and the readings cannot tell which"
-        return [
-            self._fault(at, "inconsistent", evidence, set_aside=False, doubtful=True)
-            for at in suspects
-        ]
-
-
-def _is_as_good(rival: _Account, best: _Account) -> bool:
+def _is_as_good(rival: Account, best: Account) -> bool:
     """Whether it blames other sensors, and explains as much."""
     margin = 1 + _AS_GOOD / best.fit.freedom
     return set(rival.sensors).isdisjoint(best.sensors) and rival.variance < margin * best.variance

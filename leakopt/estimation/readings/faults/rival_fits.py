@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 from leakopt.errors import SimulationError
 from leakopt.estimation import noise
 from leakopt.estimation.linear import Linear
-from leakopt.estimation.observations import Observations, is_read
+from leakopt.estimation.observations import Observations, is_read, mean_over_rows
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import response_matrix
 
@@ -81,9 +81,47 @@ class RivalFits:
         self._no_leak = self._linearised(none, np.zeros((len(states), 1 + len(tanks))))
         self.leak_free = self._no_leak.origin
 
+    def fit_leaks(self, values: np.ndarray) -> RivalFit:
+        """With every sensor as read. A leak at the sensor that is lowest is tried too.
+
+        A pipe without flow has no slope, so from no leak a fit cannot see one on a quiet branch.
+        """
+        sensors, linear = self._sample.sensors, self._solved(self._no_leak, values, None)
+        # Steps that overshoot must not count against leaks.
+        fit = min(self.fit(values), linear, key=lambda each: each.variance)
+        drops = np.nan_to_num(mean_over_rows(self.leak_free - values))[: len(sensors.pressures)]
+        if self._signed or fit.variance <= 2 or not np.any(drops > 0):
+            return fit
+        at = int(drops.argmax())
+        if (junction := self._simulator.arrays.junction_index.get(sensors.pressures[at])) is None:
+            return fit
+        coefficients = np.zeros_like(fit.coefficients)
+        try:
+            drop = max(drops[at] - np.median(drops), 1) * self.deviations[at]
+            coefficients[junction] = self._leak_that_lowers(at, drop)
+            start = self._linearised(coefficients, np.zeros_like(fit.nuisance))
+        except SimulationError:
+            return fit
+        return min(fit, self._iterated(start, values, None), key=lambda each: each.variance)
+
+    def _leak_that_lowers(self, at: int, drop: float) -> float:
+        """Roughly, the emitter at a sensor that lowers its pressure by `drop`."""
+        node, row = self._sample.sensors.pressures[at], self._sample.conditions[0]
+        before = self._simulator.snapshot(row).pressures([node])[0]
+        largest = coefficient = self._peak / np.fmax(before, 1) ** self._simulator.emitter_exponent
+        coefficient /= 100
+        for _ in range(_MOST_STEPS):
+            state = self._simulator.snapshot(replace(row, emitters={node: coefficient}))
+            lowered = np.fmax(before - state.pressures([node])[0], 1e-6)
+            coefficient = min(coefficient * (drop / lowered) ** 0.6, largest)
+        return float(coefficient)
+
     def fit(self, values: np.ndarray, offset_at: int | None = None) -> RivalFit:
         """`values` are in standard deviations. The sensor `offset_at` may read too high or low."""
-        fit = self._solved(self._no_leak, values, offset_at)
+        return self._iterated(self._no_leak, values, offset_at)
+
+    def _iterated(self, start: _Point, values: np.ndarray, offset_at: int | None) -> RivalFit:
+        fit = self._solved(start, values, offset_at)
         for _ in range(0 if self._signed else _MOST_STEPS):
             if not (fit.leaks or fit.nuisance.any()):
                 break
