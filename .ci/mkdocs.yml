@@ -25,7 +25,7 @@ markdown_extensions:
   - toc: {permalink: true}
 nav:
   - index.md
-  - Start: [install.md, tutorial.md, scenarios.md, input-files.md]
+  - Start: [install.md, tutorial.md, scenarios.md, input-files.md, readings.md]
   - Tasks:
       - flow-campaign.md
       - valve-campaign.md
@@ -46,6 +46,7 @@ nav:
       - benchmarks/berglund.md
       - benchmarks/monitor.md
       - benchmarks/guided.md
+      - benchmarks/readings.md
       - benchmarks/hydraulics.md
       - benchmarks/studies.md
   - Reference: [scenario-reference.md, python.md, glossary.md, bibliography.md]
