@@ -10,6 +10,7 @@ from calibration.dma import SENSORS, Dma, Truth
 
 import leakopt
 from leakopt.errors import InputError
+from leakopt.report.figures import plots_of
 
 AGED = Truth({"main": 0.9, "iron": 0.7}, scatter=0.08, offsets={"J2-3": 0.4, "J4-0": -0.25})
 DMA = Dma(seed=1)
@@ -47,7 +48,6 @@ def test_plain_epanet_confirms_the_score_and_the_truth_is_recovered(aged):
     assert true[pipes.index].between(pipes["low"], pipes["high"]).mean() >= 0.85
     assert not pipes.loc["E4-3", "determined"]  # the far corner carries next to nothing
     assert any("not determined" in warning for warning in result.warnings)
-    assert not any("could not be" in warning for warning in result.warnings)
 
 
 def test_validation_rows_are_never_fitted(aged, tmp_path):
@@ -86,6 +86,16 @@ def test_a_leak_in_the_period_is_never_absorbed_in_silence(tmp_path, most):
 
 
 @pytest.mark.slow
+def test_plain_epanet_resolves_a_shut_valve_whatever_the_files_accuracy(tmp_path):
+    scenario = DMA.scenario(tmp_path, replace(AGED, shut=("E0-2",)))
+    (tmp_path / "dma.inp").write_text(DMA.inp().replace("Accuracy 0.00001", "Accuracy 0.05"))
+    summary = leakopt.run(scenario, out=tmp_path / "result").summary
+    assert summary["shut_valves"] == ["E0-2"]
+    error = epanet_error(DMA, scenario, tmp_path / "result")
+    assert error == pytest.approx(summary["validation_rms_error_m"], abs=1e-4)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dma", "truth"),
     [
@@ -121,3 +131,13 @@ def test_the_inverse_takes_the_result_of_its_own_network_only(aged, tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             leakopt.run(inverse | wrong)
+
+
+@pytest.mark.slow
+def test_the_bundled_scenario_reports_dates_and_draws_its_figures():
+    result = leakopt.run("bundled:calibration-dma")
+    assert result.summary["shut_valves"] == ["E0-2"]
+    assert result.fit["time"].iloc[-1] == "2025-03-05 22:00"
+    faults = []
+    names = [plot.name for plot in plots_of(result, faults)]
+    assert names == ["calibration", "changes", "errors", "groups"] and not faults

@@ -42,7 +42,7 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
             if dated:
                 axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=6))
                 axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-            axes.set_title(shortened(_label(one.name, one.sensor), 40))
+            axes.set_title(shortened(str(one.label), 40))
             axes.set_xlabel("Date and time" if dated else "Model time (h)")
             axes.set_ylabel(f"{_QUANTITIES[one.unit]} ({one.unit})")
         legend_above(figure)
@@ -63,7 +63,7 @@ def by_sensor(result: Result, atlas: Atlas) -> Plot | None:
         axes, places = figure.subplots(), np.arange(len(rows))
         axes.barh(places - 0.2, rows["as_given_rms_error"], 0.4, color=GREY, label="As given")
         axes.barh(places + 0.2, rows["rms_error"], 0.4, color=ORANGE, label="Calibrated")
-        name_rows(axes, list(map(_label, rows["name"], rows["sensor"])), "Sensor (ID)")
+        name_rows(axes, list(rows["label"]), "Sensor (ID)")
         axes.set_xlabel("RMS error in pressure (m)")
         legend_above(figure)
 
@@ -133,6 +133,9 @@ def _scored(result: Result) -> pd.DataFrame:
     """The validation's errors if there are any, the largest as given first."""
     errors = result.errors
     errors = errors[errors["rows"] == errors["rows"].iloc[-1]]
+    errors = errors.assign(
+        label=list(map(_label, errors.get("logger", errors.sensor), errors.sensor))
+    )
     return errors.sort_values("as_given_rms_error", ascending=False, kind="stable")
 
 

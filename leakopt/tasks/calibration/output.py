@@ -11,13 +11,16 @@ from leakopt.estimation.readings.description import sensor_faults
 from leakopt.estimation.residuals import LITRES
 from leakopt.estimation.settings import POSTERIOR_FILE
 from leakopt.hydraulics import Conditions, Simulator, calibrated
-from leakopt.hydraulics.variants.editing import edited, row_text
+from leakopt.hydraulics.variants.editing import edited, row_text, section
 from leakopt.network import Network
 from leakopt.tasks.base import Output
 from leakopt.tasks.calibration import caveats, tables
 from leakopt.tasks.calibration.anomalies import Selection, needed_fall
 from leakopt.tasks.calibration.fitting import Hypothesis
 from leakopt.tasks.calibration.inputs import Inputs
+
+_EPANET_DEFAULTS = {"ACCU": 0.001, "TRIA": 200.0}
+_ACCURACY, _TRIALS = 1e-4, 200
 
 
 def calibration_output(inputs: Inputs, selection: Selection) -> Output:
@@ -64,12 +67,23 @@ def _calibrated_network(chosen: Hypothesis) -> Network:
     setup, fit = chosen.forward.setup, chosen.fit
     simulator = setup.simulator
     network = calibrated(setup.network, applied(simulator, Conditions(), fit.parameters))
+    network = _with_tight_accuracy(network) if chosen.shut else network
     if not fit.support:
         return network
     # A junction's later line replaces the file's own emitter.
     totals = simulator.arrays.own_emitters + fit.coefficients / network.units.emitter
     lines = [row_text([setup.nodes[j], totals[j]]) for j in fit.support]
     return edited(network, {}, "\n".join(["[EMITTERS]", LEAK_NOTE, *lines]))
+
+
+def _with_tight_accuracy(network: Network) -> Network:
+    """EPANET only halves a shut link's flow in each trial, so a usual accuracy stops it short."""
+    options, removed = dict(_EPANET_DEFAULTS), {}
+    for line in section(network, "[OPTIONS"):
+        if (name := line.tokens[0][:4].upper()) in options and len(line.tokens) > 1:
+            options[name], removed[line.number] = float(line.tokens[1]), ""
+    accuracy, trials = min(options["ACCU"], _ACCURACY), max(options["TRIA"], _TRIALS)
+    return edited(network, removed, f"[OPTIONS]\nAccuracy {accuracy:.8f}\nTrials {trials:.0f}")
 
 
 def _scores(fit: pd.DataFrame) -> dict[str, float | None]:

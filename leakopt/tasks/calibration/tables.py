@@ -133,10 +133,6 @@ def readings_table(inputs: Inputs, calibrated: Simulator, parameters: Parameters
         before, after = (Forward(setup, rows).leak_free for setup in (given, written))
         after = after + offsets(calibrated, rows.sensors, parameters)
         part = fit_table(rows, measured=rows.values, as_given=before, fitted=after)
-        row, sensor = np.nonzero(~np.isnan(rows.values[:, : rows.sensors.metered]))
-        part.insert(2, "name", np.array(rows.sensors.names)[sensor])
-        if rows.start is not None:
-            part.insert(1, "time", np.array([*map(rows.timeline.label, rows.times)])[row])
         part.insert(0, "rows", name)
         return part
 
@@ -151,6 +147,7 @@ def errors_table(fit: pd.DataFrame) -> pd.DataFrame:
         as_given_rms_error=(fit.measured - fit.as_given) ** 2, rms_error=error**2, mean_error=error
     )
     columns = ["as_given_rms_error", "rms_error", "mean_error"]
-    table = parts.groupby(["rows", "sensor", "name", "unit"], sort=False)[columns].mean()
+    keys = [key for key in ("rows", "sensor", "logger", "unit") if key in fit]
+    table = parts.groupby(keys, sort=False)[columns].mean()
     table[columns[:2]] **= 0.5
     return table.reset_index()
