@@ -34,6 +34,7 @@ nav:
       - leak-inverse.md
       - berglund.md
       - leak-monitor.md
+      - calibration.md
       - guided-campaign.md
   - Research: [own-model.md, solvers.md, studies.md]
   - Results: [results.md, reports.md, gis.md, troubleshooting.md]
@@ -45,6 +46,7 @@ nav:
       - benchmarks/inverse.md
       - benchmarks/berglund.md
       - benchmarks/monitor.md
+      - benchmarks/calibration.md
       - benchmarks/guided.md
       - benchmarks/readings.md
       - benchmarks/hydraulics.md

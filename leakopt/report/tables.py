@@ -20,6 +20,8 @@ _ANSWERS = {
     "leaks": "Leaks found",
     "events": "Leak events",
     "anomalies": "Changes that are not taken for leaks",
+    "shut_valves": "Links that act like a shut valve",
+    "offsets": "Sensor offsets",
     "sensors": "Sensors",
     "layouts": "Layouts and their scores",
     "campaign": "The simulated campaign",

@@ -120,6 +120,8 @@ _TERMS = {
     "solve_seconds": Term("Solve time", "s"),
     "total_seconds": Term("Total time", "s"),
     "max_variables": Term("Most variables"),
+    "hidden_leak_lps": Term("Leak that the parameters could hide", "L/s"),
+    "shift_sd": Term("Shift", "prior SDs"),
     "noise_m": Term("Pressure noise", "m"),
     "model_is_stand_in": Term("Model stands in for the ATD"),
 }
