@@ -59,10 +59,11 @@ class Convergence:
         """From the step before, full precision often takes one call. False if it did not."""
         return self._run(self._direct) is Balance.BALANCED
 
-    def balance(self) -> Balance:
+    def balance(self, *, patient: bool = True) -> Balance:
+        """Unless `patient`, stop short of the attempts that take hundreds of trials."""
         if Balance.BALANCED in map(self._run, (self._own, self._rounding)):
             return Balance.BALANCED
-        outcomes = map(self._run, self._fallbacks)
+        outcomes = map(self._run, self._fallbacks if patient else self._fallbacks[:1])
         return next(
             (outcome for outcome in outcomes if outcome is not Balance.FAILED), Balance.FAILED
         )

@@ -206,7 +206,10 @@ class Engine:
         if polish and self._under_way and convergence.is_precise and convergence.step_precisely():
             return Balance.BALANCED
         self._under_way = True
-        if (outcome := convergence.balance()) is Balance.FAILED:
+        # No number of trials balances an island, as behind an empty tank, so look for one first.
+        if (outcome := convergence.balance(patient=False)) is Balance.FAILED:
+            outcome = self._balance_around_islands()
+        if outcome is Balance.FAILED and (outcome := convergence.balance()) is Balance.FAILED:
             outcome = self._balance_around_islands()
         return convergence.polish() if polish and outcome is Balance.BALANCED else outcome
 
