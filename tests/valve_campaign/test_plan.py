@@ -8,7 +8,7 @@ import leakopt
 from leakopt.errors import InputError, NoAnswerError
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.network import load_network
-from leakopt.tasks.valve_campaign.cuts import candidates
+from leakopt.tasks.valve_campaign.cuts import candidates, information
 from leakopt.tasks.valve_campaign.front import front_table
 from leakopt.tasks.valve_campaign.plan import build_plan
 
@@ -206,3 +206,25 @@ def test_equally_good_cuts_give_a_band(tmp_path):
     assert summary["mean_operations"] == plain["mean_operations"]
     assert summary["mean_operations_low"] <= plain["mean_operations"]
     assert summary["mean_operations_low"] < summary["mean_operations_high"]
+
+
+def test_a_campaign_starts_from_the_segments_of_the_listed_suspects(tmp_path):
+    (tmp_path / "s.csv").write_text("pipe,probability\np2,0.7\nq3,0.3\n")
+    scenario = cells(tmp_path / "n.inp", chain(5)) | {"suspects": tmp_path / "s.csv"}
+    result = leakopt.run(scenario | {"leaks": [{"pipe": "p3", "flow": "1 L/s"}]})
+    assert result.plan["steps"][0]["suspects"] == ["p2", "q2", "p3", "q3"]
+    assert list(result.stages.closed) == ["V2_3"]
+    assert list(result.regions["pipe"]) == ["p3", "q3"]
+    assert not any("probability" in text or "lack water" in text for text in result.warnings)
+
+
+def test_lookahead_in_a_large_mesh_takes_the_fewest_closings_for_the_information(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(candidates, "_MOST_ENUMERATED", 2)
+    monkeypatch.setattr(information, "_LARGE_MESH", 2)
+    scenario = cells(tmp_path / "n.inp", grid(2, 4), fed=(0, 7)) | {"method": "lookahead"}
+    result = leakopt.run(scenario)
+    assert result.summary["first_cut"] == ["V1_2", "V5_6"]  # two valves for a whole bit
+    # Two, two and one closings for an end column, and one more for an inner one.
+    assert sorted(result.cases.operations) == [10] * 10 + [12] * 8

@@ -40,6 +40,7 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
         valves.plan: "valves cases",
         front: "front",
         valves.costs: "cases",
+        valves.supply: "stages",
         valves.regions: "regions",
         valves.balances: "balances",
     },

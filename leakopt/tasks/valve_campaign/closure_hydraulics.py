@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from leakopt.errors import SimulationError
 from leakopt.hydraulics import Conditions, Simulator, State
 from leakopt.tasks.valve_campaign.district import Cut, District, Part
 from leakopt.tasks.valve_campaign.pumps import STILL, PumpWatch
 from leakopt.tasks.valve_campaign.settings import Window
+
+Flags = NDArray[np.bool_]
 
 _MINIMUM_NIGHT_FLOW = (2 * 3600.0, 5 * 3600.0)
 _NODES_REMEMBERED = 3_000_000  # over all cached effects: a search simulates many thousand cuts
@@ -62,7 +63,7 @@ class ClosureHydraulics:
         self._effects: dict[Cut, Effect] = {}
         self._usually_shut = self._links_of(Cut())
         self.usual = self._events(self._usually_shut, {})
-        self._usually_fed = self._fed_pipes(frozenset(), self.usual)
+        self._usually_fed = self._fed_pipes(Cut(), [state.supplied for state in self.usual])
         self._pumps = PumpWatch(simulator, self.usual)
         junctions = slice(len(district.network.junctions))
         regular = self._regular(self.usual)
@@ -115,19 +116,20 @@ class ClosureHydraulics:
 
     def _run_stopping_pumps(self, closed: Cut) -> tuple[list[State], set[str]]:
         """Stop each pump that is shut in, for the whole window, until none is."""
-        links, stopped = self._links_of(closed), set[str]()
-        if links == self._usually_shut:
-            return self.usual, stopped
+        if (links := self._links_of(closed)) == self._usually_shut:
+            return self.usual, set()
+        stopped = self._pumps.without_outlet(links)
         while True:
-            try:
-                states = self._events(links | stopped, {})
-            except SimulationError:
-                if not (found := self._pumps.without_outlet(links) - stopped):
-                    raise
-            else:
-                if not (found := self._pumps.shut_in(states, links) - stopped):
-                    return states, stopped
+            states = self._events(links | stopped, {})
+            if not (found := self._pumps.shut_in(states, links) - stopped):
+                return states, stopped
             stopped |= found
+
+    def surely_dry(self, closed: Cut) -> Part:
+        """Segments that pumps and check valves leave without supply, known without a simulation."""
+        links = self._links_of(closed)
+        supplied = self._pumps.may_be_supplied(links | self._pumps.without_outlet(links))
+        return Part() if supplied is None else self._dry_segments(closed, [supplied])
 
     def falling_below(self, closed: Cut, limit: float) -> list[str]:
         """The junctions that keep their supply, but that `closed` takes below `limit`."""
@@ -143,13 +145,13 @@ class ClosureHydraulics:
             turned |= effect.reversed_pipes
         return float(self._lengths[turned].sum() / self._lengths.sum())
 
-    def dry_segments(self, closed: Cut, states: Sequence[State]) -> Part:
-        dry = np.flatnonzero(self._usually_fed & ~self._fed_pipes(closed, states))
+    def _dry_segments(self, closed: Cut, supplied: Sequence[Flags]) -> Part:
+        dry = np.flatnonzero(self._usually_fed & ~self._fed_pipes(closed, supplied))
         return frozenset(self._segments[dry].tolist())
 
-    def _fed_pipes(self, closed: Cut, states: Sequence[State]) -> NDArray[np.bool_]:
+    def _fed_pipes(self, closed: Cut, supplied: Sequence[Flags]) -> Flags:
         """A pipe with a shut valve at one end is still under pressure from the other."""
-        feeds = np.array([state.supplied[self._ends] for state in states])
+        feeds = np.array([nodes[self._ends] for nodes in supplied])
         feeds[:, :, 1] &= self._two_way
         for valve in self.district.shut_valves(closed):
             if (row := self._row.get(valve.link)) is not None:
@@ -171,7 +173,7 @@ class ClosureHydraulics:
         return Effect(
             dry_junctions=tuple(junctions[index] for index in dry.tolist()),
             dry_demand=float(self.usual_demand[dry].sum()),
-            dry_segments=self.dry_segments(closed, events),
+            dry_segments=self._dry_segments(closed, [state.supplied for state in events]),
             stopped_pumps=tuple(sorted(stopped)),
             least_pressure=least,
             most_pressure=np.max([np.where(s.supplied, s.pressure, -np.inf) for s in events], 0),

@@ -82,8 +82,9 @@ def _district(network: Network, valves: list[Valve], switched: list[str]) -> Dis
 
 def _check_suspects(planner: Planner, pipes: list[str]) -> None:
     if not planner.every_pipe:
-        raise InputError("no pipe has water throughout the window", key="window")
-    if left_out := [pipe for pipe in pipes if pipe not in planner.every_pipe]:
+        raise InputError("no suspected pipe has water throughout the window", key="window")
+    fed = planner.district.segments_of(planner.hydraulics.fed_pipes)
+    if left_out := [pipe for pipe in pipes if planner.district.segments.of_link[pipe] not in fed]:
         logger.warning(
             "%d pipes lack water even with every valve open, and are not suspected: %s.",
             len(left_out),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 
+from leakopt.tables.table import read_table
 from leakopt.tasks.base import Job
 from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics
 from leakopt.tasks.valve_campaign.cuts.best_cut import Choice, CutSearch, start_search
@@ -14,6 +15,7 @@ from leakopt.tasks.valve_campaign.cuts.candidates import (
     block_candidates,
     karger_candidates,
 )
+from leakopt.tasks.valve_campaign.cuts.information import informative_cuts, price
 from leakopt.tasks.valve_campaign.cuts.lookahead import Lookahead
 from leakopt.tasks.valve_campaign.cuts.safe_start import SafeStarts
 from leakopt.tasks.valve_campaign.cuts.simulation_loop import SimulationLoop
@@ -36,10 +38,14 @@ class Planner:
 
     @cached_property
     def every_pipe(self) -> Pipes:
-        """Step 1: the first suspects are the segments that water reaches."""
-        return frozenset(
-            self.district.pipes_in(self.district.segments_of(self.hydraulics.fed_pipes))
-        )
+        """Step 1: the first suspects are the segments that water reaches, or those listed."""
+        district = self.district
+        segments = district.segments_of(self.hydraulics.fed_pipes)
+        if self.settings.suspects:
+            table = read_table(self.settings.suspects, [("pipe", "link")], spare=["probability"])
+            listed = table.ids("pipe", district.pipes_in(district.pipes), "pipe")
+            segments &= district.segments_of(listed)
+        return frozenset(district.pipes_in(segments))
 
     @cached_property
     def candidate_cuts(self) -> CandidateCuts:
@@ -71,10 +77,23 @@ class Planner:
             cuts = (item.cut for item in self.candidate_cuts.ranked(search.problem) if item.cut)
             closed = next(filter(self._allowed(search, step), filter(search.accepts, cuts)), None)
             return search.choice(closed, "karger", heuristic=True)
-        choice = self.best_cut(search, step, always_solve=not position.closed)
-        if self.settings.method == "lookahead" and choice.closed:
-            return self._lookahead.improve(search, choice.closed, self._allowed(search, step))
-        return choice
+        if self.settings.method == "lookahead":
+            return self._look_ahead(search, step)
+        return self.best_cut(search, step, always_solve=not position.closed)
+
+    def _look_ahead(self, search: CutSearch, step: str) -> Choice:
+        allowed, cuts = self._allowed(search, step), informative_cuts(search, self.starts)
+        tried = islice(cuts, self.settings.max_rejections)
+        closed = next(filter(allowed, filter(search.accepts, tried)), None)
+        if closed and closed == cuts[0]:
+            return search.choice(closed, "lookahead", heuristic=True)
+        greedy = self.best_cut(replace(search, rejected={}), step, always_solve=False)
+        if not cuts and greedy.closed:
+            return self._lookahead.improve(search, greedy.closed, allowed)
+        if usable := [cut for cut in (closed, greedy.closed) if cut]:
+            best = min(usable, key=lambda cut: price(search, cut))
+            return search.choice(best, "lookahead", heuristic=True)
+        return greedy
 
     def best_cut(self, search: CutSearch, step: str, *, always_solve: bool) -> Choice:
         """The safe cut that minimises equation 1, or the best found within the work limits.
@@ -86,7 +105,9 @@ class Planner:
         if self.job.shortcuts:
             start, found_by = self.starts.by_ranking(search), "enumeration"
             if not search.proves(start):
-                start, found_by = next(iter(self.starts.by_search(search, start)), None), "search"
+                found_by = "search"
+                if search.rejected or start is None:
+                    start = next(iter(self.starts.by_search(search, start)), None)
             if search.proves(start):
                 ask = bool(start) and (always_solve or not self.starts.meshes(search.problem))
             elif not always_solve:
@@ -98,8 +119,10 @@ class Planner:
             return search.choice(start, found_by)
         share = sum(search.problem.suspect_length.values()) / self.district.total_length
         worth_it = not self.job.shortcuts or share >= _WORTH_PRESSURE_ROWS
-        if worth_it and (closed := loop.with_pressure_rows()):
+        if worth_it and self.safety.limits_pressure and (closed := loop.with_pressure_rows()):
             return search.choice(closed, "solver with pressure rows")
+        if worth_it and not self.safety.limits_pressure and (closed := loop.any_safe_cut()):
+            return search.choice(closed, "solver")
         if self.settings.shortcuts and self.job.own_model:
             found = self.starts.by_search(search, None)
             if closed := self._first_usable(search, step, found):

@@ -52,9 +52,8 @@ class Safety:
         self._verdicts: dict[Cut, tuple[list[Part], list[Fault]]] = {}
 
     @property
-    def has_limits(self) -> bool:
-        limited = np.isfinite([self.least_allowed, self.most_allowed]).any()
-        return bool(limited or self.supply_limits)
+    def limits_pressure(self) -> bool:
+        return bool(np.isfinite([self.least_allowed, self.most_allowed]).any())
 
     @cached_property
     def _floor(self) -> NDArray[np.float64]:
@@ -115,11 +114,13 @@ class Safety:
 
     def faults(self, closed: Cut, position: Position) -> list[Fault]:
         """All that rules out shutting `closed` from `position`. Empty when it is safe."""
+        watched = position.suspects | position.parked
         if closed not in self._verdicts:
+            if _hide(self._by_subregion(closed, self.hydraulics.surely_dry(closed)), watched):
+                return [_UNREADABLE]
             self._verdicts[closed] = self._verdict(closed)
         dry_parts, faults = self._verdicts[closed]
-        watched = position.suspects | position.parked
-        if sum(not part.isdisjoint(watched) for part in dry_parts) > 1:
+        if _hide(dry_parts, watched):
             return [_UNREADABLE]
         if faults or not position.leak_flow:
             return faults
@@ -146,15 +147,19 @@ class Safety:
             return [], [_UNSOLVED]
         if effect.max_pressure_change > _UNPHYSICAL_CHANGE:
             return [], [_UNPHYSICAL]
-        parts = self.district.parts(closed)
-        dry = [part & effect.dry_segments for part in parts if part & effect.dry_segments]
         faults = self._limits_broken(effect) or self._users_below(
             [effect.least_pressure[self._index[user.node]] for user in self.users]
         )
         if closed and not faults:
             beside = self.district.ends[min(closed)][0]
-            self.passed[closed] = sum(1 << s for part in parts if beside in part for s in part)
-        return dry if len(dry) > 1 else [], faults
+            self.passed[closed] = sum(
+                1 << s for part in self.district.parts(closed) if beside in part for s in part
+            )
+        return self._by_subregion(closed, effect.dry_segments), faults
+
+    def _by_subregion(self, closed: Cut, dry: Part) -> list[Part]:
+        pieces = [part & dry for part in self.district.parts(closed) if part & dry] if dry else []
+        return pieces if len(pieces) > 1 else []
 
     def _limits_broken(self, effect: Effect) -> list[Fault]:
         settings, faults = self.settings, []
@@ -223,3 +228,8 @@ class Safety:
             if (pipe, node) not in shut and network.nodes[node].kind == "junction"
         )
         return list(dict.fromkeys(sites))
+
+
+def _hide(dry_parts: list[Part], watched: Part) -> bool:
+    """Whether a leak could be out of the meters' sight in more than one subregion."""
+    return sum(not part.isdisjoint(watched) for part in dry_parts) > 1

@@ -12,6 +12,7 @@ from leakopt.scenario.fields import (
     Id,
     Pressure,
     Settings,
+    TableFile,
     TableInput,
     table_entry,
 )
@@ -79,6 +80,11 @@ class Leak(Settings):
 
 class ValveCampaignSettings(Scenario, BalanceKeys):
     valves: ValveSettings = Field(description="Where the isolation valves are.")
+    suspects: TableFile | None = Field(
+        None,
+        description="A table with the column `pipe`, such as a monitor writes. The campaign starts "
+        "from these pipes' segments. Unset, from every pipe.",
+    )
     method: Literal["mip", "karger", "lookahead"] = Field(
         "mip",
         description="`mip` proves each stage's best cut, `karger` takes the best of a random "

@@ -78,6 +78,8 @@ def field(job: Job[ValveCampaignSettings], log: Path) -> FieldAdvice:
 def _require_a_cut(root: Stage) -> None:
     if not root.is_leaf:
         return
+    if len(root.position.suspects) < 2:
+        raise NoAnswerError("The suspects cannot be divided: they all lie in one segment.")
     remedy = "Ease the limits, choose another `window`, or make more valves operable."
     if root.choice.status == "feasible":
         remedy += " Higher `max_rejections` and `max_simulations` search further."

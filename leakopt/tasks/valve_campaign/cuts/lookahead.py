@@ -97,9 +97,9 @@ class Lookahead:
                 self._candidate_cuts.closes[row],
                 self._candidate_cuts.sides[row],
             )
-            unsafe = self._safety.has_limits and self._safety.faults(
-                move.closed, Position(frozenset())
-            )
+            unsafe = (
+                self._safety.limits_pressure or self._safety.supply_limits
+            ) and self._safety.faults(move.closed, Position(frozenset()))
             self._moves[row] = None if unsafe else move
         return self._moves[row]
 

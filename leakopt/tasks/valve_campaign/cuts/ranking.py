@@ -54,11 +54,17 @@ def ranked_bonds(problem: ValveBisection, levels: Sequence[Level]) -> Iterator[R
             yield Ranked(complete_below, incomplete=width == _BEAMS[-1])
 
 
+def cheap_bonds(problem: ValveBisection, levels: Sequence[Level], count: int) -> list[Cut]:
+    """Up to `count` good cuts by an equation 1 in which opening a valve costs nothing."""
+    search = _BeamSearch(problem, levels, opening=0)
+    return [search.cut(side) for side in search.run(_BEAMS[0])[1][:count]]
+
+
 class _BeamSearch:
     """A partial cut is valued in columns: the score under each multiplier, then its operations."""
 
-    def __init__(self, problem: ValveBisection, levels: Sequence[Level]) -> None:
-        self._problem, self._levels = problem, levels
+    def __init__(self, problem: ValveBisection, levels: Sequence[Level], opening: int = 1) -> None:
+        self._problem, self._levels, self._opening = problem, levels, opening
         self._column = {level.segment: index for index, level in enumerate(levels)}
         self._valves = np.array(list(problem.valves), object)
         self._ends = np.array([[self._column[s] for s in ends] for ends in problem.valves.values()])
@@ -72,7 +78,7 @@ class _BeamSearch:
         """Per level, by the earlier neighbours' sides and the segment's own."""
         between: dict[frozenset[int], int] = {}
         for valve, ends in self._problem.valves.items():
-            change = -1 if valve in self._problem.was_closed else 1
+            change = -self._opening if valve in self._problem.was_closed else 1
             between[frozenset(ends)] = between.get(frozenset(ends), 0) + change
         tables = []
         for level in self._levels:
@@ -104,7 +110,10 @@ class _BeamSearch:
         """Scores and sides, best first, and the score below which none is missing."""
         problem, dropped = self._problem, math.inf
         node, suspected = np.zeros((2, 1), np.intp)
-        operations, difference = np.array([float(len(problem.was_closed))]), np.zeros(1)
+        operations, difference = (
+            np.array([float(self._opening * len(problem.was_closed))]),
+            np.zeros(1),
+        )
         unplaced = self._lengths.sum() - self._lengths.cumsum()
         trail = []
         for index, level in enumerate(self._levels):

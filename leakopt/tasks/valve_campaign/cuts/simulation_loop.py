@@ -75,7 +75,7 @@ class SimulationLoop:
     def with_pressure_rows(self) -> Cut | None:
         """The best safe cut proposed with hydraulics that are re-linearised at each proposal."""
         search = self._search
-        starts = [self._anywhere, self._least_unsafe, self._any_safe_cut]
+        starts = [self._anywhere, self._least_unsafe, self.any_safe_cut]
         if search.problem.was_closed:  # the last stage's cut was safe, so one near it may be
             starts[:2] = starts[1::-1]
         descents = (self._descend(centre) for start in starts if (centre := start()))
@@ -125,7 +125,7 @@ class SimulationLoop:
             linear.around(closed, forget=closed == best)
         return best
 
-    def _any_safe_cut(self) -> Cut | None:
+    def any_safe_cut(self) -> Cut | None:
         """The cuts of fewest operations disturb least."""
         search = self._search
         for _ in range(_FIRST_TRIES):
