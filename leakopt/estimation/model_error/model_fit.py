@@ -17,6 +17,7 @@ from leakopt.estimation.model_error.budget import ErrorBudget, assess
 
 _SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)  # of a step, tried in turn
 _SETTLED = 1e-3  # a step that promises less than this share of the misfit is not worth taking
+_INSIGNIFICANT = 0.3
 _NEGLIGIBLE = 1e-7  # a gain that is rounding
 _MOST_ROUNDS = 4
 
@@ -40,7 +41,10 @@ def settle(
     for _ in range(most_steps):
         fit = linearised.fit
         promised = fit.misfit - linearised.linear.misfit(least_squares_sizes(linearised))
-        if promised <= _SETTLED * fit.misfit + _NEGLIGIBLE:
+        enough = _SETTLED * fit.misfit
+        if linearised.forward.prior.size:  # then a misfit is in variances, and less than 1 is chance
+            enough = max(enough, min(10 * enough, _INSIGNIFICANT))
+        if promised <= enough + _NEGLIGIBLE:
             return linearised, True
         proposed = sizes(linearised) if fit.support else fit.coefficients
         trials = (linearised.step(proposed, share) for share in _SHARES)
@@ -48,7 +52,7 @@ def settle(
             return linearised, True
         note(better)
         linearised = Linearisation(linearised.forward, better, linearised.kinds)
-        if better.misfit > (1 - _SETTLED) * fit.misfit:
+        if better.misfit > fit.misfit - enough:
             return linearised, True
     return linearised, False
 

@@ -97,7 +97,8 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
     if errors.forward is not first.forward:
         search, linearised = _search(inversion, errors)
     noise_level, fit = search.noise_level(linearised), linearised.fit
-    affordable = _RIVAL_BUDGET / (len(inversion.network.nodes) * len(fit.fitted))
+    snapshots = len(fit.fitted) * max(len(fit.support), 1) * (2 if observations.baseline else 1)
+    affordable = _RIVAL_BUDGET / (len(inversion.network.nodes) * snapshots)
     linear = linearised.with_rivals(noise_level.variance, int(np.clip(affordable, *_RIVALS)))
     linear, may_move = permitted(inversion.job, inversion.nodes, linear, fit.coefficients)
     if fit.support:
