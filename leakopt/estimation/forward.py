@@ -16,6 +16,7 @@ from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.nuisance import NuisanceParameters
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.pooling import Pools, affordable_pools
+from leakopt.estimation.readings.cycling import cycling_effect
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, Response, State, response_matrix
 
@@ -70,6 +71,7 @@ class Forward:
         states = [
             setup.simulator.snapshot(self.loaded(row, self._none, prior.mean)) for row in typical
         ]
+        self._cycling = np.array([self._cycling_effect(row) for row in typical])
         self._origin = self._outcome(states, prior.mean)
         self.peak_demand = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
         # Of every row of the record: with no leak at the prior's mean, and as last simulated.
@@ -211,7 +213,7 @@ class Forward:
         readings = np.array([self.sensors.read(state) for state in states])
         pressures = np.fmax([state.pressure[self._positions] for state in states], 0)
         gains = np.average(pressures**simulator.emitter_exponent, 0, self.pools.sizes)
-        return readings + model.offsets(simulator, self.sensors, parameters), gains
+        return readings + self._cycling + model.offsets(simulator, self.sensors, parameters), gains
 
     def _every_row(
         self,
@@ -224,14 +226,17 @@ class Forward:
             return typical
 
         def read(row: Conditions) -> np.ndarray:
-            row = replace(row, demand_factor=row.demand_factor * factor)
-            return self.sensors.read(
-                self.setup.simulator.snapshot(self.loaded(row, coefficients, parameters))
-            )
+            scaled = replace(row, demand_factor=row.demand_factor * factor)
+            state = self.setup.simulator.snapshot(self.loaded(scaled, coefficients, parameters))
+            return self.sensors.read(state) + self._cycling_effect(row)
 
         return self.pools.modelled(read) + model.offsets(
             self.setup.simulator, self.sensors, parameters
         )
+
+    def _cycling_effect(self, row: Conditions) -> np.ndarray:
+        row = self.loaded(row, self._none, self.prior.mean) if row.interval else row
+        return cycling_effect(self.setup.simulator, self.sensors, row)
 
     def demand_factor(self, nuisance: np.ndarray) -> float:
         """The fitted factor on all demands, where one holds for every row."""

@@ -10,7 +10,7 @@ from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.prior import ModelPrior
-from leakopt.estimation.model_error.variance_components import VarianceComponents
+from leakopt.estimation.model_error.variance_components import Explanation, VarianceComponents
 from leakopt.network import Network
 
 # The prior median of each standard deviation. The estimate may be 20 times that, or near 0.
@@ -28,6 +28,7 @@ class ErrorBudget:
     noise_scale: float = 1.0
     leaks: dict[int, float] = field(default_factory=dict)  # of the likeliest explanation
     estimable: bool = False  # whether the readings could have shown model error
+    score: float = 0.0  # -2 ln evidence, to compare on one forward model
 
     def applied(self, forward: Forward, known: ModelPrior) -> Forward:
         priors = (_prior(forward, kind, size) for kind, size in self.deviations.items())
@@ -60,6 +61,13 @@ class ErrorBudget:
         return all(max(pair) < _ALIKE * min(pair) for pair in pairs)
 
 
+def first_guess(kinds: Sequence[str], stated_noise: bool) -> ErrorBudget:
+    """The prior medians; and halfway to the quietest noise, as befits the mean of many readings."""
+    return ErrorBudget(
+        {kind: _TYPICAL[kind] for kind in kinds}, 1.0 if stated_noise else _QUIETEST**0.5
+    )
+
+
 def usual_errors(network: Network) -> tuple[str, ...]:
     """Roughness and diameter act alike, but under Darcy-Weisbach roughness hardly acts at all."""
     return ("diameter" if network.headloss == "D-W" else "roughness", "demand", "offset")
@@ -70,11 +78,12 @@ def assess(
     fit: Fit,
     known: ModelPrior,
     kinds: Sequence[str],
-    most_leaks: int = 0,
+    most_leaks: int | None = 0,
     provisional: bool = False,
 ) -> ErrorBudget:
     """The noise, and the `kinds` of error beyond those `known`, from a linearisation at `fit`.
 
+    Up to `most_leaks` are placed afresh; with None, those of `fit` stay where they are.
     A `provisional` assessment is far from the leaks, and forgives what curvature can explain.
     """
     stated, scale = noise.is_stated(forward.setup.noise, forward.record), forward.noise_scale
@@ -89,7 +98,13 @@ def assess(
         },
         stated,
     )
-    chosen = simple = components.best((), most_leaks, fit.support)
+
+    def explained(by: Sequence[str]) -> Explanation:
+        if most_leaks is None:
+            return components.given(by, fit.support)
+        return components.best(by, most_leaks, fit.support)
+
+    chosen = simple = explained(())
     estimable = components.directions >= _ENOUGH_DIRECTIONS or forward.averaged or not most_leaks
     estimable |= bool(simple.noise_scale < _QUIETEST)  # any error would have shown
     left = simple.misfit * simple.noise_scale**2
@@ -98,7 +113,7 @@ def assess(
     )
     contradicted = stated and simple.noise_scale > 1
     if kinds and not curved and (estimable or contradicted):
-        full = components.best(kinds, most_leaks, fit.support)
+        full = explained(kinds)
         if full.score + (0 if forward.signed or contradicted else _CONVINCING) < simple.score:
             chosen, estimable = full, True
     deviations = {kind: _TYPICAL[kind] * size for kind, size in chosen.scales.items()}
@@ -106,7 +121,8 @@ def assess(
     weighed = (known.size or deviations) and not (curved and stated)
     noise_scale = float(np.maximum(chosen.noise_scale, _QUIETEST)) if weighed else 1.0
     sizes = components.coefficients(chosen)
-    return ErrorBudget(deviations, noise_scale, {j: sizes[j] for j in chosen.support}, estimable)
+    leaks = {j: float(sizes[j]) for j in chosen.support}
+    return ErrorBudget(deviations, noise_scale, leaks, estimable, chosen.score)
 
 
 def _prior(forward: Forward, kind: str, deviation: float) -> ModelPrior:

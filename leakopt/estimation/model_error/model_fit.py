@@ -42,7 +42,9 @@ def settle(
         fit = linearised.fit
         promised = fit.misfit - linearised.linear.misfit(least_squares_sizes(linearised))
         enough = _SETTLED * fit.misfit
-        if linearised.forward.prior.size:  # then a misfit is in variances, and less than 1 is chance
+        if (
+            linearised.forward.prior.size
+        ):  # then a misfit is in variances, and less than 1 is chance
             enough = max(enough, min(10 * enough, _INSIGNIFICANT))
         if promised <= enough + _NEGLIGIBLE:
             return linearised, True

@@ -59,10 +59,9 @@ class VarianceComponents:
 
     def best(self, names: Sequence[str], most_leaks: int, hint: Sequence[int] = ()) -> Explanation:
         """The likeliest explanation with these kinds of error. `hint` is a set of leaks to try."""
-        start = Explanation(1.0, dict.fromkeys(names, 1.0), [], np.inf, np.inf)
-        best = latest = self._optimised(start)
+        best = latest = self.given(names, [])
         for count in range(1, most_leaks + 1):
-            if count > max(len(best.support) + _PATIENCE, len(hint)) and not self._linear.signed:
+            if count > max(len(best.support) + _PATIENCE, len(hint)):
                 break
             options = [self._moved(latest, latest.support, count)]
             if len(hint) == count and set(hint) != set(options[0].support):
@@ -72,6 +71,11 @@ class VarianceComponents:
                 break
             best = min(best, latest, key=lambda each: each.score)
         return best
+
+    def given(self, names: Sequence[str], support: Sequence[int]) -> Explanation:
+        """The likeliest explanation with leaks at just these nodes."""
+        start = Explanation(1.0, dict.fromkeys(names, 1.0), list(support), np.inf, np.inf)
+        return self._optimised(start)
 
     def coefficients(self, given: Explanation) -> np.ndarray:
         return self._whitened(given).sized(given.support)

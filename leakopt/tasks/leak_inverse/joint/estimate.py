@@ -117,8 +117,7 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
 def _search(inversion: Inversion, errors: Survey) -> tuple[GaussNewton, Linearisation]:
     inversion.progress("Placing leaks", 0, 1)
     search = GaussNewton(inversion, errors.forward)
-    to_match = errors.fit.misfit if errors.fit else 0.0
-    linearised = search.best(search.without_leaks(), len(errors.budget.leaks), to_match)
+    linearised = search.best(search.without_leaks(), len(errors.budget.leaks), errors.starts)
     if errors.fit and errors.forward.pools.pooled and errors.fit.support != linearised.fit.support:
         linearised = search.repooled(linearised)
     inversion.progress("Placing leaks", 1, 1)

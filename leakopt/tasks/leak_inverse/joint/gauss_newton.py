@@ -4,6 +4,7 @@ Each step re-linearises about the present leaks, lets the MIP place them and the
 is kept only if the simulated misfit falls (Nocedal and Wright, Numerical Optimization, 10.3).
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +23,6 @@ from leakopt.tasks.leak_inverse.joint.proposals import place, resize
 DEFAULT_MAX_LEAKS = 5
 _MOST_STEPS = 20
 _RIVALS = 6  # simulated for each leak before the MIP looks again
-_WORSE = 1.1
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -55,33 +55,44 @@ class GaussNewton:
         return self._settle(Linearisation(self.forward, fit))
 
     def best(
-        self, no_leak: Linearisation, expected: int = 0, to_match: float = 0.0
+        self, no_leak: Linearisation, expected: int = 0, starts: Sequence[Fit] = ()
     ) -> Linearisation:
         """Add leaks one at a time, and keep the most that the readings justify.
 
         Several leaks can mask each other, so it does not give up before the `expected` number.
-        `to_match` is a misfit that so many are known to reach.
+        `starts` are from an earlier `path`, which has weighed their number to within one.
         """
         told = self.inversion.settings.leak_count
-        most = told or most_leaks(self.inversion, no_leak.freedom)
-        required = fewest_leaks(self.inversion.job, self.inversion.nodes, no_leak.linear, most)
-        best = latest = self._with_required(no_leak, required) if required else no_leak
-        kept, in_vain = len(self.steps), 0
-        # A survey of the model's errors has weighed the number of leaks, to within one.
-        surveyed = expected > 0 and self.forward.prior.size > 0 and not required
-        for count in range(max(expected - 1 if surveyed else 0, required + 1), most + 1):
+        best, most = self._fewest(no_leak)
+        latest, kept, in_vain = best, len(self.steps), 0
+        by_count = {len(fit.support): fit for fit in starts}
+        for count in range(max(min(by_count, default=0), len(best.fit.support) + 1), most + 1):
             if not told and count > expected and not self._could_improve(best, latest):
                 break
+            if start := by_count.get(count):
+                self._note("mip", fit := self.forward.simulate(start.coefficients, start.nuisance))
+                latest = self._settle(Linearisation(self.forward, fit))
             latest = self._descend(latest, count)
-            if surveyed and count == expected > 1 and latest.fit.misfit > _WORSE * to_match:
-                # With too few leaks, the parameters may have strayed to make up for the rest.
-                latest = min(latest, self._descend(no_leak, count), key=lambda at: at.fit.misfit)
             if told or self._justified(best, latest):
                 best, kept, in_vain = latest, len(self.steps), 0
-            elif (in_vain := in_vain + 1) >= (1 if surveyed else _PATIENCE) and count >= expected:
+            elif (in_vain := in_vain + 1) >= (1 if starts else _PATIENCE) and count >= expected:
                 break
         self._mark_accepted(kept)
         return best
+
+    def path(self) -> Iterator[Fit]:
+        """The best fit with each number of leaks in turn, justified or not."""
+        latest, most = self._fewest(self.without_leaks())
+        yield latest.fit
+        for count in range(len(latest.fit.support) + 1, most + 1):
+            latest = self._descend(latest, count)
+            yield latest.fit
+
+    def _fewest(self, no_leak: Linearisation) -> tuple[Linearisation, int]:
+        """The fit with as few leaks as the model allows, and the most to try."""
+        most = self.inversion.settings.leak_count or most_leaks(self.inversion, no_leak.freedom)
+        required = fewest_leaks(self.inversion.job, self.inversion.nodes, no_leak.linear, most)
+        return self._with_required(no_leak, required) if required else no_leak, most
 
     def noise_level(self, linearised: Linearisation) -> NoiseLevel:
         """The errors as stated, unless they are not or the fit contradicts them."""
@@ -152,7 +163,9 @@ class GaussNewton:
             if moved.fit.misfit >= linearised.fit.misfit:
                 return linearised
             linearised = moved
-            linear = linearised.with_rivals(self.noise_level(linearised).variance, _RIVALS)
+            # Marginalised model error blurs the rivals more than curvature does.
+            rivals = _RIVALS // 3 if self.forward.prior.size else _RIVALS
+            linear = linearised.with_rivals(self.noise_level(linearised).variance, rivals)
         self.converged = False
         return linearised
 

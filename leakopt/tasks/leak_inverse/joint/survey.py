@@ -1,8 +1,9 @@
 """Before the search: the forward model, and the sizes of the errors that are not stated.
 
-Those depend on the leaks, so rough ones are placed here by exchange, without the MIP.
+Those depend on the leaks, so rough ones are placed here too.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +14,14 @@ from leakopt.estimation.change import Change
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import EXACT_MODEL, Forward
 from leakopt.estimation.linear import support_of
-from leakopt.estimation.model_error.budget import ErrorBudget, assess, usual_errors
+from leakopt.estimation.model_error.budget import ErrorBudget, assess, first_guess, usual_errors
 from leakopt.estimation.model_error.model_fit import fit_model
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.observations import Observations, mean_over_rows
 from leakopt.tasks.leak_inverse.inputs import Inversion
-from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, most_leaks
+from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, GaussNewton, most_leaks
 
+_PATIENCE = 2
 _FEW_READINGS = 100  # among no more, errors that were understated show in the misfit
 
 
@@ -29,6 +31,7 @@ class Survey:
     known: ModelPrior  # before it
     budget: ErrorBudget
     fit: Fit | None = None  # the rough leaks, if the budget was re-linearised with them
+    starts: Sequence[Fit] = ()  # for the search, where the MIP placed them
 
 
 def survey(inversion: Inversion, observations: Observations) -> Survey:
@@ -44,23 +47,7 @@ def survey(inversion: Inversion, observations: Observations) -> Survey:
         )
     if baseline is None:
         return _of_period(inversion, Forward(inversion, observations, prior=prior))
-
-    def against(baseline: Observations) -> Survey:
-        most = min(DEFAULT_MAX_LEAKS, (int(comparable.sum()) - 1) // 2)
-        before = Forward(inversion, baseline, averaged=True, prior=prior)
-        calibrated = fit_model(before, usual_errors(inversion.network), most)
-        found = _refined(inversion, Change(observations, calibrated.linearised))
-        deviations = calibrated.budget.deviations | found.budget.deviations
-        return replace(found, budget=replace(found.budget, deviations=deviations))
-
-    found = against(baseline)
-    repaired = np.maximum(-found.fit.coefficients, 0) if found.fit else np.zeros(0)
-    if not repaired.any():
-        return found
-    # What was repaired is known to be in the baseline, and must not go on as one of its leaks.
-    leaking = {inversion.nodes[j]: float(repaired[j]) for j in support_of(repaired)}
-    rows = (replace(row, emitters=leaking) for row in baseline.conditions)
-    return against(replace(baseline, conditions=tuple(rows)))
+    return _of_change(inversion, observations, prior, (int(comparable.sum()) - 1) // 2)
 
 
 def reviewed(inversion: Inversion, first: Survey, fit: Fit, level: noise.NoiseLevel) -> Survey:
@@ -77,6 +64,44 @@ def reviewed(inversion: Inversion, first: Survey, fit: Fit, level: noise.NoiseLe
     if not budget.deviations:
         return replace(first, budget=replace(first.budget, estimable=budget.estimable))
     return _refined(inversion, forward.reweighted(first.known), budget)
+
+
+def _of_change(
+    inversion: Inversion, observations: Observations, prior: ModelPrior, separable: int
+) -> Survey:
+    """Changes can be large against the flows, so each number of them is simulated and weighed."""
+
+    def against(repaired: np.ndarray) -> tuple[Change, ErrorBudget]:
+        assert observations.baseline
+        leaking = {inversion.nodes[j]: float(repaired[j]) for j in support_of(repaired)}
+        rows = tuple(replace(row, emitters=leaking) for row in observations.baseline.conditions)
+        before = Forward(inversion, replace(observations.baseline, conditions=rows), True, prior)
+        most = min(DEFAULT_MAX_LEAKS, separable)
+        calibrated = fit_model(before, usual_errors(inversion.network), most)
+        return Change(observations, calibrated.linearised), calibrated.budget
+
+    forward, of_baseline = against(np.zeros(0))
+    kinds, stated = (
+        _unknown_errors(inversion, forward),
+        noise.is_stated(inversion.noise, observations),
+    )
+    weighed = first_guess(kinds, stated).applied(forward, forward.prior)
+    fits, budgets, best = [], [], 0
+    for count, fit in enumerate(GaussNewton(inversion, weighed).path()):
+        inversion.progress("Estimating errors", count, None)
+        fits.append(fit)
+        budgets.append(assess(weighed, fit, forward.prior, kinds, None))
+        if inversion.settings.leak_count or budgets[-1].score < budgets[best].score:
+            best = count
+        elif count >= best + _PATIENCE:
+            break
+    fit = fits[best]
+    if (fit.coefficients < 0).any():  # it was in the baseline, but is none of its lasting leaks
+        forward, of_baseline = against(np.maximum(-fit.coefficients, 0))
+    forward = forward.repooled(forward.simulate(fit.coefficients, fit.nuisance))
+    both = replace(budgets[best], deviations=of_baseline.deviations | budgets[best].deviations)
+    weighed = budgets[best].applied(forward, forward.prior)
+    return Survey(weighed, forward.prior, both, fit, fits[max(best - 1, 0) : best + 1])
 
 
 def _of_period(inversion: Inversion, forward: Forward) -> Survey:
