@@ -98,6 +98,12 @@ class Forward:
         ]
         return other
 
+    def with_demand_noise(self, deviation: float) -> Self:
+        other, stated = copy(self), self.setup.noise.model_copy(update={"demand": deviation})
+        other.setup = replace(self.setup, noise=stated)
+        other._spreads = [other._demand_noise(block.rows) for block in self.blocks]
+        return other.reweighted(self.prior, self.noise_scale)
+
     def repooled(self, fit: Fit) -> Self:
         """With the pools' readings made exact for `fit`, which simulates the record again."""
         if not self.pools.pooled:

@@ -30,6 +30,7 @@ _ANSWERS = {
 _TITLES = _ANSWERS | {
     "groups": "Each leak's 90 % set",
     "candidates": "Each node's probability",
+    "pipe_candidates": "Each pipe's probability",
     "trials": "Each trial",
     "trial_leaks": "Each simulated leak",
     "trial_regions": "The regions reported in each trial",

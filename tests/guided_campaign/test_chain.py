@@ -81,3 +81,9 @@ def test_a_plan_that_fails_is_a_row(monkeypatch):
     chain = leakopt.run(CHAIN, overrides={"inverse.trials.count": 2})
     assert chain.trials.to_numpy().tolist() == [[1, "no cut"]]
     assert (list(chain.cases["trial"]), chain.summary["trials_failed"]) == ([2], 1)
+
+
+def test_model_error_is_handed_to_the_steps():
+    settings = settings_of(read_scenario(CHAIN | {"model_error": {"roughness": 0.05}}))
+    assert settings.inverse.model_error.roughness == 0.05
+    assert settings.placement.model_error.roughness == 0.05

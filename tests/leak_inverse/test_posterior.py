@@ -64,3 +64,17 @@ def test_an_error_that_repeats_is_not_averaged_away():
 
 def test_a_credible_set_keeps_ties_together():
     assert posterior.credible_set(np.array([0.07, 0.85, 0.07, 0.01])).tolist() == [1, 0, 2]
+
+
+def test_the_90_percent_set_of_pipes_holds_a_leak_along_one():
+    rng = np.random.default_rng(3)
+    response, held = similar_responses(rng, 6, 40), []
+    lengths = rng.uniform(1, 5, 39)
+    pipes = posterior.PipeEnds([], lengths, np.array([range(39), range(1, 40)]))
+    for pipe in rng.choice(39, 200, p=lengths / lengths.sum()):
+        along = rng.uniform()
+        change = response[:, [pipe, pipe + 1]] @ [1 - along, along] * rng.uniform(0.05, 0.15)
+        linear = Linear(response, change + rng.standard_normal(6), np.full(40, 10.0))
+        chances = posterior.pipe_chances(linear, (), pipes, noise.NoiseLevel())
+        held.append(pipe in posterior.credible_set(chances))
+    assert 0.86 < np.mean(held) < 0.97

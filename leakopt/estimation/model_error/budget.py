@@ -61,11 +61,9 @@ class ErrorBudget:
         return all(max(pair) < _ALIKE * min(pair) for pair in pairs)
 
 
-def first_guess(kinds: Sequence[str], stated_noise: bool) -> ErrorBudget:
-    """The prior medians; and halfway to the quietest noise, as befits the mean of many readings."""
-    return ErrorBudget(
-        {kind: _TYPICAL[kind] for kind in kinds}, 1.0 if stated_noise else _QUIETEST**0.5
-    )
+def drift_guess(stated_noise: bool) -> float:
+    """The prior median, weighed against an unstated noise as if that were the quietest."""
+    return _TYPICAL["drift"] / (1.0 if stated_noise else _QUIETEST)
 
 
 def usual_errors(network: Network) -> tuple[str, ...]:

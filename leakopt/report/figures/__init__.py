@@ -56,6 +56,7 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
         inverse.trial_map: "trial_leaks fit",
         berglund.lengths: "lengths",
         inverse.leak_map: "fit",
+        inverse.pipe_map: "pipe_candidates fit",
         inverse.candidates: "candidates",
         fit.against_measured: "fit",
         fit.by_sensor: "fit",

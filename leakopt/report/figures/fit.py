@@ -1,6 +1,7 @@
 """Measured against fitted readings."""
 
 import pandas as pd
+from matplotlib import dates
 from matplotlib.figure import Figure
 
 from leakopt.report.figures.inverse import of_trial
@@ -52,7 +53,7 @@ def by_sensor(result: Result, atlas: Atlas) -> Plot | None:
         axes.plot(rows["measured_change"], places, **_MEASURED)
         axes.axvline(0, color=SLATE, linewidth=0.8)
         axes.use_sticky_edges = False
-        name_rows(axes, list(rows["sensor"]), "Sensor (ID)")
+        name_rows(axes, list(rows["name"]), "Sensor")
         axes.set_xlabel("Mean pressure drop from the model without leaks (m)")
         legend_above(figure)
 
@@ -69,7 +70,7 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
     fit = _with_changes(result)
     if fit["time_h"].nunique() < 3:
         return None
-    largest = _largest_changes(fit)
+    largest, dated = _largest_changes(fit), "time" in fit
     flows = largest[largest["unit"] != "m"].head(2)
     chosen = pd.concat([largest[largest["unit"] == "m"].head(_MOST_SERIES - len(flows)), flows])
 
@@ -77,15 +78,23 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
         for axes, one in zip(panels(figure, len(chosen), 3), chosen.itertuples(), strict=True):
             rows = fit[(fit["sensor"] == one.sensor) & (fit["unit"] == one.unit)]
             quantity, change, _ = _QUANTITIES[one.unit]
-            axes.plot(rows["time_h"], rows["measured_change"], ms=3.5, **_MEASURED)
-            axes.plot(rows["time_h"], rows["fitted_change"], color=ORANGE, label="Fitted")
-            axes.set_title(shortened(one.sensor, 28))
-            axes.set(
-                xlabel="Model time (h)", ylabel=f"{quantity.capitalize()} {change} ({one.unit})"
-            )
+            times = pd.to_datetime(rows["time"], format="ISO8601") if dated else rows["time_h"]
+            size = 3.5 if len(rows) < 200 else 1.0
+            axes.plot(times, rows["measured_change"], ms=size, **_MEASURED)
+            axes.plot(times, rows["fitted_change"], color=ORANGE, label="Fitted")
+            axes.set_title(shortened(str(one.name), 28))
+            axes.set_ylabel(f"{quantity.capitalize()} {change} ({one.unit})")
+            if dated:
+                locator = dates.AutoDateLocator(minticks=2, maxticks=5)
+                axes.xaxis.set_major_locator(locator)
+                axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            else:
+                axes.set_xlabel("Model time (h)")
         legend_above(figure)
 
     caption = "The change from the model without leaks, at the sensors that changed most."
+    if dated:
+        caption += f" The readings run from {fit['time'].iloc[0]} to {fit['time'].iloc[-1]}."
     height = 0.4 + 2.3 * -(-len(chosen) // 3)
     marks = len(chosen) * fit["time_h"].nunique()
     caption += of_trial(result)
@@ -95,12 +104,16 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
 def _with_changes(result: Result) -> pd.DataFrame:
     fit = result.fit
     sign = fit["unit"].map({unit: sign for unit, (*_, sign) in _QUANTITIES.items()})
+    sensor, logger = fit["sensor"].astype(str), fit.get("logger", fit["sensor"]).astype(str)
     return fit.assign(
+        name=sensor.where(logger == sensor, logger + " at " + sensor),
         measured_change=sign * (fit["measured"] - fit["leak_free"]),
         fitted_change=sign * (fit["fitted"] - fit["leak_free"]),
     )
 
 
 def _largest_changes(fit: pd.DataFrame) -> pd.DataFrame:
-    means = fit.groupby(["sensor", "unit"], as_index=False)[["measured_change", "fitted_change"]]
+    means = fit.groupby(["sensor", "unit", "name"], as_index=False)[
+        ["measured_change", "fitted_change"]
+    ]
     return means.mean().sort_values("measured_change", key=abs, ascending=False, kind="stable")

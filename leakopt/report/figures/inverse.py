@@ -1,6 +1,7 @@
 """Maps, convergence and trial scores of a leak inverse."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from matplotlib.figure import Figure
 
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import Layer, Map, graded, node_layer, sensor_layer
+from leakopt.report.maps.layers import Layer, Map, graded, link_layer, node_layer, sensor_layer
 from leakopt.report.palette import BLUE, GREEN, GREY, INK, ORANGE, RAMP, RED, SLATE
 from leakopt.report.plot import (
     Plot,
@@ -25,6 +26,7 @@ from leakopt.results import Result
 
 _PERCENT_CLASSES = (0.1, 1, 5, 20, 50)
 _LISTED = 15
+_NAMED_SENSORS = 40
 _MEASURES = {
     "Probability": "each node's probability of a leak",
     "Sub-periods": "the share of sub-periods that put a leak at each node",
@@ -35,7 +37,12 @@ _MODELS = {"none": ("No leak", SLATE, "s"), "lp": ("LP", BLUE, "o"), "mip": ("MI
 def of_trial(result: Result) -> str:
     """What a caption must add when the tables are those of the first of several trials."""
     count = len(result.tables.get("trials", ()))
-    return f" This is trial 1 of {count}." if count > 1 else ""
+    return f" This is trial {_shown_trial(result)} of {count}." if count > 1 else ""
+
+
+def _shown_trial(result: Result) -> int:
+    """The first that did not fail."""
+    return int(result.trials["trial"][result.trials["found_leaks"].notna()].iloc[0])
 
 
 def leak_map(result: Result, atlas: Atlas) -> Plot:
@@ -48,6 +55,26 @@ def leak_map(result: Result, atlas: Atlas) -> Plot:
     caption += of_trial(result)
     layers = [*_meters(result, atlas), *classes, *_leaks(result, atlas)]
     return map_plot("leaks", "Where the leaks are", caption, Map(atlas, layers, f"{measure} (%)"))
+
+
+def pipe_map(result: Result, atlas: Atlas) -> Plot | None:
+    table = result.pipe_candidates
+    likely = table[100 * table["probability"] >= _PERCENT_CLASSES[0]]
+    if likely.empty:
+        return None
+    pipes = link_layer(atlas, "", likely["pipe"], size=3.5)
+    layers = [
+        *graded(pipes, 100 * likely["probability"], _PERCENT_CLASSES),
+        *_meters(result, atlas),
+        *_leaks(result, atlas),
+    ]
+    caption = (
+        f"Each pipe's probability of a leak along it, from {_PERCENT_CLASSES[0]} % up. The "
+        f"likeliest is {likely['pipe'].iloc[0]}.{of_trial(result)}"
+    )
+    return map_plot(
+        "pipes", "Which pipes to inspect", caption, Map(atlas, layers, "Probability (%)")
+    )
 
 
 def candidates(result: Result, atlas: Atlas) -> Plot | None:
@@ -125,6 +152,7 @@ def convergence(result: Result, atlas: Atlas) -> Plot:
 
 def trial_scores(result: Result, atlas: Atlas) -> Plot | None:
     trials, leaks = result.trials, result.tables.get("trial_leaks", pd.DataFrame())
+    trials = trials[trials["found_leaks"].notna()]
     if len(trials) < 2:
         return None
     charts = [
@@ -181,17 +209,31 @@ def _chances(result: Result) -> tuple[pd.Series, pd.Series, str]:
 def _meters(result: Result, atlas: Atlas) -> list[Layer]:
     fit = result.fit
     nodes, links = (list(fit["sensor"][fit["unit"] == unit].unique()) for unit in ("m", "L/s"))
-    size = 10 if len(nodes) <= 40 else 6
+    size = 10 if len(nodes) <= _NAMED_SENSORS else 6
+    look: dict[str, Any] = {
+        "size": size,
+        "hollow": True,
+        "named": len(nodes + links) <= _NAMED_SENSORS,
+    }
+    tags = dict(
+        zip(zip(fit["unit"], fit["sensor"], strict=True), fit.get("logger", ()), strict=False)
+    )
+
+    def notes(unit: str, ids: list[str]) -> list[str]:
+        return [tags.get((unit, name), "") for name in ids]
+
     return [
-        sensor_layer(atlas, nodes, size=size, hollow=True),
-        Layer("Flow meter", links, atlas.spots(links), size=size, marker="D", hollow=True),
+        sensor_layer(atlas, nodes, notes=notes("m", nodes), **look),
+        Layer(
+            "Flow meter", links, atlas.spots(links), marker="D", notes=notes("L/s", links), **look
+        ),
     ]
 
 
 def _leaks(result: Result, atlas: Atlas) -> list[Layer]:
     layers = []
     if len(true := result.tables.get("trial_leaks", pd.DataFrame())):
-        first = true["node"][true["trial"] == 1]
+        first = true["node"][true["trial"] == _shown_trial(result)]
         layers.append(node_layer(atlas, "True leak", first, size=25, marker="D", hollow=True))
     if len(leaks := result.tables.get("leaks", pd.DataFrame())):
         notes = [f"{number(flow, 3)} L/s" for flow in leaks["flow_lps"]]

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 from pydantic.json_schema import WithJsonSchema
 
+from leakopt.estimation.settings import ModelError
 from leakopt.scenario.schema import Scenario
 from leakopt.tasks import get_task
 
@@ -24,6 +25,9 @@ _BLOCK = WithJsonSchema({"type": "object"})
 
 
 class GuidedCampaign(Scenario):
+    model_error: ModelError | None = Field(
+        None, description="The `model_error` of `placement` and `inverse`, unless they set theirs."
+    )
     placement: Annotated[Placement | None, _BLOCK] = Field(
         None, description="Keys of `sensor_placement`. Unset, `inverse.trials` names the sensors."
     )
@@ -44,6 +48,9 @@ class GuidedCampaign(Scenario):
         if misplaced := sorted(_SHARED.intersection(keys)):
             raise ValueError(f"move `{misplaced[0]}` to the top level: it holds for every step")
         shared = {key: info.data[key] for key in ("seed", "shortcuts") if key in info.data}
+        error = info.data.get("model_error")
+        if error and info.field_name != "campaign":
+            keys = {"model_error": error, **keys}
         # A bad `network` is reported once, at the top.
         network = info.data.get("network", "wntr:")
         return {**keys, **shared, "task": STEP_TASKS[str(info.field_name)], "network": network}

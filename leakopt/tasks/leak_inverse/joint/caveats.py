@@ -7,6 +7,7 @@ import pandas as pd
 
 from leakopt.estimation import noise
 from leakopt.estimation.model_error.budget import usual_errors
+from leakopt.estimation.observations import is_read
 from leakopt.estimation.residuals import LITRES
 from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.estimate import Estimate
@@ -18,6 +19,7 @@ _LOUDEST_LOGGER = 0.3  # m; an estimated noise above this is a fault of a sensor
 _ODD_SENSOR = 5.0  # times the error of the typical sensor
 _MANY = 0.2  # of the candidates
 _BURST = 4.0  # times a large leak
+_MOVED = 0.1  # m
 _NAMED = 5
 
 
@@ -65,6 +67,11 @@ def doubts_of_no_leak(inversion: Inversion, found: Estimate, visibility: pd.Data
             f"a leak of {size:.3g} L/s would not show at {len(blind)} of {len(visibility)} nodes "
             f"({_some(blind)})"
         )
+    for tank, nodes in _hidden_by_levels(inversion, found, visibility).items():
+        doubts.append(
+            f"the level of {tank} is not read and fits best away from the model's, and a leak at "
+            f"{_some(nodes)} would look the same"
+        )
     return doubts
 
 
@@ -107,7 +114,7 @@ def warn(inversion: Inversion, found: Estimate, fitted: pd.DataFrame, unseen: li
         logger.warning(
             "EPANET found no solution for %d sets of leaks, which were skipped.", failures
         )
-    if not search.converged:
+    if not search.converged_at(fit):
         logger.warning("The misfit was still falling after the last step: see iterations.csv.")
 
 
@@ -166,6 +173,23 @@ def _blind_spots(inversion: Inversion, found: Estimate, visibility: pd.DataFrame
     many = len(far) > _MANY * len(visibility) or not visibility.seen.any()
     blind = not (far.detectable_lps <= _BURST * LITRES * found.large_leak).all()
     return unseen.node.tolist() if many or blind else []
+
+
+def _hidden_by_levels(
+    inversion: Inversion, found: Estimate, visibility: pd.DataFrame
+) -> dict[str, list[str]]:
+    """The unseen nodes next to each tank whose unread level the fit had to move."""
+    forward, unseen = found.search.forward, set(visibility.node[~visibility.seen])
+    moves = (found.linearised.fit.nuisance * forward.nuisance.deviations)[:, 1:]
+    least = max(_MOVED, _ODD_SENSOR * _noise_m(inversion, found))
+    ends = [{link.start, link.end} for link in inversion.network.links.values()]
+    return {
+        tank: nodes
+        for tank, moved in zip(inversion.simulator.tanks, moves.T, strict=True)
+        if np.abs(moved).max() > least
+        and not all(is_read(row, tank) for row in forward.observations.conditions)
+        and (nodes := sorted({node for pair in ends if tank in pair for node in pair & unseen}))
+    }
 
 
 def _some(names: list[str]) -> str:

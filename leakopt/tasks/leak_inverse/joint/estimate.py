@@ -96,10 +96,11 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
     errors = reviewed(inversion, first, linearised.fit, search.noise_level(linearised))
     if errors.forward is not first.forward:
         search, linearised = _search(inversion, errors)
-    noise_level, fit = search.noise_level(linearised), linearised.fit
+    fit = linearised.fit
     snapshots = len(fit.fitted) * max(len(fit.support), 1) * (2 if observations.baseline else 1)
     affordable = _RIVAL_BUDGET / (len(inversion.network.nodes) * snapshots)
-    linear = linearised.with_rivals(noise_level.variance, int(np.clip(affordable, *_RIVALS)))
+    linearised, linear = search.polished(linearised, int(np.clip(affordable, *_RIVALS)))
+    noise_level, fit = search.noise_level(linearised), linearised.fit
     linear, may_move = permitted(inversion.job, inversion.nodes, linear, fit.coefficients)
     if fit.support:
         rng = np.random.default_rng(inversion.settings.seed)
@@ -117,7 +118,11 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
 def _search(inversion: Inversion, errors: Survey) -> tuple[GaussNewton, Linearisation]:
     inversion.progress("Placing leaks", 0, 1)
     search = GaussNewton(inversion, errors.forward)
-    linearised = search.best(search.without_leaks(), len(errors.budget.leaks), errors.starts)
+    linearised = search.best(
+        search.without_leaks(roughly=bool(errors.starts and errors.starts[0].support)),
+        len(errors.budget.leaks),
+        errors.starts,
+    )
     if errors.fit and errors.forward.pools.pooled and errors.fit.support != linearised.fit.support:
         linearised = search.repooled(linearised)
     inversion.progress("Placing leaks", 1, 1)

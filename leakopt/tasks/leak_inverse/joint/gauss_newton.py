@@ -13,6 +13,7 @@ from leakopt.errors import NoAnswerError
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
+from leakopt.estimation.linear import Linear
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.noise import NoiseLevel
@@ -23,6 +24,7 @@ from leakopt.tasks.leak_inverse.joint.proposals import place, resize
 DEFAULT_MAX_LEAKS = 5
 _MOST_STEPS = 20
 _RIVALS = 6  # simulated for each leak before the MIP looks again
+_WORTH_MOVING = 0.5  # in variances
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -46,13 +48,14 @@ class GaussNewton:
         self.inversion, self.forward = inversion, forward
         self.stated = noise.is_stated(self.inversion.noise, forward.observations)
         self.steps: list[Iterate] = []
-        self.converged = True
+        self._unsettled: list[Fit] = []
         self._alike: float | None = None
 
-    def without_leaks(self) -> Linearisation:
+    def without_leaks(self, roughly: bool = False) -> Linearisation:
+        """`roughly` will do where leaks are known to explain far more."""
         fit = self.forward.no_leak()
         self._note("none", fit)
-        return self._settle(Linearisation(self.forward, fit))
+        return self._settle(Linearisation(self.forward, fit), 2 if roughly else _MOST_STEPS)
 
     def best(
         self, no_leak: Linearisation, expected: int = 0, starts: Sequence[Fit] = ()
@@ -93,6 +96,21 @@ class GaussNewton:
         most = self.inversion.settings.leak_count or most_leaks(self.inversion, no_leak.freedom)
         required = fewest_leaks(self.inversion.job, self.inversion.nodes, no_leak.linear, most)
         return self._with_required(no_leak, required) if required else no_leak, most
+
+    def polished(self, linearised: Linearisation, rivals: int) -> tuple[Linearisation, Linear]:
+        """The answer, moved if one of so many simulated rivals fits better; and its linear fit."""
+        variance, support = self.noise_level(linearised).variance, linearised.fit.support
+        linear = linearised.with_rivals(variance, rivals)
+        moved = linear.sized(linear.exchanged(support, len(support)))
+        if linear.misfit(moved) < linear.misfit(linear.sized(support)) - _WORTH_MOVING * variance:
+            better = self._descend(linearised, len(support), linear)
+            if better is not linearised:
+                self._mark_accepted(len(self.steps), len(support))
+                return better, better.with_rivals(variance, rivals)
+        return linearised, linear
+
+    def converged_at(self, fit: Fit) -> bool:
+        return not any(fit is each for each in self._unsettled)
 
     def noise_level(self, linearised: Linearisation) -> NoiseLevel:
         """The errors as stated, unless they are not or the fit contradicts them."""
@@ -147,9 +165,11 @@ class GaussNewton:
         self._note("mip", fit)
         return self._descend(self._settle(Linearisation(self.forward, fit)), count)
 
-    def _descend(self, linearised: Linearisation, count: int) -> Linearisation:
+    def _descend(
+        self, linearised: Linearisation, count: int, linear: Linear | None = None
+    ) -> Linearisation:
         """Move `count` leaks until the MIP finds no better place for them."""
-        linear = linearised.linear.compressed()
+        linear = linear or linearised.linear.compressed()
         for _ in range(_MOST_STEPS):
             proposal = place(self.inversion, linear, linearised.fit.support, count)
             if not proposal or np.array_equal(
@@ -166,25 +186,26 @@ class GaussNewton:
             # Marginalised model error blurs the rivals more than curvature does.
             rivals = _RIVALS // 3 if self.forward.prior.size else _RIVALS
             linear = linearised.with_rivals(self.noise_level(linearised).variance, rivals)
-        self.converged = False
+        self._unsettled.append(linearised.fit)
         return linearised
 
-    def _settle(self, linearised: Linearisation) -> Linearisation:
+    def _settle(self, linearised: Linearisation, most_steps: int = _MOST_STEPS) -> Linearisation:
         """Fit the sizes of the present leaks, and all other parameters."""
         linearised, converged = settle(
             linearised,
-            _MOST_STEPS,
+            most_steps,
             lambda at: resize(self.inversion, at.linear, at.fit.support).coefficients,
             lambda fit: self._note("lp" if fit.support else "none", fit),
         )
-        self.converged &= converged
+        if not converged:
+            self._unsettled.append(linearised.fit)
         return linearised
 
     def _note(self, model: str, fit: Fit) -> None:
         self.steps.append(Iterate(model, fit.support, fit.misfit))
 
-    def _mark_accepted(self, kept: int) -> None:
+    def _mark_accepted(self, kept: int, most: float = np.inf) -> None:
         lowest = np.inf
         for number, step in enumerate(self.steps[:kept]):
-            if step.misfit < lowest:
+            if step.misfit < lowest and len(step.leaks) <= most:
                 lowest, self.steps[number] = step.misfit, replace(step, accepted=True)

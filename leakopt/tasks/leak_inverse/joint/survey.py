@@ -14,14 +14,18 @@ from leakopt.estimation.change import Change
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import EXACT_MODEL, Forward
 from leakopt.estimation.linear import support_of
-from leakopt.estimation.model_error.budget import ErrorBudget, assess, first_guess, usual_errors
-from leakopt.estimation.model_error.model_fit import fit_model
+from leakopt.estimation.linearisation import Linearisation
+from leakopt.estimation.model_error.budget import ErrorBudget, assess, drift_guess, usual_errors
+from leakopt.estimation.model_error.model_fit import fit_model, settle
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.observations import Observations, mean_over_rows
 from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, GaussNewton, most_leaks
 
 _PATIENCE = 2
+_MOSTLY = 0.5  # of the misfit may be left
+_MOST_MOVES = 3
+_DECISIVE = 20.0  # in -2 ln evidence: one leak fewer need not be tried again
 _FEW_READINGS = 100  # among no more, errors that were understated show in the misfit
 
 
@@ -81,16 +85,18 @@ def _of_change(
         return Change(observations, calibrated.linearised), calibrated.budget
 
     forward, of_baseline = against(np.zeros(0))
-    kinds, stated = (
-        _unknown_errors(inversion, forward),
-        noise.is_stated(inversion.noise, observations),
-    )
-    weighed = first_guess(kinds, stated).applied(forward, forward.prior)
+    kinds, known = _unknown_errors(inversion, forward), forward.prior
+    # With too few leaks, free parameters would stray far to make up for the rest.
+    held = forward.reweighted(ModelPrior(known.mean))
+    stated = noise.is_stated(inversion.noise, observations)
+    rough = held.with_demand_noise(inversion.noise.demand or drift_guess(stated))
     fits, budgets, best = [], [], 0
-    for count, fit in enumerate(GaussNewton(inversion, weighed).path()):
+    for count, fit in enumerate(GaussNewton(inversion, rough).path()):
         inversion.progress("Estimating errors", count, None)
         fits.append(fit)
-        budgets.append(assess(weighed, fit, forward.prior, kinds, None))
+        budgets.append(
+            assess(held, held.simulate(fit.coefficients, fit.nuisance), known, kinds, None)
+        )
         if inversion.settings.leak_count or budgets[-1].score < budgets[best].score:
             best = count
         elif count >= best + _PATIENCE:
@@ -101,7 +107,8 @@ def _of_change(
     forward = forward.repooled(forward.simulate(fit.coefficients, fit.nuisance))
     both = replace(budgets[best], deviations=of_baseline.deviations | budgets[best].deviations)
     weighed = budgets[best].applied(forward, forward.prior)
-    return Survey(weighed, forward.prior, both, fit, fits[max(best - 1, 0) : best + 1])
+    in_doubt = best > 0 and budgets[best - 1].score < budgets[best].score + _DECISIVE
+    return Survey(weighed, forward.prior, both, fit, fits[best - in_doubt : best + 1])
 
 
 def _of_period(inversion: Inversion, forward: Forward) -> Survey:
@@ -113,9 +120,27 @@ def _of_period(inversion: Inversion, forward: Forward) -> Survey:
     else:
         kinds, most = _unknown_errors(inversion, forward), _most_leaks(inversion, forward)
         budget = assess(forward, forward.no_leak(), known, kinds, most, provisional=True)
+        if budget.deviations and (near := _with_one_leak(forward)):
+            # Where a leak reverses a flow, its curvature alone can pass for model error.
+            again = assess(forward, near, known, kinds, most, provisional=True)
+            budget = budget if again.deviations else again
     if budget.deviations or forward.pools.pooled:
         return _refined(inversion, forward, budget)
     return Survey(forward, known, budget)
+
+
+def _with_one_leak(forward: Forward) -> Fit | None:
+    """The exact model's fit with its best single leak, if that explains most of the misfit."""
+    at = Linearisation(forward, forward.no_leak())
+    enough = _MOSTLY * at.linear.misfit(at.fit.coefficients)
+    for _ in range(_MOST_MOVES):
+        sizes = at.linear.sized(at.linear.exchanged([], 1))
+        if support_of(sizes) == at.fit.support or at.linear.misfit(sizes) > enough:
+            break
+        if not (fit := at.step(sizes)):
+            break
+        at = settle(Linearisation(forward, fit))[0]
+    return at.fit if at.fit.support else None
 
 
 def _refined(inversion: Inversion, forward: Forward, start: ErrorBudget | None = None) -> Survey:
