@@ -95,6 +95,7 @@ def assess(
             for kind in kinds
         },
         stated,
+        _QUIETEST if forward.signed else _QUIETEST / 10,
     )
 
     def explained(by: Sequence[str]) -> Explanation:

@@ -39,13 +39,20 @@ class Explanation:
 class VarianceComponents:
     """`known` and each of `unknown` are sensitivities to parameters of unit variance.
 
-    With `stated` noise, v exceeds 1 only where nothing else explains the errors.
+    With `stated` noise, v exceeds 1 only where nothing else explains the errors. Otherwise
+    the noise is at least `quietest` times the nominal one.
     """
 
     def __init__(
-        self, linear: Linear, known: np.ndarray, unknown: Mapping[str, np.ndarray], stated: bool
+        self,
+        linear: Linear,
+        known: np.ndarray,
+        unknown: Mapping[str, np.ndarray],
+        stated: bool,
+        quietest: float = _QUIETEST,
     ) -> None:
         self._linear, self._stated, self._rows = linear, stated, len(linear.change)
+        self._quietest = quietest
         axes, sizes = principal_axes(np.hstack([known, *unknown.values()]), _QUIETEST / 10)
         self.directions = int(np.sum(sizes > 1e-3 * sizes.max(initial=0)))
         axes = axes[:, :_MOST_AXES]
@@ -106,7 +113,7 @@ class VarianceComponents:
             return value + float(np.sum((logs / widths) ** 2)), gradient + 2 * logs / widths**2
 
         logs = np.log([given.noise_scale, *given.scales.values()])
-        ranges = [(1.0, 1.0), (1.0, _LOUDEST)] if self._stated else [(_QUIETEST, _LOUDEST)]
+        ranges = [(1.0, 1.0), (1.0, _LOUDEST)] if self._stated else [(self._quietest, _LOUDEST)]
         for noise_range in ranges:
             bounds = np.log([noise_range, *[(_SMALLEST, _LARGEST)] * len(grams)])
             logs = np.clip(logs, *bounds.T)

@@ -25,6 +25,7 @@ DEFAULT_MAX_LEAKS = 5
 _MOST_STEPS = 20
 _RIVALS = 6  # simulated for each leak before the MIP looks again
 _WORTH_MOVING = 0.5  # in variances
+_NEARLY_EXACT = 0.02  # of the variance
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -125,7 +126,11 @@ class GaussNewton:
             return NoiseLevel()
         sensors = np.concatenate([block.sensors for block in self.forward.blocks])
         priors = float(fit.standard @ fit.standard)
-        return noise.estimate_level(linearised.errors, sensors, freedom, leaks, priors)
+        level = noise.estimate_level(linearised.errors, sensors, freedom, leaks, priors)
+        # Leaks that are free to move overfit a few means, so the estimate would be too low.
+        if self.forward.signed and self.forward.prior.size and _NEARLY_EXACT < level.variance < 1:
+            return replace(level, variance=1.0)
+        return level
 
     def needed_fall(
         self, linearised: Linearisation, noise_level: NoiseLevel, added: int = 1
