@@ -6,11 +6,18 @@ from pathlib import Path
 
 import pytest
 
+from differential import checks
 from differential.cases import case_of
 from differential.checks import CHECKS, Runs
 from differential.towns import FEATURES, features_of
 
-SEEDS = [0, 10, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (7, 16))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (5, 7, 16, 19))]
+HARD_CASES = {
+    "a leak that reverses a flow is no model error": (10, checks.planted_leak),
+    "an unread level hides a leak beside its tank": (50, checks.planted_leak),
+    "a rule's setting must not flip during the fit": (72, checks.planted_leak),
+    "the lowest pressure is a step after a control": (83, checks.safe_stages),
+}
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -18,6 +25,11 @@ def test_leakopt_agrees_with_plain_epanet(seed, tmp_path):
     runs = Runs(case_of(seed), tmp_path)
     for check in CHECKS:
         check(runs)
+
+
+@pytest.mark.parametrize(("seed", "check"), HARD_CASES.values(), ids=HARD_CASES)
+def test_hard_cases(seed, check, tmp_path):
+    check(Runs(case_of(seed), tmp_path))
 
 
 def test_the_first_seeds_have_every_option():
