@@ -42,9 +42,12 @@ def anchored(problem: Bisection) -> pyo.ConcreteModel:
     m.name = "anchored"
     m.x[problem.anchor].fix(0)
     m.smaller = pyo.Var(bounds=(0, problem.most))
-    m.within_side = pyo.Constraint(expr=m.smaller <= m.side_weight.expr)
-    m.within_rest = pyo.Constraint(expr=m.smaller <= problem.total_weight - m.side_weight.expr)
-    m.side_weight.set_value(m.smaller)
+    # The rows built so far take s. `side_weight` stays q x, for whoever builds on this model.
+    _rename(m, "side_weight", "lighter_side")
+    m.side_weight = pyo.Expression(expr=m.lighter_side.expr)
+    m.lighter_side.set_value(m.smaller)
+    m.within_side = pyo.Constraint(expr=m.smaller <= m.side_weight)
+    m.within_rest = pyo.Constraint(expr=m.smaller <= problem.total_weight - m.side_weight)
     return m
 
 
@@ -55,6 +58,9 @@ def multicommodity(problem: Bisection) -> pyo.ConcreteModel:
     """
     m = anchored(problem)
     m.name = "multicommodity"
+    # As in `goal`, whose place this model takes by default, `side_weight` is the lighter side's.
+    _rename(m, "side_weight", "far_side")
+    _rename(m, "lighter_side", "side_weight")
     n, least, most = problem.total_weight, problem.least, problem.most
     m.traffic = pyo.Param(m.links, initialize={k: f / n for k, f in problem.loads.items()})
 
@@ -65,7 +71,7 @@ def multicommodity(problem: Bisection) -> pyo.ConcreteModel:
         All flow between the sides crosses the cut. The right side is concave in s, so its chord
         from `least` to `most` lies below it. Both sides are divided by n.
         """
-        chord = least * most + (n - least - most) * m.side_weight
+        chord = least * most + (n - least - most) * m.smaller
         return sum(m.traffic[k] * (m.t1[k] + m.t2[k]) for k in m.links) >= 2 * chord / n
 
     return m
@@ -97,3 +103,9 @@ def _cut(name: str, problem: Bisection) -> pyo.ConcreteModel:
     m.side_weight = pyo.Expression(expr=sum(m.weight[i] * m.x[i] for i in m.nodes))
     m.cut_cost = pyo.Expression(expr=sum(m.w[k] * (m.t1[k] + m.t2[k]) for k in m.links))
     return m
+
+
+def _rename(m: pyo.ConcreteModel, old: str, new: str) -> None:
+    component = m.component(old)
+    m.del_component(component)
+    m.add_component(new, component)

@@ -47,7 +47,7 @@ def first_model(draft: Draft, progress: Progress = no_progress) -> Any:
         draft = draft.with_values({"method": exact})
 
     def stop(model: Any, step: str) -> None:
-        if step != "check":  # of a given cut, with its variables fixed
+        if not step.endswith("check"):  # of a given cut, with its variables fixed
             raise _FirstModel(model)
 
     try:

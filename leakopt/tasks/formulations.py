@@ -78,7 +78,8 @@ class Formulations:
             defined, reached = model_digests.definitions(self._file), self._used
             while more := {n for x in reached & defined.keys() for n in defined[x].names} - reached:
                 reached = reached | more
-            unused += sorted((self.edited & self._built_in.keys()) - reached)
+            functions = defined.keys() - {model_digests.TOP_LEVEL}
+            unused += sorted((self.edited & functions) - reached)
         return unused
 
     def _check_options(self) -> None:

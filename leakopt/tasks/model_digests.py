@@ -16,7 +16,7 @@ from typing import Any
 from leakopt.bundled import MODELS
 
 RECORDS = Path(__file__).with_name("tested_models")
-_TOP_LEVEL = "(module)"
+TOP_LEVEL = "(module)"
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def _lines(file: Path) -> list[str]:
 def _parsed(source: bytes) -> dict[str, Definition]:
     parts = defaultdict(list)
     for node in ast.parse(source).body:
-        parts[node.name if isinstance(node, ast.FunctionDef) else _TOP_LEVEL].append(node)
+        parts[node.name if isinstance(node, ast.FunctionDef) else TOP_LEVEL].append(node)
     return {
         name: Definition(
             hashlib.sha256(ascii(_canonical(nodes)).encode()).hexdigest()[:16],

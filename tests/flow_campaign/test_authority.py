@@ -7,6 +7,8 @@ from flow_campaign.towns import line, plan, random_pipes, replay, write_table, w
 
 import leakopt
 from leakopt.errors import InputError
+from leakopt.problems.bisection import Bisection
+from leakopt.solvers import Solver
 from leakopt.tasks import formulations
 
 RETURN = "    return m\n"
@@ -85,3 +87,31 @@ def test_the_exported_model_is_the_runs_first(tmp_path, keys):
     scenario = {"task": "flow_campaign", "network": write_town(tmp_path, line(4)), **keys}
     model, first = leakopt.build_model(scenario), leakopt.run(scenario).solves.iloc[0]
     assert (model.name, first["solver"]) == (first["model"], "highs")
+
+
+@pytest.mark.parametrize(("name", "weights"), [("anchored", {3, 7}), ("multicommodity", {3})])
+def test_side_weight_keeps_its_released_meaning(name, weights):
+    links = {f"P{i}": (str(i), str(i + 1)) for i in range(9)}
+    costs, found = dict.fromkeys(links, 2.0) | {"P2": 1.0}, set()
+    for anchor in "09":
+        problem = Bisection(dict.fromkeys("0123456789", 1), links, costs, 2, 5, 1.0, anchor=anchor)
+        model = formulations.built_in_formulation("bisection.py", name)(problem).clone()
+        assert Solver().solve(model).objective == pytest.approx(0.7)
+        found.add(round(model.side_weight()))
+    assert found == weights
+
+
+def test_a_replaced_rival_is_the_one_solved(tmp_path):
+    network = write_town(tmp_path, line(4))
+    own = formulations.built_in_formulation("bisection.py", "anchored")
+    result = plan(network, model={"anchored": own})
+    assert set(result.solves["model"]) == {"anchored"} and not result.warnings
+    assert (
+        "`formulation` has no effect" in plan(network, model=own, formulation="paper").warnings[0]
+    )
+
+
+def test_an_edited_helper_that_no_step_calls_is_named(tmp_path, edit):
+    edit("_cut", SPARE_P4)
+    result = plan(write_town(tmp_path, line(10)), method="spectral")
+    assert "No step built your model _cut" in result.warnings[-1]

@@ -1,5 +1,6 @@
 """The keys of a flow campaign's scenario."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -122,9 +123,11 @@ class FlowCampaign(FieldworkKeys, Scenario):
 
     def idle_keys(self) -> dict[str, str | bool]:
         method = f"with `method: {self.method}`"
+        lone_model = self.model is not None and not isinstance(self.model, Mapping)
         return {
             "gamma": self.method == "lexicographic" and method,
-            "formulation": self.method == "spectral" and not self.front and method,
+            "formulation": (lone_model and "with `model`, which takes the place of each")
+            or (self.method == "spectral" and not self.front and method),
             "effort": self.method != "lookahead" and method,
             "spectral_above": self.method == "spectral" and method,
             "spectral_split": self.method != "spectral" and method,

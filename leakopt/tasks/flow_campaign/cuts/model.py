@@ -1,6 +1,6 @@
 """One cut by the Pyomo model: its data, its start, its solves and its answer."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,8 +22,13 @@ _LARGEST_ROUTED_CHECK = 1000  # nodes; given the optimum, routing more costs mor
 
 def formulation_of(job: Job[FlowCampaign]) -> str:
     """The rivals assume the paper's symmetry and size goal, which an edit may have changed."""
-    meant = job.formulations.edited & {"anchored", "multicommodity"} and not job.settings.model
-    return job.settings.formulation or (BEST_FORMULATION if meant or not job.own_model else "paper")
+    settings, rivals = job.settings, {"anchored", "multicommodity"}
+    if settings.formulation:
+        return settings.formulation
+    if isinstance(settings.model, Mapping) and settings.model and settings.model.keys() <= rivals:
+        return max(settings.model)
+    meant = job.formulations.edited & rivals and not settings.model
+    return BEST_FORMULATION if meant or not job.own_model else "paper"
 
 
 class CutModel:
