@@ -226,3 +226,13 @@ def test_the_papers_closeness_layout_scores_as_printed(shared):
 def test_a_correlation_scored_without_noise_draws_a_warning(tmp_path, noise):
     result = place(tmp_path, LINE, layout=["A", "E"], locator="correlation", noise=noise)
     assert any("far too good" in warning for warning in result.warnings) == (not noise)
+
+
+def test_a_users_model_too_large_for_all_sites_gets_the_shortlist(tmp_path, monkeypatch):
+    monkeypatch.setattr("leakopt.tasks.sensor_placement.search.model_search._MOST_UNASKED_STEPS", 9)
+    own = leakopt.built_in_formulation("sensor_placement.py", "largest_residual")
+    result = place(tmp_path, town(40), sensors=2, model=own)
+    assert result.summary["model_sites"] < 40 and result.status == "heuristic"
+    assert any("`shortlist: all`" in warning for warning in result.warnings)
+    whole = scenario(tmp_path, town(40), sensors=2, model=own, shortcuts=False)
+    assert len(leakopt.build_model(whole).sites) == 40

@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 _TIME_LIMIT = 300.0  # s; far above what a default shortlist needs
 _UNASKED_TIME_LIMIT = 60.0  # for all sites without `shortlist: all`: a proof comes soon or never
 _MOST_STEPS = 2_000_000
+_MOST_UNASKED_STEPS = 500_000  # a user's model with more would take minutes just to build
 _ROUNDING = 1e-9
 
 
@@ -42,7 +43,7 @@ class ModelSearch:
         self._rivals = None  # the data of the model that stands in for a locator's ATD
         if isinstance(locator, SignatureMatching):
             self._rivals = model_data.rival_leaks(locator, random)
-        wanted = job.settings.shortlist or (None if job.shortcuts else "all")
+        wanted = job.settings.shortlist or ("all" if self._takes_all_sites() else None)
         order = shortlist.spread_out(locator, rules)
         self._start = rules.cheapest(order)
         if not self._rivals and (job.shortcuts or wanted != "all"):
@@ -83,6 +84,15 @@ class ModelSearch:
         self._warn_of_own_model()
         status = "optimal" if proven else "feasible" if exact else "heuristic"
         return Placement(best, status, summary, solved if best != solved else None)
+
+    def _takes_all_sites(self) -> bool:
+        job, locator, rules = self._job, self._locator, self._rules
+        if job.shortcuts or not job.settings.shortcuts:
+            return not job.shortcuts
+        if self._median or not isinstance(locator, Ranking):
+            return True
+        every = as_layout(range(len(rules.sites)))
+        return model_data.count_steps(locator, rules, every) <= _MOST_UNASKED_STEPS
 
     def _build(self) -> pyo.ConcreteModel:
         locator, junctions = self._locator, self._job.network.junctions
@@ -182,7 +192,7 @@ class ModelSearch:
     def _warn_of_own_model(self) -> None:
         if self._job.own_model and not self._whole:
             logger.warning(
-                "Your model chose among %d of the %d sites. Remove `shortlist` to give it all.",
+                "Your model chose among %d of the %d sites. `shortlist: all` gives it every one.",
                 len(self._sites),
                 len(self._rules.sites),
             )
