@@ -3,7 +3,7 @@ task: flow_campaign
 title: Solvers on the goal model
 network: wntr:Net3
 method: goal
-shortcuts: false          # the paper's model at every step
+shortcuts: false          # the solver decides every step
 solver: {time_limit: 20}
 compare: {instances: 8}   # of each network's models, the largest
 sweep:
