@@ -1,6 +1,6 @@
 """The data of one linearised leak fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,5 +24,6 @@ class LeakFit:
     max_leaks: int
     signed: bool = False  # whether a leak may be negative: a repair
     # (slope, offset) of the lines whose upper envelope prices a row's error. Empty: the L1 norm.
-    loss: tuple[tuple[float, float], ...] = ()
+    # Part of the formulation, so fits that differ only here are one instance in a comparison.
+    loss: tuple[tuple[float, float], ...] = field(default=(), compare=False)
     groups: tuple[tuple[str, ...], ...] = ()  # of nodes: the MIP puts at most one leak in each

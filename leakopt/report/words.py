@@ -15,7 +15,7 @@ STATUSES = {
     "best. The bounds and gaps are under Solver outcomes.",
     "heuristic": "The method offers no proof that this answer is the best, even where the models "
     "that it solved on the way ended optimal.",
-    "evaluated": "The given layout was scored. Nothing was optimised.",
+    "evaluated": "What the scenario gives was scored. Nothing was optimised.",
     "mixed": "The sweep's points ended with different statuses, which their table lists.",
     "failed": "Some of the sweep's points have no result. Their table says why, and the figures "
     "leave them out.",

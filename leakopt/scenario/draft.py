@@ -201,4 +201,6 @@ def _replaced(holder: Any, parts: list[str], value: Any, key: str) -> Any:
     # An existing key may itself hold dots: an ID, or a key of `sweep`.
     length = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in holder), 1)
     name = ".".join(parts[:length]) if length > 1 else parts[0]
+    if length == len(parts):  # the new key carries the place that errors should name
+        holder = {name if each == name else each: item for each, item in holder.items()}
     return holder | {name: _replaced(holder.get(name), parts[length:], value, key)}

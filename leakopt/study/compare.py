@@ -113,7 +113,7 @@ def _digest(problem: Any) -> str:
 
     def plain(value: Any) -> Any:
         if is_dataclass(value):
-            return [plain(getattr(value, each.name)) for each in fields(value)]
+            return [plain(getattr(value, each.name)) for each in fields(value) if each.compare]
         if isinstance(value, Mapping):
             return plain(list(value.items()))
         if isinstance(value, list | tuple):

@@ -35,9 +35,16 @@ def _filled_in(task: Task[Any], network: Network) -> str:
     if not template.is_file():
         return ""
     jinja = Environment(trim_blocks=True, keep_trailing_newline=True)
-    jinja.filters["quoted"] = lambda name: "'" + str(name).replace("'", "''") + "'"
+    jinja.filters["quoted"] = _quoted
     return jinja.from_string(template.read_text(encoding="utf-8")).render(
         junctions=network.junctions,
         links=list(network.links.values()),
         sensor_count=max(1, min(5, len(network.junctions) // 3)),
     )
+
+
+def _quoted(name: object) -> str:
+    """An ID as YAML text."""
+    if not isinstance(name, str):
+        raise TypeError(f"`quoted` takes an ID, not a {type(name).__name__}")
+    return "'" + name.replace("'", "''") + "'"

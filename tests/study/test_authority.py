@@ -7,8 +7,9 @@ import pytest
 
 import leakopt
 from leakopt.bundled import MODELS
-from leakopt.scenario.draft import read_scenario
+from leakopt.scenario.draft import parse_assignments, read_scenario
 from leakopt.study.jobs import settings_of
+from leakopt.study.single import check_one
 from leakopt.study.sweep.points import expand
 from leakopt.tasks import formulations, model_digests
 
@@ -99,3 +100,23 @@ def test_formulations_meet_the_same_instances_in_one_study(town):
     assert (table["root_bound"] < table["objective"]).all() and table["nodes"].notna().all()
     assert set(result.compare_profile["formulation"]) == {"factor=1", "factor=2"}
     assert result.summary["disagreements"] == 0
+
+
+def test_a_sweep_saves_the_defaults_that_its_points_had(town):
+    result = leakopt.run(town | {"resolution": 6, "sweep": {"solver": ["highs"]}})
+    assert result.scenario["shortcuts"] is False and result.sweep["shortcut_decisions"][0] == 0
+
+
+def test_the_leak_formulations_share_an_instance(town):
+    pytest.importorskip("pyscipopt")
+    trials = {"random_leaks": 1, "flow": ["1 L/s", "2 L/s"]}
+    inverse = {"task": "leak_inverse", "network": "town.inp", "max_leaks": 1, "trials": trials}
+    study = {"compare": {"solvers": ["scip"]}, "sweep": {"formulation": ["big_m", "miqp"]}}
+    totals = leakopt.run(inverse | study | {"solver": "scip"}).compare_solvers
+    assert list(totals["formulation"]) == ["big_m", "miqp"] and totals["solved"].all()
+
+
+def test_a_fault_in_a_list_from_the_command_line_is_not_blamed_on_the_file():
+    draft = read_scenario("bundled:flow-pipes", parse_assignments(["meters=[nowhere]"]))
+    with pytest.raises(leakopt.InputError, match="^--set.*nowhere"):
+        check_one(draft)

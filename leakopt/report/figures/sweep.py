@@ -58,7 +58,8 @@ def headline_figures(result: Result, points: pd.DataFrame) -> list[str]:
     wanted = _HEADLINES.get(result.scenario.get("task", ""), "").split()
     if "blind_expected_cost" in numeric:  # with a prior, the unweighted mean misleads
         wanted = ["expected_cost", "blind_expected_cost", *(x for x in wanted if x != "mean")]
-    return ([name for name in wanted if name in numeric] or numeric)[:_MOST_PANELS]
+    others = [name for name in numeric if not name.endswith("_decisions")]
+    return ([name for name in wanted if name in numeric] or others)[:_MOST_PANELS]
 
 
 def _scaled(points: pd.DataFrame, name: str) -> tuple[pd.Series, Term]:

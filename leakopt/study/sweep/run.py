@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import closing, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -163,8 +164,10 @@ class _SweepRun:
     def _scenario(self) -> dict[str, Any]:
         """The settings outside the sweep or, where they are incomplete, the first point's."""
         settings = next(point.settings for point in self.points if point.settings)
+        # Saved as the points had them, or a rerun of the saved scenario would differ.
+        defaults = settings.sweep_defaults({key for point in self.points for key in point.values})
         with suppress(InputError):
-            settings = settings_of(self.draft)[1]
+            settings = settings_of(replace(self.draft, data=defaults | self.draft.data))[1]
         own = {key: self.draft.data.get(key) for key in ("title", "sweep")}
         bare = settings.model_copy(update={"sweep": None})
         return bare.model_dump(mode="json", by_alias=True) | json_ready(own)
