@@ -76,7 +76,7 @@ def test_groups_and_priors_are_the_users(tmp_path):
     assert not result.offsets["offset_m"].any()
 
 
-@pytest.mark.parametrize("most", [3, 0])
+@pytest.mark.parametrize("most", [3, pytest.param(0, marks=pytest.mark.slow)])
 def test_a_leak_in_the_period_is_never_absorbed_in_silence(tmp_path, most):
     scenario = DMA.scenario(tmp_path, replace(AGED, leaks={"J3-1": 0.3}), metered=False)
     result = leakopt.run(scenario | {"max_leaks": most})

@@ -30,7 +30,9 @@ def warn(
     _of_parameters(summary, tables["parameters"])
     _of_scores(inputs, summary)
     if not selection.chosen.converged:
-        logger.warning("The misfit was still falling after the last Gauss-Newton step.")
+        logger.warning(
+            "Gauss-Newton stopped short of the best fit. A larger `noise` makes it less stiff."
+        )
 
 
 def _of_shut_valves(selection: Selection, shut: pd.DataFrame) -> None:
@@ -122,6 +124,9 @@ def _of_parameters(summary: dict[str, Any], parameters: pd.DataFrame) -> None:
 def _of_scores(inputs: Inputs, summary: dict[str, Any]) -> None:
     if not inputs.validation:
         logger.warning("With no `validation`, the errors are those of fitted rows, and flatter.")
+    sensors, silent = inputs.period.sensors, np.isnan(inputs.period.values).all(axis=0)
+    if names := [sensors.names[at] for at in np.flatnonzero(silent[: len(sensors.pressures)])]:
+        logger.warning("The period has no reading of %s, so its offset is left at 0.", _some(names))
     tanks = inputs.setup.simulator.tanks
     spans = [rows for rows in (inputs.period, inputs.validation) if rows]
     unread = [

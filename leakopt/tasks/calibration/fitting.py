@@ -15,7 +15,7 @@ from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
-from leakopt.estimation.model_error.model_fit import settle
+from leakopt.estimation.model_error.model_fit import least_squares_sizes, settle
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.model_error.scatter import Scatter
 from leakopt.estimation.observations import mean_over_rows
@@ -24,6 +24,7 @@ from leakopt.estimation.observations import mean_over_rows
 THROTTLED_MEAN, THROTTLED_DEVIATION = 8.0, 4.0
 _MOST_STEPS = 50
 _MOST_ROUNDS = 5
+_STALLED = 0.05  # of the misfit: a step promised this much, but no part of it was better
 _ALIKE = 1.1
 _FIRST_NOISE = 0.2  # of the model's error as given: a smaller one makes the first steps stiff
 
@@ -71,7 +72,9 @@ class Hypothesis:
     def settled(self) -> Self:
         """At the posterior mode under the present weights."""
         linearised, converged = settle(self.linearised, _MOST_STEPS)
-        found = replace(self, fit=linearised.fit, converged=converged)
+        reachable = linearised.linear.misfit(least_squares_sizes(linearised))
+        stalled = linearised.fit.misfit - reachable > _STALLED * linearised.fit.misfit + 1
+        found = replace(self, fit=linearised.fit, converged=converged and not stalled)
         vars(found)["linearised"] = linearised  # fills the cache
         return found
 

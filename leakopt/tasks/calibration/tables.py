@@ -30,9 +30,13 @@ def parameters_table(inputs: Inputs, posterior: ModelPrior, shut: tuple[str, ...
         index = {name: at for at, name in enumerate(names_of(simulator.network, kind))}
         ids = [name for name in groups if not (kind == "minor_loss" and name in shut)]
         at = [index[name] for name in ids]
-        sizes = [posterior.mean[kind], posterior.deviations(kind), prior.deviations(kind)]
+        mean, after, before = (
+            posterior.mean[kind],
+            posterior.deviations(kind),
+            prior.deviations(kind),
+        )
         # What is known only through its group is no measurement of an element.
-        rows = _rows(*(each[at] for each in sizes), own=inputs.unknowns.own[kind])
+        rows = _rows(mean[at], after[at], before[at], inputs.unknowns.own[kind])
         for column in ("given", "fitted", "low", "high"):
             rows[column] = _in_file_terms(simulator, kind, at, rows[column].to_numpy())
         of_members.append(rows.assign(parameter=NAMES[kind], id=ids, group=[*map(groups.get, ids)]))
@@ -40,8 +44,10 @@ def parameters_table(inputs: Inputs, posterior: ModelPrior, shut: tuple[str, ...
             means = sparse.lil_array((len(members), len(index)))
             for row, names in enumerate(members.values()):
                 means[row, [index[name] for name in names]] = 1 / len(names)
-            spreads = (_deviations(each, kind, means.toarray()) for each in (posterior, prior))
-            rows = _rows(means @ posterior.mean[kind], *spreads)
+            after, before = (
+                _deviations(each, kind, means.toarray()) for each in (posterior, prior)
+            )
+            rows = _rows(means @ mean, after, before)
             rows[["given", "fitted", "low", "high"]] = np.exp(rows.iloc[:, :4])
             named = {"parameter": f"group_{kind}", "id": list(members), "group": list(members)}
             of_groups.append(rows.assign(**named))
