@@ -64,6 +64,7 @@ def main():
     parser.add_argument("scenario", help="with pressures and no flows, and times in hours")
     parser.add_argument("result", type=Path)
     parser.add_argument("--places", type=int, default=30)
+    parser.add_argument("--skip", type=int, default=0, help="places that an earlier run did")
     parser.add_argument("--flows", type=float, nargs="+", default=[0.5, 1, 2], help="L/s")
     parser.add_argument("--in-turn", action="store_true", help="one of the flows at each place")
     parser.add_argument("--every", type=int, default=1, help="use only every so many rows")
@@ -84,6 +85,8 @@ def main():
     rng = np.random.default_rng(0)
     for count, node in enumerate(rng.permutation(network.junctions)[: options.places].tolist()):
         truth = posterior.parameters(rng.normal(size=posterior.size))
+        if count < options.skip:
+            continue
         for flow in (
             [options.flows[count % len(options.flows)]] if options.in_turn else options.flows
         ):
