@@ -32,7 +32,7 @@ _MOST_NODES, _FEWEST_NODES = 20_000, 200  # of branch and bound, per solve
 _LINEARISATIONS = 12
 _FIRST_TRIES = 10  # at any safe cut
 _METRES_PER_OPERATION = 2.0  # of pressure beyond a limit, at the first penalty
-_PENALTY_RISES = 3  # each fourfold
+_PENALTY_GROWTH, _STEEPEST = 2.0, 20.0  # while no cut is safe; up to so many operations per m
 _WIDEST = 2  # layers of segments on each side of the best cut that may change sides
 _SECONDS = 60.0  # per solve, only for a backend that cannot count nodes
 
@@ -96,7 +96,7 @@ class SimulationLoop:
         search, linear = self._search, Linearisation(self._search.safety, self._search.problem)
         best = centre if search.accepts(centre) else None
         unit = max(search.problem.score(1, 0), search.score(centre) / 20)
-        cost, radius, rises = unit / _METRES_PER_OPERATION, 1, 0
+        cost, radius = unit / _METRES_PER_OPERATION, 1
 
         def merit(closed: Cut) -> float:
             return search.score(closed) + cost * search.excess(closed)
@@ -104,24 +104,24 @@ class SimulationLoop:
         for cut in (*search.rejected, centre):
             linear.around(cut, forget=cut == best)
         for _ in range(_LINEARISATIONS):
-            if self._seconds_left <= 0 or rises > _PENALTY_RISES:
+            if self._seconds_left <= 0:
                 break
-            problem = self._posed(linear.rows(2 * search.excess(centre) + 2, cost), but=centre)
+            if best is None:
+                cost *= _PENALTY_GROWTH
+            problem = self._posed(linear.rows(3 * search.excess(centre) + 3, cost), but=centre)
             closed, _ = self._solve(problem, centre, _distant_sides(problem, centre, radius))
             if closed is None or closed == centre:
                 if radius < _WIDEST:
                     radius += 1
-                elif centre == best:
+                elif best or cost > _STEEPEST * unit:
                     break
-                else:
-                    cost, radius, rises = 4 * cost, 1, rises + 1
                 continue
             if search.accepts(closed) and self._beats(closed, best):
-                best = closed
-            if merit(closed) < merit(centre) - SAME_SCORE:
-                centre, radius = closed, 1
+                best, centre, radius = closed, closed, 1
             elif closed not in search.rejected:
                 break  # safe, and as good by the rows, but no better
+            elif best is None and merit(closed) < merit(centre):
+                centre, radius = closed, 1
             linear.around(closed, forget=closed == best)
         return best
 
