@@ -59,6 +59,11 @@ def code_in_use() -> str:
     return _LOADED + _digest_of(_read_at_each_run())
 
 
+def same_release(one: str, other: str) -> bool:
+    """Whether two digests of the code differ at most in the models and the solver file."""
+    return one[: len(_LOADED)] == other[: len(_LOADED)]
+
+
 @cache
 def versions() -> dict[str, str]:
     found = {"leakopt": __version__, "python": platform.python_version()}

@@ -200,3 +200,15 @@ def test_a_failed_run_keeps_its_solver_logs_and_the_earlier_result(town):
         if "failed" in logs:
             assert leakopt.load("out").status == "optimal"
         leakopt.run(town, out="out")
+
+
+def test_a_point_of_another_release_stays_until_it_is_replaced(town):
+    study = town | {"resolution": 6, "sweep": {"model": ["models.py:fine"]}}
+    point = Path("out", leakopt.run(study, out="out").sweep["folder"][0])
+    index = json.loads((point / "result.json").read_text())
+    del index["provenance"]["code"]
+    (point / "result.json").write_text(json.dumps(index))
+    Path("models.py").write_text("import os\ndef fine(problem): os._exit(1)\n")
+    again = leakopt.run(study, out="out")
+    assert again.status == "failed" and "Another release" in again.warnings[0]
+    assert leakopt.load(point).summary == index["summary"]

@@ -6,7 +6,7 @@ from typing import Any
 from leakopt.errors import InputError
 from leakopt.network import load_network
 from leakopt.results import Result, load
-from leakopt.scenario.fingerprint import code_on_disk, file_hashes, fingerprint
+from leakopt.scenario.fingerprint import code_on_disk, file_hashes, fingerprint, same_release
 from leakopt.scenario.schema import Scenario
 from leakopt.study.single import inputs_of
 
@@ -30,6 +30,9 @@ class Fingerprints:
             self._hashes.get(path, digest) == digest for path, digest in read.items()
         )
 
+    def by_another_release(self, result: Result) -> bool:
+        return not same_release(result.provenance.get("code", ""), self._code)
+
     def _network(self, source: Any) -> str | None:
         """Of a packaged network or a Python object. A user's file is among the inputs."""
         if isinstance(source, Path):
@@ -39,9 +42,8 @@ class Fingerprints:
         return self._networks[source]
 
 
-def saved_result(folder: Path, fingerprint: str | None) -> Result | None:
+def saved_result(folder: Path) -> Result | None:
     try:
-        result = load(folder)
+        return load(folder)
     except InputError:  # absent, unfinished or damaged
         return None
-    return result if fingerprint and result.provenance.get("fingerprint") == fingerprint else None

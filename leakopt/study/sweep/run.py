@@ -83,7 +83,7 @@ class _SweepRun:
         self.fingerprints = Fingerprints()
         self.expected: dict[int, str | None] = {}
         self.input_hashes: dict[str, str] = {}
-        self.resumed = 0
+        self.resumed = self.outdated = 0
 
     def resume(self) -> dict[int, Request]:
         """Record the points that are invalid or already saved, and return the rest."""
@@ -96,6 +96,12 @@ class _SweepRun:
                 self.record(index, Failed("failed", point.fault))
             elif self.out is not None:
                 self._resume(index, valid[index], self.out / point.folder)
+        if self.outdated:
+            _log.warning(
+                "Another release of leakopt saved %d of the points, so they are computed again. "
+                "Each stays until its new result replaces it. To keep both, choose another --out.",
+                self.outdated,
+            )
         return {
             n: Request(each, self.out and self.out.absolute() / self.points[n].folder)
             for n, each in valid.items()
@@ -142,10 +148,13 @@ class _SweepRun:
 
     def _resume(self, index: int, settings: Scenario, folder: Path) -> None:
         try:
-            self.expected[index] = self.fingerprints.of(settings)
-            if saved := saved_result(folder, self.expected[index]):
+            self.expected[index] = stamp = self.fingerprints.of(settings)
+            saved = saved_result(folder)
+            if saved and stamp and saved.provenance.get("fingerprint") == stamp:
                 self.resumed += 1
                 self._keep(index, saved)
+            elif saved and self.fingerprints.by_another_release(saved):
+                self.outdated += 1  # this release cannot make that answer again, so it stays
             elif folder.exists():
                 reserve(folder)  # or its old answer would be read if the new run fails
         except InputError as fault:
