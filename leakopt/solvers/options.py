@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from leakopt.errors import InputError
 from leakopt.solvers.backends import Backend, with_bundled_options
@@ -43,20 +44,12 @@ def terms_of(
     if backend.limits.node_limit and (node_limit, choice.node_limit) != (None, None):
         time_limit = None
 
-    def options(backend: Backend, choice: SolverChoice, profile: str | None) -> dict:
-        return native_options(
-            backend,
-            choice,
-            time_limit=time_limit,
-            node_limit=node_limit,
-            abs_gap=abs_gap,
-            profile=profile,
-        )
-
+    options = partial(native_options, time_limit=time_limit, node_limit=node_limit, abs_gap=abs_gap)
+    bundled = with_bundled_options(choice.name, backend)
     return Terms(
-        options(backend, choice, profile),
-        options(with_bundled_options(choice.name, backend), replace(choice, options={}), profile),
-        options(backend, choice, _CAREFUL) if _CAREFUL in backend.profiles else None,
+        options(backend, choice, profile=profile),
+        options(bundled, replace(choice, options={}), profile=profile),
+        options(backend, choice, profile=_CAREFUL) if _CAREFUL in backend.profiles else None,
         abs_gap,
     )
 
