@@ -110,7 +110,7 @@ def test_a_cut_that_epanet_can_only_feed_through_a_shut_valve_is_refused(tmp_pat
         "[JUNCTIONS]\na 0 1\nb 0 5\nc 0 0\n[RESERVOIRS]\nR 50\nS 60\n[VALVES]\nF c b 100 FCV 2\n"
         "[PIPES]\nin R a 99 200 120\nab a b 99 200 120\nsc S c 99 200 120\n[OPTIONS]\nUnits LPS\n"
     )
-    with pytest.raises(NoAnswerError, match="not physical|cannot solve"):
+    with pytest.raises(NoAnswerError, match="cannot solve"):
         leakopt.run(with_valves(tmp_path, inp, "ab,a"))
 
 

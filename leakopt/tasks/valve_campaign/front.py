@@ -19,7 +19,7 @@ def front_table(planner: Planner) -> pd.DataFrame:
     district, root = planner.district, planner.first_position()
     position = replace(root, suspects=max((p & root.suspects for p in district.parts()), key=len))
     if len(position.suspects) < 2:
-        return pd.DataFrame(columns=_COLUMNS)
+        return pd.DataFrame(columns=[*_COLUMNS, "unsafe"])
     search = start_search(planner.safety, position)
     problem = search.problem
 
@@ -41,4 +41,5 @@ def front_table(planner: Planner) -> pd.DataFrame:
         (len(p.cut), p.cost / district.total_length, *w, listed(district.in_order(p.cut)), p.proven)
         for p, w in zip(points, weight_ranges(terms), strict=True)
     ]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    unsafe = [" ".join(planner.safety.hazards(point.cut)) for point in points]
+    return pd.DataFrame(rows, columns=_COLUMNS).assign(unsafe=unsafe)

@@ -32,11 +32,6 @@ class Fault:
 
 
 _UNREADABLE = Fault("suspects on both sides would lose supply, so no balance could tell them apart")
-# A thin pipe or a flow control valve cannot meet the demand, and EPANET draws through shut valves.
-_UNPHYSICAL = Fault(
-    f"a pressure would change by over {_UNPHYSICAL_CHANGE:.0f} m, which is not physical",
-    excess=_UNPHYSICAL_CHANGE,
-)
 _UNSOLVED = Fault("EPANET cannot solve the network with the valves shut")
 
 
@@ -131,13 +126,16 @@ class Safety:
 
     def hazards(self, closed: Cut) -> list[str]:
         """Why a stage that breaks none of the scenario's limits is unsafe all the same."""
+        found = []
         if drained := self.hydraulics.falling_below(closed, 0.0):
-            return [
+            found.append(
                 f"Pressure falls below zero at {len(drained)} of the supplied junctions, where "
                 "users get no water and a leak would not show. Setting `min_pressure` rules this "
                 "stage out."
-            ]
-        return []
+            )
+        if (change := self.hydraulics.effect(closed).max_pressure_change) > _UNPHYSICAL_CHANGE:
+            found.append(f"A simulated pressure changes by {change:.0f} m, which is not physical.")
+        return found
 
     def _verdict(self, closed: Cut) -> tuple[list[Part], list[Fault]]:
         """The dry segments of each subregion, if several have some, and the limits broken."""
@@ -145,8 +143,6 @@ class Safety:
             effect = self.hydraulics.effect(closed)
         except SimulationError:
             return [], [_UNSOLVED]
-        if effect.max_pressure_change > _UNPHYSICAL_CHANGE:
-            return [], [_UNPHYSICAL]
         faults = self._limits_broken(effect) or self._users_below(
             [effect.least_pressure[self._index[user.node]] for user in self.users]
         )
