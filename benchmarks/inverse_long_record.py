@@ -20,7 +20,8 @@ from l_town_readings import METERS, PUMP, SENSORS, TANK, simulate
 
 from leakopt import load
 from leakopt.hydraulics import perturbed
-from leakopt.network import load_network
+from leakopt.network import Network, load_network
+from leakopt.network.wntr_bridge.to_wntr import to_wntr
 
 SCENARIO = """\
 task: leak_inverse
@@ -31,6 +32,18 @@ readings:
   levels: {{file: levels.csv, unit: m}}
 noise: {{pressure: 0.01 m, flow: 0.5 m3/h}}
 """
+
+
+def through_wntr(network: Network, days: int) -> float:
+    """CPU seconds of `EpanetSimulator.run_sim`, without the import or building the model."""
+    import wntr
+
+    model = to_wntr(network)
+    model.options.time.duration, model.options.quality.parameter = days * 86400, "NONE"
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.process_time()
+        wntr.sim.EpanetSimulator(model).run_sim(str(Path(folder, "run")))
+        return time.process_time() - started
 
 
 def main() -> None:
@@ -66,7 +79,10 @@ def main() -> None:
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds, scale = used.ru_utime + used.ru_stime, 1e6 if sys.platform == "darwin" else 1e3
     print(f"{len(rows)} rows: {seconds:.1f} s and {used.ru_maxrss / scale:.0f} MB")
-    print(f"one EPANET run: {epanet:.2f} s; ratio {seconds / epanet:.1f}")
+    print(f"one EPANET run, toolkit in process: {epanet:.2f} s; ratio {seconds / epanet:.1f}")
+    if arguments.days <= 31:  # WNTR holds every node's results in memory
+        wntr = through_wntr(real, arguments.days)
+        print(f"one EPANET run, through WNTR: {wntr:.2f} s; ratio {seconds / wntr:.1f}")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from leakopt.estimation.model_error.parameters import Parameters
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.nuisance import NuisanceParameters
 from leakopt.estimation.observations import Observations
-from leakopt.estimation.pooling import Pools, affordable_pools
+from leakopt.estimation.pooling import LASTING_NOISE, Pools, affordable_pools
 from leakopt.estimation.readings.cycling import cycling_effect
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, Response, State, response_matrix
@@ -84,7 +84,9 @@ class Forward:
         groups = np.array_split(np.arange(len(states)), 1 if averaged else len(states))
         self.nuisance = NuisanceParameters(setup, self.observations, states, groups, averaged)
         if not averaged:  # errors of single rows average out over a pool
-            self.nuisance.deviations /= np.sqrt(self.pools.sizes)[:, None]
+            self.nuisance.deviations /= np.minimum(self.pools.sizes**0.5, 1 / LASTING_NOISE)[
+                :, None
+            ]
         self._deviations = noise.sensor_deviations(setup, record)
         self._spreads = [self._demand_noise(rows) for rows in groups]
         self.blocks = [self._block(rows, s) for rows, s in zip(groups, self._spreads, strict=True)]
@@ -284,7 +286,8 @@ class Forward:
     def shares(self, rows: np.ndarray) -> np.ndarray:
         """Per sensor, the variance of a block's reading over that of a single one."""
         counts = self.counts[rows].sum(axis=0)
-        return 1 / np.where(counts, counts, np.nan)
+        least = LASTING_NOISE**2 if self.pools.pooled and not self.averaged else 0.0
+        return np.maximum(1 / np.where(counts, counts, np.nan), least)
 
     def _block(self, rows: np.ndarray, spread: np.ndarray) -> Block:
         shares = self.shares(rows)

@@ -28,8 +28,9 @@ _NODES_SOLVED = 20_000
 _POOLS_IN_A_MEAN = 8
 _MOST_ENTRIES = 10_000_000  # of a sensitivity matrix
 _MOST_FEATURES = 12
-_FIRST_SAMPLE = 40
-_SURROGATE_ERROR = 0.3  # of the noise: in a row, and in the mean of a pool
+_FIRST_SAMPLE = 20
+LASTING_NOISE = 0.15  # of the noise, which no pool averages out: no solver or logger is so exact
+_SURROGATE_ERROR = 0.3  # of the noise
 
 
 def affordable_pools(setup: FitSetup, record: Observations, averaged: bool) -> int:
@@ -41,7 +42,7 @@ def affordable_pools(setup: FitSetup, record: Observations, averaged: bool) -> i
 
 
 class Pools:
-    """At most `most` pools. A record that has no more rows than that is left as it is."""
+    """A record of at most `most` rows is left as it is. A longer one gets half as many pools."""
 
     def __init__(self, setup: FitSetup, record: Observations, most: int) -> None:
         self.setup, self.record = setup, record
@@ -50,7 +51,7 @@ class Pools:
         self.members, self.typical = list(np.arange(count)[:, None]), list(range(count))
         if self.pooled:
             self._features = _features(setup, record)
-            self.members = _partition(self._features, most)
+            self.members = _partition(self._features, (most + 1) // 2)
             self.typical = [int(rows[_central(self._features[rows])]) for rows in self.members]
         self.sizes = np.array([len(rows) for rows in self.members])
         self.pool_of = np.empty(count, dtype=int)
@@ -99,8 +100,7 @@ class Pools:
             if len(simulated) < len(rows):
                 terms = _quadratic(self._features[rows[order]], len(simulated) // 2)
                 values[order], error = _regression(terms, np.array(simulated))
-                in_mean = np.sqrt(max(len(rows) / len(simulated) - 1, 1))
-                if not np.all(error * in_mean <= _SURROGATE_ERROR * deviations):
+                if not np.all(error <= _SURROGATE_ERROR * deviations):
                     wanted *= 2
                     continue
             values[order[: len(simulated)]] = simulated

@@ -84,6 +84,6 @@ def test_a_plan_that_fails_is_a_row(monkeypatch):
 
 
 def test_model_error_is_handed_to_the_steps():
-    settings, _ = settings_of(read_scenario(CHAIN | {"model_error": {"roughness": 0.05}}))
+    _, settings = settings_of(read_scenario(CHAIN | {"model_error": {"roughness": 0.05}}))
     assert settings.inverse.model_error.roughness == 0.05
     assert settings.placement.model_error.roughness == 0.05

@@ -108,7 +108,7 @@ class VarianceComponents:
 
         def score(logs: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient, _ = self._score(logs, grams, inside, outside)
-            widths = np.where(logs > 0, _ABOVE, _BELOW)
+            widths = np.array([_ABOVE if each > 0 else _BELOW for each in logs.tolist()])
             widths[0] = _ABOVE if self._stated else _BELOW
             return value + float(np.sum((logs / widths) ** 2)), gradient + 2 * logs / widths**2
 

@@ -20,6 +20,7 @@ _ODD_SENSOR = 5.0  # times the error of the typical sensor
 _MANY = 0.2  # of the candidates
 _BURST = 4.0  # times a large leak
 _MOVED = 0.1  # m
+_ROUNDING = 0.1  # of the stated or nominal noise
 _NAMED = 5
 
 
@@ -47,11 +48,11 @@ def doubts_of_no_leak(inversion: Inversion, found: Estimate, visibility: pd.Data
     doubts, search = [], found.search
     if search.stated and _is_inflated(found):
         doubts.append("neither leaks nor the stated noise explain the readings")
-    elif found.budget.deviations and not search.forward.signed:
+    elif found.budget.deviations and not search.forward.signed and _departs(found):
         doubts.append(
             "the readings differ from the model by more than noise, which can hide a leak"
         )
-    elif found.noise_level.persistent:
+    elif found.noise_level.persistent and _departs(found):
         doubts.append("errors that no leak explains repeat from row to row")
     if not search.stated and search.forward.sensors.pressures:
         errors = pd.DataFrame(found.errors[:, : len(search.forward.sensors.pressures)])
@@ -131,7 +132,7 @@ def _warn_of_model_error(inversion: Inversion, found: Estimate) -> None:
             "The result assumes an exact model, since these readings are too few to estimate its "
             "error. If it is not exact, the probabilities are too sure: set `model_error`."
         )
-    elif sizes and not found.search.forward.signed:
+    elif sizes and not found.search.forward.signed and _departs(found):
         logger.warning(
             "No allowed leaks explain the readings within the %s, so %s is estimated: %s. "
             "More leaks or a faulty sensor would look the same. Set `model_error`, calibrate the "
@@ -148,6 +149,14 @@ def _model_error_source(inversion: Inversion, found: Estimate) -> str:
     if stated := inversion.settings.model_error:
         return "stated" if any(stated.model_dump().values()) else "assumed exact"
     return "estimated" if found.budget.estimable else "assumed exact"
+
+
+def _departs(found: Estimate) -> bool:
+    """Whether the readings differ from the leak-free model by more than their rounding."""
+    forward = found.search.forward
+    deviations = noise.sensor_deviations(forward.setup, forward.record)
+    errors = (forward.record.values - forward.leak_free) / deviations
+    return bool(np.nanmean(errors**2) > _ROUNDING**2)
 
 
 def _is_inflated(found: Estimate) -> bool:

@@ -188,8 +188,9 @@ class GaussNewton:
             if moved.fit.misfit >= linearised.fit.misfit:
                 return linearised
             linearised = moved
-            # Marginalised model error blurs the rivals more than curvature does.
-            rivals = _RIVALS // 3 if self.forward.prior.size else _RIVALS
+            # Where each simulation is dear, most rivals are left to `polished`.
+            dear = self.forward.prior.size or self.forward.pools.pooled
+            rivals = _RIVALS // 3 if dear else _RIVALS
             linear = linearised.with_rivals(self.noise_level(linearised).variance, rivals)
         self._unsettled.append(linearised.fit)
         return linearised

@@ -15,6 +15,7 @@ from leakopt.tasks.leak_inverse.joint import caveats
 from leakopt.tasks.leak_inverse.joint.estimate import Estimate
 
 _NAMED = 20
+_WNTR_NODES = 2400  # solved for the check, over all its rows
 _LISTED_READINGS = 120_000  # of a longer record, fit.csv has evenly spaced rows
 
 
@@ -121,7 +122,8 @@ def _iterations(inversion: Inversion, found: Estimate) -> pd.DataFrame:
 def _fit_table(inversion: Inversion, found: Estimate) -> pd.DataFrame:
     forward, fit = found.search.forward, found.linearised.fit
     conditions = forward.conditions(fit.coefficients, fit.nuisance, fit.parameters)
-    pools = forward.observations.spread_rows(tables.WNTR_ROWS)
+    affordable = max(_WNTR_NODES // len(inversion.network.nodes), 2)
+    pools = forward.observations.spread_rows(min(tables.WNTR_ROWS, affordable))
     rows = [forward.pools.typical[pool] for pool in pools]
     wntr = tables.through_wntr(
         inversion, forward.record, rows, lambda wntr: [wntr.snapshot(conditions[k]) for k in pools]
