@@ -87,7 +87,7 @@ class Job(Generic[S]):
 
     def for_task(self, task: Task[Any], settings: Scenario) -> Job[Any]:
         """The job of a step that another task carries out."""
-        models = type(self.formulations)(task.models_file, settings.model, settings.model_options)
+        models = self.formulations.of_step(task.models_file, settings.model, settings.model_options)
         job: Job[Any] = self
         return replace(job, settings=settings, formulations=models)
 

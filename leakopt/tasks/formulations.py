@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 from leakopt.bundled import MODELS
@@ -55,6 +55,7 @@ class Formulations:
             )
         self._own = {name: _load(reference) for name, reference in replacements.items()}
         self._used: set[str] = set()
+        self._steps: dict[str, Self] = {}
         self._options = options or {}
         self._check_options()
         if self.edited:
@@ -71,6 +72,12 @@ class Formulations:
             raise InputError(f"it has no function '{name}'", file=self._file, remedy="Restore it.")
         return partial(self._build, key if key in self._own else name)
 
+    def of_step(self, models_file: str | None, replacements: Any, options: Options) -> Self:
+        """Those of a step that another task carries out. Kept, so that `unused` covers them."""
+        if (key := repr((models_file, replacements, options))) not in self._steps:
+            self._steps[key] = type(self)(models_file, replacements, options)
+        return self._steps[key]
+
     def unused(self) -> list[str]:
         """The user's formulations, and the edited functions, that no step has built."""
         unused = [_name_of(own) for key, own in self._own.items() if key not in self._used]
@@ -80,7 +87,7 @@ class Formulations:
                 reached = reached | more
             functions = defined.keys() - {model_digests.TOP_LEVEL}
             unused += sorted((self.edited & functions) - reached)
-        return unused
+        return unused + [name for step in self._steps.values() for name in step.unused()]
 
     def _check_options(self) -> None:
         takers = [*self._own.values(), *(self._built_in.values() if self.edited else ())]

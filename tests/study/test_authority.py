@@ -107,6 +107,7 @@ def test_a_sweep_saves_the_defaults_that_its_points_had(town):
     assert result.scenario["shortcuts"] is False and result.sweep["shortcut_decisions"][0] == 0
 
 
+@pytest.mark.slow
 def test_the_leak_formulations_share_an_instance(town):
     pytest.importorskip("pyscipopt")
     trials = {"random_leaks": 1, "flow": ["1 L/s", "2 L/s"]}
@@ -120,3 +121,12 @@ def test_a_fault_in_a_list_from_the_command_line_is_not_blamed_on_the_file():
     draft = read_scenario("bundled:flow-pipes", parse_assignments(["meters=[nowhere]"]))
     with pytest.raises(leakopt.InputError, match="^--set.*nowhere"):
         check_one(draft)
+
+
+def test_an_unused_model_in_a_guided_step_is_named(town):
+    trials = {"random_leaks": 1, "flow": ["1 L/s", "2 L/s"]}
+    chain = {"task": "guided_campaign", "network": "town.inp", "inverse": {"trials": trials}}
+    for method in ("goal", "spectral"):
+        campaign = {"method": method, "model": "models.py:fine", "resolution": 6}
+        warnings = leakopt.run(chain | {"campaign": campaign}).warnings
+        assert any("built your model fine" in text for text in warnings) == (method == "spectral")

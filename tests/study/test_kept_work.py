@@ -202,6 +202,7 @@ def test_a_failed_run_keeps_its_solver_logs_and_the_earlier_result(town):
         leakopt.run(town, out="out")
 
 
+@pytest.mark.slow
 def test_a_point_of_another_release_stays_until_it_is_replaced(town):
     study = town | {"resolution": 6, "sweep": {"model": ["models.py:fine"]}}
     point = Path("out", leakopt.run(study, out="out").sweep["folder"][0])
