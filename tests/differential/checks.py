@@ -110,7 +110,7 @@ def same_hydraulics(runs):
     (node, size), units = runs.case.leak, runs.town.units
     true = runs.record(units, runs.case.leak).heights
     with Simulator(load_network(runs.network(units))) as simulator:
-        leaking = Conditions(emitters={node: size / 1000})
+        leaking = Conditions(emitters={node: simulator.emitter_to_si(size * units.emitter)})
         states = simulator.extended([0, READ_AT[-1]], leaking, events=True)
     for state in states:
         lost = 1000 * (state.inflow - state.demand - state.leak - state.background).sum()
