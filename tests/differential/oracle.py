@@ -113,8 +113,12 @@ def _mark_if_full(project, tank):
 
 
 def _begin_stage(project, shut, dry):
-    for pipe in shut:
-        en.setlinkvalue(project, en.getlinkindex(project, pipe), en.STATUS, 0)
+    links = [en.getlinkindex(project, link) for link in shut]
+    for link in links:
+        en.setlinkvalue(project, link, en.STATUS, 0)
+    for control in range(1, en.getcount(project, en.CONTROLCOUNT) + 1):
+        if en.getcontrol(project, control)[1] in links:  # a stopped pump stays stopped
+            en.setcontrolenabled(project, control, 0)
     for index in (en.getnodeindex(project, node) for node in dry):
         for category in range(en.getnumdemands(project, index)):
             en.setbasedemand(project, index, category + 1, 0)
