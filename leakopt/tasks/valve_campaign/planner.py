@@ -17,6 +17,7 @@ from leakopt.tasks.valve_campaign.cuts.candidates import (
 )
 from leakopt.tasks.valve_campaign.cuts.information import informative_cuts, price
 from leakopt.tasks.valve_campaign.cuts.lookahead import Lookahead
+from leakopt.tasks.valve_campaign.cuts.ranking import shuffled_ties
 from leakopt.tasks.valve_campaign.cuts.safe_start import SafeStarts
 from leakopt.tasks.valve_campaign.cuts.simulation_loop import SimulationLoop
 from leakopt.tasks.valve_campaign.district import Cut, Part, Position
@@ -74,7 +75,8 @@ class Planner:
             return Choice(frozenset(), "optimal")  # unconnected networks need no valve shut
         search = replace(start_search(self.safety, position), ties=self.ties)
         if self.settings.method == "karger":
-            cuts = (item.cut for item in self.candidate_cuts.ranked(search.problem) if item.cut)
+            ranked = shuffled_ties(self.candidate_cuts.ranked(search.problem), self.ties)
+            cuts = (item.cut for item in ranked if item.cut)
             closed = next(filter(self._allowed(search, step), filter(search.accepts, cuts)), None)
             return search.choice(closed, "karger", heuristic=True)
         if self.settings.method == "lookahead":

@@ -163,6 +163,7 @@ class ValveCampaignSettings(Scenario, BalanceKeys):
     def idle_keys(self) -> dict[str, str | bool]:
         method, no_file = f"with `method: {self.method}`", "without `valves.file`"
         return {
+            "formulation": not isinstance(self.model, dict | None) and "with a `model` of your own",
             "effort": self.method != "lookahead" and method,
             "samples": self.method == "mip" and method,
             "max_rejections": self.method == "karger" and method,

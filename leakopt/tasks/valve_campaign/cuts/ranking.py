@@ -6,7 +6,9 @@ of least bound, so it finds every bond that scores below the least bound that it
 """
 
 import math
+import random
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +54,15 @@ def ranked_bonds(problem: ValveBisection, levels: Sequence[Level]) -> Iterator[R
             return
         if not marked:
             yield Ranked(complete_below, incomplete=width == _BEAMS[-1])
+
+
+def shuffled_ties(ranked: Iterable[Ranked], rng: random.Random | None) -> Iterator[Ranked]:
+    """The same order, but at random among equal scores if there is an `rng`."""
+    if rng is None:
+        yield from ranked
+        return
+    for _, equal in groupby(ranked, key=lambda item: round(item.score, 10)):
+        yield from sorted(equal, key=lambda _: rng.random())
 
 
 def cheap_bonds(problem: ValveBisection, levels: Sequence[Level], count: int) -> list[Cut]:

@@ -2,10 +2,9 @@
 
 import heapq
 import math
-import random
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import filterfalse, groupby, islice
+from itertools import filterfalse, islice
 from operator import itemgetter
 
 import networkx as nx
@@ -20,7 +19,7 @@ from leakopt.tasks.valve_campaign.cuts.candidates import (
     gentle_candidates,
 )
 from leakopt.tasks.valve_campaign.cuts.diagram import Level, bond_diagram
-from leakopt.tasks.valve_campaign.cuts.ranking import Ranked, ranked_bonds
+from leakopt.tasks.valve_campaign.cuts.ranking import Ranked, ranked_bonds, shuffled_ties
 from leakopt.tasks.valve_campaign.cuts.reduction import within_block
 from leakopt.tasks.valve_campaign.district import Cut
 from leakopt.tasks.valve_campaign.safety import Safety
@@ -57,7 +56,7 @@ class SafeStarts:
         streams += [self._ranked(mesh, problem) for mesh, problem in meshes.items()]
         ranked: Iterable[Ranked] = heapq.merge(*streams, key=lambda item: item.score)
         complete = True
-        for score, cut, incomplete in _shuffled(ranked, search.ties) if search.ties else ranked:
+        for score, cut, incomplete in shuffled_ties(ranked, search.ties):
             search.raise_bound(score if complete else None)
             complete &= not incomplete
             if meshes and len(search.rejected) >= self._settings.max_rejections:
@@ -106,9 +105,3 @@ class SafeStarts:
         index, valves = hydraulics.simulator.link_index, self._district.valves
         through = {name: float(flow[index[valve.link]]) for name, valve in valves.items()}
         return gentle_candidates(self._district, through, self._settings.seed)
-
-
-def _shuffled(ranked: Iterable[Ranked], rng: random.Random) -> Iterator[Ranked]:
-    """The same order, but at random among equal scores."""
-    for _, equal in groupby(ranked, key=lambda item: round(item.score, 10)):
-        yield from sorted(equal, key=lambda _: rng.random())
