@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import pandas as pd
@@ -30,6 +31,7 @@ class Action(NamedTuple):
     outcomes: tuple[str, ...] = ()
     reads_flow: bool = False
     adds_up: bool = False  # several rows for one ID are several meters
+    aliases: Mapping[str, str] = MappingProxyType({})  # other names for some of `ids`
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,9 @@ def read_log(path: Path, actions: Mapping[str, Action]) -> list[LoggedStage]:
     if not path.exists() or (path.is_file() and path.stat().st_size == 0):
         return []
     table = read_table(path, COLUMNS[:-1], allow_empty=True)
-    every_id = dict.fromkeys(name for action in actions.values() for name in action.ids)
+    every_id = dict.fromkeys(
+        name for action in actions.values() for name in (*action.ids, *action.aliases)
+    )
     names = table.ids("id", every_id, "node, link or valve")
     texts = (table.text(column) for column in ("stage", "action", "outcome", "unit"))
     rows = zip(table.lines, names, table.numbers("flow", gaps=True), *texts, strict=True)
@@ -74,7 +78,7 @@ def read_log(path: Path, actions: Mapping[str, Action]) -> list[LoggedStage]:
         try:
             if not stage.isdecimal():
                 raise InputError(f"the stage is '{stage}'", remedy="Number stages 0, 1, 2, ...")
-            action = _known_action(actions, verb := verb.lower(), name)
+            action, name = _known_action(actions, verb := verb.lower(), name)
             value = _value(verb, action, outcome.lower(), flow, unit)
             if not (action.reads_flow or math.isnan(flow)):
                 logger.warning(
@@ -99,14 +103,14 @@ def some_of(names: Sequence[str], shown: int | None = 12) -> str:
     return ", ".join(names[:shown]) + (", ..." if shown and len(names) > shown else "")
 
 
-def _known_action(actions: Mapping[str, Action], verb: str, name: str) -> Action:
+def _known_action(actions: Mapping[str, Action], verb: str, name: str) -> tuple[Action, str]:
     if verb not in actions:
         raise InputError(f"'{verb}' is no action", remedy=f"Use one of: {', '.join(actions)}.")
     action = actions[verb]
-    if name not in action.ids:
+    if name not in action.ids and (name := action.aliases.get(name, name)) not in action.ids:
         remedy = did_you_mean(name, action.ids)
         raise InputError(f"there is no {action.kind} '{name}'", remedy=remedy)
-    return action
+    return action, name
 
 
 def _value(verb: str, action: Action, outcome: str, flow: float, unit: str) -> float | str | None:

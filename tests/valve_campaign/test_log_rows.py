@@ -82,3 +82,9 @@ def test_the_sheet_of_an_unsafe_stage_says_so(tmp_path):
     )
     found = first_stage(tmp_path, inp, "ab,a", "RS")
     assert found.sheet["note"][0].startswith("UNSAFE: Pressure falls below zero")
+
+
+def test_a_log_may_name_a_valve_by_its_place(advice, tmp_path):
+    (tmp_path / "v.csv").write_text("Valve ID,link,node\nGate,q0,c0\nOther,q1,c1\n")
+    rows = INFLOW, demand(4), "1,close,q0@c0,stuck,,,"
+    assert "Stuck valves: Gate (open)." in advice(*rows, valves={"file": tmp_path / "v.csv"}).lines

@@ -37,7 +37,10 @@ class _Campaign(FieldState):
 
 def _actions(district: District) -> dict[str, Action]:
     """Inoperable valves count too: one that stuck may have been added to them since."""
-    valve = Action("valve", [valve.id for valve in district.all_valves], ("done", "stuck"))
+    by_place = {f"{v.link}@{v.node}": v.id for v in district.all_valves if v.node}
+    valve = Action(
+        "valve", [v.id for v in district.all_valves], ("done", "stuck"), aliases=by_place
+    )
     return {
         "close": valve,
         "open": valve,
