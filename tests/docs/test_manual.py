@@ -25,6 +25,7 @@ def steps(page):
     return [block for block in blocks if block[1] or block[0] in ("sh", "python")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if steps(page)], ids=lambda page: page.stem
 )

@@ -42,6 +42,7 @@ READER = """<script>addEventListener("load", () => {
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
+@pytest.mark.slow
 def test_every_kind_of_page_works_in_chromium_without_a_console_error(results, tmp_path):
     sought = NODES[2]
     reader = READER.replace("SOUGHT", json.dumps(sought).replace("<", r"\x3c"))
