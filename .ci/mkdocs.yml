@@ -37,7 +37,7 @@ nav:
       - calibration.md
       - guided-campaign.md
   - Research: [own-model.md, solvers.md, studies.md]
-  - Results: [results.md, reports.md, gis.md, troubleshooting.md]
+  - Results: [results.md, reports.md, gis.md, troubleshooting.md, upgrading.md]
   - Benchmarks:
       - benchmarks.md
       - benchmarks/flow.md
