@@ -78,7 +78,7 @@ def _warn(watched: Watched, timeline: Timeline) -> None:
     if not state.statistics:
         logger.warning(
             "The record is too short for any alarm: the noise is learnt from the first %d days, "
-            "and from at least %d periods in a row.",
+            "and from at least %d periods in a row in which the model supplies the sensors.",
             *(WARM_UP_DAYS, WARM_UP_PERIODS),
         )
     for periods, what in (

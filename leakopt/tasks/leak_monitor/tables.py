@@ -24,6 +24,7 @@ _WORDS = {
     "customer": "customer",
     "demand": "demand category",
     "sensor": "sensor",
+    "head": "source head",
 }
 
 
@@ -194,7 +195,7 @@ class Tables:
     def _possible(self, leak: Leak, flow: float) -> list[str]:
         sources, belief = self._sources, leak.event.belief
         chances, named = softmax(belief).sum(axis=0), {}
-        for kind in ("sensor", "valve", "customer", "demand"):
+        for kind in ("sensor", "valve", "customer", "demand", "head"):
             among = np.where(sources.kinds == kind, chances, 0)
             if among.sum() >= _POSSIBLE:
                 named[kind] = f"{_WORDS[kind]} {sources.names[int(among.argmax())]}".strip()

@@ -11,7 +11,7 @@ TYPICAL_GROWTH = 60.0  # days for a growing leak to reach a typical size
 _BENDING = 1.0  # how much the rate of growth changes within a leak's own age
 _WANDER = 0.003  # of a burst's size, per square root of a day
 _UNKNOWN_SIZE = 0.3  # of an old event's size, which its end reveals
-_FICKLE = {"leak": 0.0, "valve": 0.1, "customer": 0.2, "demand": 0.2, "sensor": 1.0}
+_FICKLE = {"leak": 0.0, "valve": 0.1, "customer": 0.2, "demand": 0.2, "head": 0.2, "sensor": 1.0}
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,14 @@ from leakopt.tasks.leak_monitor.detection.tracker import Tracker
 from leakopt.tasks.leak_monitor.settings import DAY
 
 WARM_UP_DAYS, WARM_UP_PERIODS = 14, 7
-_MOST_TURNS, _MOST_RIVALS, _MOST_SETTLINGS = 3, 2, 2
+_MOST_TURNS, _MOST_RIVALS, _MOST_SETTLINGS = 4, 2, 2
 _FRESH, _REVIEW_EVERY, _YOUNG = 3, 7, 28  # periods
 _LEARN_EVERY = 4
 _CHANGE_ODDS = 4.0  # ln; a change in a known event raises no alarm, so less evidence will do
 _RIVAL_SHARE = 0.4  # of the best ln odds, for a known event to be tried in a new one's place
 _HYSTERESIS = 3.0
+_REPAIR_START, _BURST_START = 2.5, 1.2  # factors on the gain in ln likelihood
+_FALLING = 0.8
 _DOUBTFUL = 1.5  # ln odds; with no evidence at all they are about 0.5
 _SURPRISING = 2.0
 _ECHO = 0.3  # of a leak's size
@@ -61,8 +63,15 @@ class Monitor:
             tracker.relinearise()
             self._prune(due)
         for event in due:
-            if event.alarm is None and event.is_leak and event in tracker.terms:
-                statistic = max(statistic, self._test(event, threshold))
+            untested = event.is_leak or now - event.found <= _REVIEW_EVERY
+            if (
+                event.alarm is None
+                and untested
+                and event.repaired is None
+                and event in tracker.terms
+            ):
+                leak = self._test(event, threshold)
+                statistic = max(statistic, leak) if event.is_leak else statistic
         state.statistics[now] = (statistic, threshold)
         fit = tracker.fit
         tracker.record_flows()
@@ -82,6 +91,7 @@ class Monitor:
 
     def _explain(self, threshold: float) -> Scan:
         tracker = self._tracker
+        tried: list[Event] = []
         for _ in range(_MOST_TURNS):
             fit = tracker.fit
             found = scan(fit, self._sources)
@@ -91,15 +101,28 @@ class Monitor:
                 kind, amplitudes = str(self._sources.kinds[source]), np.zeros(self._state.count)
                 new = Event(source, sign, kind, [change], self._now, amplitudes)
                 options.append(revised(new, tracker.window, self._sources, list(fit.terms), None))
-            best = max(options, key=lambda option: option.score, default=None)
-            if best is None or best.score < fit.log_evidence + 1:
+            gains = [
+                (each.score - fit.log_evidence)
+                * (1 if each.of in tried else self._head_start(each))
+                for each in options
+            ]
+            if max(gains, default=0) < 1:
                 break
-            event = self._adopt(best)
+            best = options[int(np.argmax(gains))]
+            tried.append(event := self._adopt(best))
             for _ in range(_MOST_SETTLINGS):
                 if not tracker.relinearise(rebuild=True):
                     break
                 self._review([event])
         return found
+
+    def _head_start(self, option: Revision) -> float:
+        """Head loss is convex, so a repair or a burst's second day fits only once relinearised."""
+        if option.of not in self._tracker.terms:
+            return 1.0
+        if option.of.is_leak and option.event.amplitudes[-1] < _FALLING * option.of.amplitudes[-1]:
+            return _REPAIR_START
+        return _BURST_START if self._now - option.of.onset < _FRESH else 1.0
 
     def _changes(self, found: Scan, left_out: Sequence[Event]) -> list[Revision]:
         """The known events that might account for what the scan found, each revised to do so."""
@@ -154,7 +177,7 @@ class Monitor:
             self._adopt(rival) if rival and margin < 0 else tracker.refit()
             return found.leak
         convincing = min(found.leak - threshold, margin - _HYSTERESIS, share - np.log(0.5)) > 0
-        running = event.end is None and event.amplitudes[-1] > 0
+        running = event.is_leak and event.end is None and event.amplitudes[-1] > 0
         if convincing and running and not self._is_echo(event):
             self._raise(event, found.leak)
         return found.leak

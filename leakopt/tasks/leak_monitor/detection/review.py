@@ -200,6 +200,7 @@ def weigh_places(event: Event, placing: Placing, window: Window, sources: Source
     """Renew the event's belief: the prior, what it remembers, and the window's evidence."""
     first, count = window.clock.first, len(window.rows)
     plain = placing.log_likelihoods()
+    plain[:, sources.is_impossible(placing.score / (placing.information + 1e-2))] = plain.min()
     likelihoods = _CERTAINTY * plain
     whether = [special.logsumexp(sources.log_rates + each) for each in (plain, likelihoods)]
     likelihoods += whether[0] - whether[1]  # only the place is in more doubt

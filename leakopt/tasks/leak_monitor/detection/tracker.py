@@ -173,10 +173,13 @@ class Tracker:
         amplitudes = event.amplitudes[self.clock.first :]
         columns = window.pooled(amplitudes[:, None, None] * np.diag(self.sources.scales))
         weighted = fit.times(columns)
-        observed = np.linalg.pinv(columns.T @ weighted, 1e-13) @ (fit.residual @ weighted)
-        fitted = window.mean_signatures(amplitudes)[:, event.source]
-        both = amplitudes[-1] * np.array([observed * self.sources.scales, fitted])
-        return np.where(window.used[-1], [*both, window.noise.deviations], np.nan)
+        gram, score = columns.T @ weighted, fit.residual @ weighted
+        fitted = window.mean_signatures(amplitudes)[:, event.source] / self.sources.scales
+        # Each sensor as the others predict it, since what they share is demand, not evidence.
+        information = np.where(window.used.any(axis=0), np.diag(gram), np.nan)
+        observed = fitted + (score - gram @ fitted) / information
+        both = np.array([observed, fitted, information**-0.5])
+        return np.asarray(amplitudes[-1] * both * self.sources.scales)
 
     def likeness(self, one: int, other: int) -> float:
         """The cosine between two sources' signatures, in units of the noise."""

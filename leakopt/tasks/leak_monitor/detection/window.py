@@ -19,7 +19,7 @@ _NEWEST_BLOCKS, _BLOCKS_OF_A_LENGTH, _OLDEST_BLOCKS = 4, 2, 4
 _LONGEST_BLOCK = 16.0  # days
 _OFFSET = 10.0  # in a source's units: only changes count
 _SEASON, _SEASON_DAYS, _OWN_SEASON = 0.2, 90.0, 0.3  # Matern 3/2; a category's own share of it
-_WEATHER_DAYS = 4.0
+_WEATHER_DAYS, _HABIT_DAYS = 4.0, 30.0  # how long demand, and the pumps' timing, stay unusual
 _DRIFT_DAYS = 60.0  # after which drift is as large as a period's noise
 _DEMAND_DRIFT = 0.05  # of a junction's demand, per square root of a year
 # Shares of an event's effect on a sensor: always, in each period, and of a change within a period.
@@ -168,18 +168,25 @@ class Window:
         walk = means.T @ np.minimum(since[:, None], since) @ means
         scaled = np.sqrt(3) * apart / _SEASON_DAYS
         season = _SEASON**2 * means.T @ ((1 + scaled) * np.exp(-scaled)) @ means
+        habit = means.T @ np.exp(-apart / _HABIT_DAYS) @ means
         weather = means.T @ np.exp(-apart / _WEATHER_DAYS) @ means
 
         by_factor = np.array([row.by_factor for row in self.rows])
         by_factor = np.add.reduceat(self.shares[..., None] * by_factor, clock.knots)
+        by_timing = np.array([row.by_timing for row in self.rows])
         common = by_factor.sum(axis=2, keepdims=True)
         # Differences show only a part of noise that persists for days.
         hidden = 1 / (1 - np.exp(-np.median(np.diff(clock.middles)) / _WEATHER_DAYS))
         for columns, kernel in (
             (np.concatenate([common, _OWN_SEASON * by_factor], axis=2), season),
             (noise.demand_factors(by_factor), hidden * weather),
+            (np.add.reduceat(self.shares[..., None] * by_timing, clock.knots), habit),
         ):
-            flat = columns.reshape(-1, columns.shape[2])
+            flat = (
+                columns.reshape(self.used.size, -1)
+                if columns.size
+                else np.zeros((self.used.size, 0))
+            )
             covariance += (flat @ flat.T).reshape(covariance.shape) * kernel[:, None, :, None]
         drift = noise.covariance / max(_DRIFT_DAYS, 20 * np.median(np.diff(clock.middles)))
         drift = drift + _DEMAND_DRIFT**2 / 365 * self.rows[-1].demand_covariance
@@ -197,7 +204,9 @@ class Window:
     def _add_white(
         self, covariance: np.ndarray, loudness: np.ndarray, effects: Sequence[Effect]
     ) -> None:
-        by_duty = DUTY_DEVIATION * np.array([row.by_duty for row in self.rows])
+        by_duty = np.array(
+            [np.hstack([DUTY_DEVIATION * r.by_duty, r.by_timing]) for r in self.rows]
+        )
         white = loudness[:, None, None] * self.noise.covariance + by_duty @ by_duty.swapaxes(1, 2)
         sensors = np.arange(white.shape[1])
         for amplitudes, signature in effects:
@@ -209,13 +218,15 @@ class Window:
         white *= self.shares[:, :, None] * self.shares[:, None, :]
         blocks = np.arange(len(self.lengths))
         covariance[blocks, :, blocks] += np.add.reduceat(white, self.clock.knots)
-        if len(tanks := np.flatnonzero(np.diag(self.noise.storage))):
+        if len(least := self.rows[-1].stored ** 2):
+            # Pumps that keep in step with the day hide it, until a leak puts them out of step.
+            tanks = np.arange(-len(least), 0)
+            storage = self.noise.storage[np.ix_(tanks, tanks)]
+            storage += np.diag(np.maximum(least - np.diag(storage), 0))
             # An error in a tank's contents enters one period's balance, and leaves with the next.
             shares = np.eye(len(blocks))[self.block_of][..., None] * self.shares[:, None, tanks]
             edges = np.diff(shares, axis=0, prepend=0, append=0)
-            stored = np.einsum(
-                "tai,tbj,ij->aibj", edges, edges, self.noise.storage[np.ix_(tanks, tanks)]
-            )
+            stored = np.einsum("tai,tbj,ij->aibj", edges, edges, storage)
             covariance[np.ix_(blocks, tanks, blocks, tanks)] += stored
 
 

@@ -26,6 +26,7 @@ _LEVEL_SHARE = 0.3  # of a tank's range: how far a level may be from that in the
 _FAR = 0.06  # a step in the demand that calls for another solve
 _CALIBRATION_STEPS, _LONGEST_STEP, _REWEIGHTINGS = 5, 0.5, 4
 _OFFSETS = (1.0, 3.0, 10.0, 30.0, 100.0)  # multiples of the rough pressure noise
+_HALF_DAY = 43200
 _serials = count()
 
 
@@ -45,7 +46,9 @@ class Row:
     by_error: np.ndarray
     by_factor: np.ndarray
     by_duty: np.ndarray
+    by_timing: np.ndarray
     by_level: np.ndarray
+    stored: np.ndarray  # per tank: the deviation of its contents at the period's end, as a flow
     demand_covariance: np.ndarray  # if each junction's demand had a deviation of 100 %
     unit_flows: np.ndarray
 
@@ -91,6 +94,13 @@ class LinearisedModel:
         change = period.values - slopes["value"] + slopes["category"] @ point.factors
         for pipe, amplitude in leaks:
             change += amplitude * signatures[:, pipe].astype(float)
+        tanks, known = self.hydraulics.simulator.tanks, period.parts[0][1]
+        # The shorter a row, the more it says about the levels within it.
+        swings = self.hydraulics.swings * np.where(
+            [tank in known.tank_levels for tank in tanks], min(known.interval / _HALF_DAY, 1), 1
+        )
+        stored = swings * [tank.area for tank in tanks.values()] / (period.end - period.start)
+        by_timing = mixture.by_timing(swings)
         return Row(
             next(_serials),
             change,
@@ -98,7 +108,9 @@ class LinearisedModel:
             self.prior.slopes(slopes, len(change)).astype(np.float32),
             slopes["category"],
             mixture.by_duty,
+            by_timing,
             slopes["level"],
+            stored,
             slopes["demand"] @ slopes["demand"].T,
             self.sources.unit_flows(slopes),
         )

@@ -9,12 +9,14 @@ from leakopt.errors import SimulationError
 from leakopt.estimation.model_error.parameters import Parameters, applied
 from leakopt.estimation.observations import Sensors
 from leakopt.hydraulics import Conditions, Simulator, response_matrix
-from leakopt.tasks.leak_monitor.model.operation import Switch, switches_of
+from leakopt.tasks.leak_monitor.model.operation import Switch, own_run, swings_of, switches_of
 from leakopt.tasks.leak_monitor.periods import Period
 
 Slopes = dict[str, np.ndarray]  # a row per sensor. "value" is the readings themselves
 
-_BY = ("emitter", "demand", "category", "roughness", "diameter", "setting")
+# Deviations of the covariance in time between a status and the ln demand, or a level in swings.
+_WITH_DEMAND, _WITH_LEVEL = 0.1, 0.2
+_BY = ("head", "emitter", "demand", "category", "roughness", "diameter", "setting")
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,26 @@ class Mixture:
         columns = [np.nan_to_num(each["value"]) if each else none for each in self.switched]
         return np.reshape(columns, (-1, len(none))).T
 
+    def by_timing(self, swings: np.ndarray) -> np.ndarray:
+        """Unit errors for when the switches act: at high or low demand, at high or low levels."""
+        columns = [np.zeros((len(self.usual["value"]), 0))]
+        read = {name: np.zeros_like(self.usual[name]) for name in ("category", "level")}
+        for each in (each or read for each in self.switched):
+            columns += [
+                _WITH_DEMAND * each["category"].sum(axis=1),
+                _WITH_LEVEL * each["level"] * swings,
+            ]
+        if len(swings) > 1:  # the flow between tanks follows their levels hour by hour
+            by_level = self.usual["level"]
+            columns.append(_WITH_LEVEL * swings * (by_level - by_level.mean(axis=1, keepdims=True)))
+        return np.column_stack(columns)
+
 
 class Hydraulics:
     def __init__(self, simulator: Simulator, sensors: Sensors) -> None:
         self.simulator, self.sensors = simulator, sensors
-        self.switches = switches_of(simulator)
+        run = own_run(simulator)
+        self.switches, self.swings = switches_of(simulator, run), swings_of(simulator, run)
 
     def first_point(self) -> Point:
         duties = np.array([switch.duty for switch in self.switches])

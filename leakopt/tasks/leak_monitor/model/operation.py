@@ -4,15 +4,17 @@ A leak changes how long they run. So a period is modelled as a mixture of the ne
 such group of links in its two states, and the share of the time, the duty, is fitted.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from leakopt.errors import SimulationError
-from leakopt.hydraulics import Simulator
+from leakopt.hydraulics import Simulator, State
 
 _WEEK = 7 * 86400
 _SAMPLES = 169
+_LEAST_SWING = 0.05
 _TOGETHER = 0.02  # links that disagree for less of the time are switched as one
 
 
@@ -26,17 +28,28 @@ class Switch:
         return {link: not status for link, status in self.usual.items()}
 
 
-def switches_of(simulator: Simulator) -> list[Switch]:
+def own_run(simulator: Simulator) -> list[State]:
+    """Evenly spaced states from up to a week of the model as it is."""
+    if not (simulator.tanks or simulator.arrays.logic.by_feedback):
+        return [simulator.snapshot()]
+    try:
+        return simulator.extended(np.linspace(0, min(simulator.duration or _WEEK, _WEEK), _SAMPLES))
+    except SimulationError:
+        return [simulator.snapshot()]
+
+
+def swings_of(simulator: Simulator, run: Sequence[State]) -> np.ndarray:
+    """The standard deviation of each tank's level, and no less than a twentieth of its range."""
+    ranges = np.array([tank.max_level - tank.min_level for tank in simulator.tanks.values()])
+    levels = [state.pressures(simulator.tanks) for state in run]
+    return np.maximum(np.std(levels, axis=0), _LEAST_SWING * ranges)
+
+
+def switches_of(simulator: Simulator, run: Sequence[State]) -> list[Switch]:
     arrays, logic = simulator.arrays, simulator.arrays.logic
     links = sorted(logic.by_feedback)
     if not links:
         return []
-    try:
-        run = simulator.extended(
-            np.linspace(0, simulator.duration or _WEEK, _SAMPLES) % (_WEEK + 1)
-        )
-    except SimulationError:
-        run = [simulator.snapshot()]
     status = np.array([state.status[links] for state in run])
     usual = status.mean(axis=0) >= 0.5
     groups: list[list[int]] = []

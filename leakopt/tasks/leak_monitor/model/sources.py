@@ -63,7 +63,8 @@ class Sources:
             "valve": arrays.link_ids,
             "customer": [network.junctions[i] for i in self._customers],
             "demand": simulator.demand_categories,
-            "sensor": sensors.names[: sensors.metered],
+            "sensor": [*sensors.names[: sensors.metered], *simulator.tanks],
+            "head": simulator.reservoirs,
         }
         self.names = [name for each in names.values() for name in each]
         self.kinds = np.repeat(list(names), [len(each) for each in names.values()])
@@ -84,9 +85,15 @@ class Sources:
                 _DEMAND_JUMP * slopes["demand"][:, self._customers],
                 _CATEGORY_JUMP * slopes["category"],
                 self._sensors,
+                _SENSOR_JUMP * slopes["level"],
+                _SENSOR_JUMP * slopes["head"],
             ],
             dtype=np.float32,
         )
+
+    def is_impossible(self, amplitudes: np.ndarray) -> np.ndarray:
+        """By source: no customer can stop drawing more than it draws, within the model's error."""
+        return np.asarray((self.kinds == "customer") & (amplitudes * _DEMAND_JUMP < -2))
 
     def emitters(self, leaks: Iterable[tuple[int, float]]) -> dict[str, float]:
         """For (pipe, amplitude) pairs."""
