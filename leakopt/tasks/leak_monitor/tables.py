@@ -86,7 +86,7 @@ class Tables:
             event, link = leak.event, self._network.links[leak.report.pipe]
             by_node = self._by_node([leak])
             start, end = self._span(event)
-            last = -1 if event.end is None else max(event.end - 1, event.onset)
+            flow = leak.flows[-1 if event.end is None else slice(max(event.end - 2, 0), None)].max()
             rows.append(
                 [
                     number,
@@ -96,11 +96,11 @@ class Tables:
                         self._stamp(t)
                         for t in (min(start, leak.report.time), leak.report.time, end)
                     ),
-                    1000 * leak.flows[last],
+                    1000 * flow,
                     self._probability(event),
                     "burst" if event.changes[0].shape == "step" else "gradual",
                     float(leak.flows @ self._lengths),
-                    "; ".join(self._possible(leak, leak.flows[last])),
+                    "; ".join(self._possible(leak, flow)),
                 ]
             )
         return pd.DataFrame(rows, columns=[*_EVENTS, "onset", "lost_m3", "possible"])
@@ -123,7 +123,7 @@ class Tables:
         rows = [
             (number, self._stamp(self._periods[at].start), 1000 * leak.flows[at])
             for number, leak in enumerate(self.leaks, 1)
-            for at in np.flatnonzero(leak.flows)
+            for at in np.flatnonzero(leak.flows).tolist()
         ]
         return pd.DataFrame(rows, columns=["event", "time", "flow_lps"])
 

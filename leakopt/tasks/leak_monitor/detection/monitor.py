@@ -27,12 +27,13 @@ _LEARN_EVERY = 4
 _CHANGE_ODDS = 4.0  # ln; a change in a known event raises no alarm, so less evidence will do
 _RIVAL_SHARE = 0.4  # of the best ln odds, for a known event to be tried in a new one's place
 _HYSTERESIS = 3.0
+_SPLIT = 6.0  # ln odds that two like leaks need over one, whose signature is never exact
 _REPAIR_START, _BURST_START = 2.5, 1.2  # factors on the gain in ln likelihood
 _FALLING = 0.8
 _DOUBTFUL = 1.5  # ln odds; with no evidence at all they are about 0.5
 _SURPRISING = 2.0
 _ECHO = 0.3  # of a leak's size
-_ALIKE = 0.7  # the cosine between two signatures, for an alarm to be one that was withdrawn
+_ALIKE = 0.7  # the cosine between two signatures that may be one leak's
 
 
 class Monitor:
@@ -171,6 +172,8 @@ class Monitor:
         rival = max(self._changes(found, [event]), key=lambda each: each.score, default=None)
         own = self._revised(event)
         margin = own.score - rival.score if rival else np.inf
+        if rival and rival.of.is_leak and tracker.likeness(rival.of.source, event.source) > _ALIKE:
+            margin -= _SPLIT
         share = logsumexp(event.belief[0, : self._sources.pipe_count]) - logsumexp(event.belief)
         if margin < 0 or found.total < threshold - _HYSTERESIS:
             self._state.events.remove(event)

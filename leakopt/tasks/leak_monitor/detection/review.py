@@ -116,7 +116,10 @@ def retime(
         return float(-left / 2 - np.log(np.diag(root)).sum() - _price(timing)), amplitudes
 
     def best(options: list[Timing]) -> Timing:
-        return max(options, key=lambda timing: solved(timing)[0]) if options[1:] else options[0]
+        """The first stays unless it is beaten: within a long block all dates fit alike."""
+        scores = [solved(timing)[0] for timing in options]
+        scores[0] += _STAYS
+        return options[int(np.argmax(scores))]
 
     last, knots = clock.first + len(clock.starts) - 1, (clock.knots + clock.first).tolist()
     changes, end = event.changes, event.end

@@ -22,7 +22,7 @@ from leakopt.tasks.leak_monitor.periods import Period
 from leakopt.tasks.leak_monitor.settings import DAY
 
 _STALE, _STALE_SIZE = 10.0, 0.7  # noise deviations, and typical leaks, by which a period is off
-_SHARP = 5  # periods
+_SHARP = 3  # periods, for which each is still a block of its own
 _LARGEST = 100.0  # typical leaks, beyond which the simulator is not asked
 
 

@@ -9,6 +9,7 @@ from leakopt.errors import SimulationError
 from leakopt.estimation.model_error.parameters import Parameters, applied
 from leakopt.estimation.observations import Sensors
 from leakopt.hydraulics import Conditions, Simulator, response_matrix
+from leakopt.hydraulics.sensitivity.parameters import Parameter
 from leakopt.tasks.leak_monitor.model.operation import Switch, own_run, swings_of, switches_of
 from leakopt.tasks.leak_monitor.periods import Period
 
@@ -16,7 +17,15 @@ Slopes = dict[str, np.ndarray]  # a row per sensor. "value" is the readings them
 
 # Deviations of the covariance in time between a status and the ln demand, or a level in swings.
 _WITH_DEMAND, _WITH_LEVEL = 0.1, 0.2
-_BY = ("head", "emitter", "demand", "category", "roughness", "diameter", "setting")
+_BY: tuple[Parameter, ...] = (
+    "head",
+    "emitter",
+    "demand",
+    "category",
+    "roughness",
+    "diameter",
+    "setting",
+)
 
 
 @dataclass(frozen=True)

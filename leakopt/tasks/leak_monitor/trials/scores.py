@@ -73,7 +73,7 @@ class Scoring:
 
     def matches(self, reports: Sequence[Report]) -> pd.DataFrame:
         """A row per report, then per leak that was missed. `leak` counts from 1."""
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             (number, outcome, None if at is None else at + 1, *self._details(report, at), euros)
             for number, report, (outcome, at, euros) in zip(
                 range(1, len(reports) + 1), reports, self._outcomes(reports), strict=True

@@ -170,7 +170,8 @@ def _means(
         )
         return np.concatenate(parts)
 
-    times, values, clock = [], [], 0.0
+    values: list[np.ndarray] = []
+    times, clock = [], 0.0
     for stage, states in zip(stages, simulator.stages(stages), strict=True):
         times += [clock + state.time - stage.time for state in states]
         values += map(read, states)
