@@ -117,7 +117,8 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
 
 def _search(inversion: Inversion, errors: Survey) -> tuple[GaussNewton, Linearisation]:
     inversion.progress("Placing leaks", 0, 1)
-    search = GaussNewton(inversion, errors.forward)
+    contradicted = bool(errors.budget.deviations) or errors.budget.noise_scale > 1
+    search = GaussNewton(inversion, errors.forward, contradicted)
     linearised = search.best(
         search.without_leaks(roughly=bool(errors.starts and errors.starts[0].support)),
         len(errors.budget.leaks),

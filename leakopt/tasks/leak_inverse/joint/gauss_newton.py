@@ -26,6 +26,7 @@ _MOST_STEPS = 20
 _RIVALS = 6  # simulated for each leak before the MIP looks again
 _WORTH_MOVING = 0.5  # in variances
 _NEARLY_EXACT = 0.02  # of the variance
+_SMALL_PART = 0.1
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -44,8 +45,23 @@ def most_leaks(inversion: Inversion, freedom: int) -> int:
     return min(inversion.settings.max_leaks or DEFAULT_MAX_LEAKS, max((freedom - 1) // 2, 1))
 
 
+def _has_trickle(at: Linearisation) -> bool:
+    """Whether a leak is both smaller than a typical one and a small part of what the readings show.
+
+    Errors that were not foreseen are not normal, and their tails pass for such leaks.
+    """
+    raw, support = at.raw, at.fit.support
+    sizes = at.fit.coefficients[support]
+    effects = sizes * np.linalg.norm(raw.response[:, support], axis=0)
+    small = sizes < raw.typical * raw.largest[support]
+    return bool(np.any(small & (effects < _SMALL_PART * np.linalg.norm(raw.change))))
+
+
 class GaussNewton:
-    def __init__(self, inversion: Inversion, forward: Forward) -> None:
+    """`contradicted` says that the readings have shown the model to be worse than stated."""
+
+    def __init__(self, inversion: Inversion, forward: Forward, contradicted: bool = False) -> None:
+        self._contradicted = contradicted
         self.inversion, self.forward = inversion, forward
         self.stated = noise.is_stated(self.inversion.noise, forward.observations)
         self.steps: list[Iterate] = []
@@ -143,8 +159,11 @@ class GaussNewton:
 
     def _justified(self, fewer: Linearisation, more: Linearisation) -> bool:
         added = max(len(more.fit.support) - len(fewer.fit.support), 1)
-        needed = self.needed_fall(more, self.noise_level(more), added)
-        return fewer.fit.misfit - more.fit.misfit > needed
+        level = self.noise_level(more)
+        unexplained = self._contradicted or level.persistent or (self.stated and level.estimated)
+        if unexplained and not self.forward.signed and _has_trickle(more):
+            return False
+        return fewer.fit.misfit - more.fit.misfit > self.needed_fall(more, level, added)
 
     def repooled(self, linearised: Linearisation) -> Linearisation:
         """Settle again, on pools that are exact for these leaks."""
