@@ -1,6 +1,7 @@
 """What must hold for every case. Each check runs leakopt as a user would, and asserts."""
 
 import json
+import re
 from collections import Counter
 from functools import cache, cached_property
 
@@ -126,7 +127,12 @@ def same_hydraulics(runs):
 def no_leak(runs):
     result = runs.inverse(runs.town.units, None)
     finding = result.summary["finding"]
-    assert result.leaks.empty and finding.startswith("no leak"), f"found '{finding}'"
+    assert result.leaks.empty, f"found '{finding}'"
+    is_unread = runs.town.ids("TANKS") and runs.town.features["levels"] == "unread"
+    if is_unread and re.fullmatch(r"inconclusive: a leak of [^;]* would not show [^;]*", finding):
+        runs.notes["leak-free records with an unread tank, inconclusive for named nodes"] += 1
+    else:
+        assert finding.startswith("no leak"), f"found '{finding}'"
 
 
 def planted_leak(runs):

@@ -76,7 +76,9 @@ def _least_heights(town, user, window, shut, loss, dry):
     with _opened(sections, units) as project:
         ground = en.nodes(project, en.ELEVATION)
         shut = [*shut, "DRAIN"] if loss and loss[0] in dry else shut
-        begin = partial(_begin_stage, project, shut, dry)
+        # Open pipes between dry junctions can make EPANET's matrix singular.
+        idle = [r[0] for r in town.sections["PIPES"] if r[-1] != "CV" and dry.issuperset(r[1:3])]
+        begin = partial(_begin_stage, project, [*shut, *idle], dry)
         for time in _events(project, town, {window[0]: begin}):
             if time > window[1]:
                 break

@@ -16,6 +16,7 @@ HARD_CASES = {
     "a leak that reverses a flow is no model error": (10, checks.planted_leak),
     "an unread level hides a leak beside its tank": (50, checks.planted_leak),
     "a rule's setting must not flip during the fit": (72, checks.planted_leak),
+    "a leak shuts a valve that a rule sets": (172, checks.planted_leak),
     "the lowest pressure is a step after a control": (83, checks.safe_stages),
 }
 

@@ -141,6 +141,10 @@ class _StateSearch:
         for setting in possible_settings(self._setup.simulator, link)[:_MOST_CHOICES]:
             option = replace(known, settings={**known.settings, link: setting})
             tried.append((option, *_row_fit(self._setup, row, option)))
+        if self._setup.network.links[link].valve_type in ("PRV", "PSV") and _is_unread(known, link):
+            # A leak may have made it shut itself, which no slope of a regulating valve shows.
+            option = replace(known, link_statuses={**known.link_statuses, link: False})
+            tried.append((option, *_row_fit(self._setup, row, option)))
         first, second, *_ = sorted(tried, key=lambda each: each[1])
         rival = second[1] if np.isclose(first[1], free[1], rtol=0.01, atol=0.01) else free[1]
         is_wrong = noise.contradicts(rival, int(np.isfinite(row.values).sum()))
