@@ -23,7 +23,7 @@ from leakopt.tasks.leak_monitor.settings import DAY
 WARM_UP_DAYS, WARM_UP_PERIODS = 14, 7
 _MOST_TURNS, _MOST_RIVALS, _MOST_SETTLINGS = 4, 2, 2
 _FRESH, _REVIEW_EVERY, _YOUNG = 3, 7, 28  # periods
-_LEARN_EVERY = 4
+_LEARN_EVERY, _BACKDATED = 4, 14
 _CHANGE_ODDS = 4.0  # ln; a change in a known event raises no alarm, so less evidence will do
 _RIVAL_SHARE = 0.4  # of the best ln odds, for a known event to be tried in a new one's place
 _HYSTERESIS = 3.0
@@ -186,7 +186,7 @@ class Monitor:
         return found.leak
 
     def _is_echo(self, event: Event) -> bool:
-        """Whether it may be only what is misfitted of another leak's onset or end."""
+        """Whether it may be only what is misfitted of another leak's course."""
         tracker = self._tracker
         for other in tracker.active:
             if other is event or other.alarm is None:
@@ -196,6 +196,10 @@ class Monitor:
             small = event.amplitudes[-1] < _ECHO * size
             alike = tracker.likeness(other.source, event.source) > _ALIKE
             if small and self._now - moments[-1] < _FRESH:
+                return True
+            # A true burst shows at once: one that is dated weeks back mends a neighbour's history.
+            backdated = event.changes[0].shape == "step" and event.found - event.onset > _BACKDATED
+            if backdated and alike and event.amplitudes[-1] < size / 2:
                 return True
             together = other.end is None and abs(event.onset - other.onset) < _FRESH
             unsettled = alike or self._now - other.onset < _FRESH
