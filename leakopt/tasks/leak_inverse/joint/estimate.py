@@ -106,6 +106,14 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
         rng = np.random.default_rng(inversion.settings.seed)
         places, companions = posterior.leak_places(linear, fit.support, noise_level, rng)
         places = permitted_places(places, may_move, fit.support)
+        modes = places.argmax(axis=1).tolist()
+        if len(set(modes)) == len(modes) > 1 and not inversion.job.own_model:
+            # With several leaks, the best fit can be a fluke of where the others are.
+            moved = search.moved_to(linearised, linear.sized(modes), noise_level.variance)
+            if moved is not linearised:
+                order = np.argsort(modes).tolist()
+                linearised, fit = moved, moved.fit
+                places, companions = places[order], [companions[leak] for leak in order]
         probabilities = np.minimum(places[fit.coefficients[fit.support] > 0].sum(axis=0), 1)
     else:
         places, companions = np.zeros((0, len(inversion.nodes))), []

@@ -13,7 +13,7 @@ from leakopt.errors import NoAnswerError
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
-from leakopt.estimation.linear import Linear
+from leakopt.estimation.linear import Linear, support_of
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.noise import NoiseLevel
@@ -27,6 +27,7 @@ _RIVALS = 6  # simulated for each leak before the MIP looks again
 _WORTH_MOVING = 0.5  # in variances
 _NEARLY_EXACT = 0.02  # of the variance
 _SMALL_PART = 0.1
+_ABOUT_AS_WELL = 4.0
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -125,6 +126,16 @@ class GaussNewton:
                 self._mark_accepted(len(self.steps), len(support))
                 return better, better.with_rivals(variance, rivals)
         return linearised, linear
+
+    def moved_to(self, at: Linearisation, leaks: np.ndarray, variance: float) -> Linearisation:
+        """Settled at other `leaks`, if they are as many and fit about as well; otherwise `at`."""
+        nodes = support_of(leaks)
+        alike = np.array_equal(np.sort(np.sign(leaks)), np.sort(np.sign(at.fit.coefficients)))
+        if nodes == at.fit.support or not alike or not (fit := at.step(leaks)):
+            return at
+        moved = self._settle(Linearisation(self.forward, fit))
+        as_good = moved.fit.misfit < at.fit.misfit + _ABOUT_AS_WELL * variance
+        return moved if as_good and moved.fit.support == nodes else at
 
     def converged_at(self, fit: Fit) -> bool:
         return not any(fit is each for each in self._unsettled)
