@@ -51,3 +51,10 @@ def test_a_leak_along_a_pipe_names_it_and_can_guide_a_campaign(tmp_path):
     blind, guided = (leakopt.run(campaign | more).cases for more in ({}, {"prior": str(prior)}))
     costs = pd.merge(blind, guided, on="leak").query("leak.str.contains('P4')")
     assert costs.measurements_y.mean() < costs.measurements_x.mean()
+
+
+def test_a_meters_bias_is_not_claimed_as_a_trickle(tmp_path):
+    pressures, flows, _ = epanet_run(grid(), HOURS, {"J12": 0.5})
+    settings = scenario(tmp_path, grid(), pressures=pressures[SENSORS], flows=flows[["IN"]] * 1.004)
+    result = run(settings, noise={"pressure": "0.002 m", "flow": "0.005 L/s"}, max_leaks=2)
+    assert result.leaks.node.tolist() == ["J12"]

@@ -42,6 +42,7 @@ def test_exact_readings_give_the_leaks_and_their_number(two_leaks):
     assert not result.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{"shortcuts": False}, {"response": "finite_difference"}])
 def test_other_routes_give_the_same_leaks(two_leaks, more):
     assert coefficients(run(two_leaks, **more)) == pytest.approx(LEAKS, rel=1e-3)
