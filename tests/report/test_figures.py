@@ -44,7 +44,7 @@ def test_every_chart_axis_is_labelled_with_a_unit(results):
         for axes in (axes for axes in figure.axes if axes.get_label() != "<colorbar>"):
             assert axes.get_xlabel().endswith(")"), plot.name
             label = axes.get_ylabel() or figure.axes[0].get_ylabel()
-            assert label.endswith(")") or label in ("Setting", "Subregion"), plot.name
+            assert label.endswith(")") or label in ("Setting", "Subregion", "Sensor"), plot.name
 
 
 @pytest.mark.parametrize(
