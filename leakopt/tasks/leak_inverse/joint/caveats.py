@@ -171,11 +171,12 @@ def _noise_m(inversion: Inversion, found: Estimate) -> float:
 def _blind_spots(inversion: Inversion, found: Estimate, visibility: pd.DataFrame) -> list[str]:
     """The unseen nodes, if they are many or if at some not even a major burst would show.
 
-    Every network has a few: a tank or reservoir holds the nodes next to it at its own head.
+    Every network has a few: a tank, reservoir or pressure valve fixes the head next to it.
     """
     network, beside_source = inversion.network, set()
     for link in network.links.values():
-        if any(network.nodes[end].kind != "junction" for end in (link.start, link.end)):
+        kinds = {network.nodes[end].kind for end in (link.start, link.end)}
+        if kinds != {"junction"} or link.valve_type in ("PRV", "PSV"):
             beside_source |= {link.start, link.end}
     unseen = visibility[~visibility.seen & (found.linearised.fit.gains > 0)]
     far = unseen[~unseen.node.isin(beside_source)]
