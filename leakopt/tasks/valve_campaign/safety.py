@@ -21,6 +21,7 @@ from leakopt.units import in_lps
 
 _UNPHYSICAL_CHANGE = 500.0  # m; more than any water main holds
 _LEAK_SITES = 3  # simulated for each user, as the linear response only ranks them
+_TIE_BREAK = 0.01
 _ROUNDING = 1 + 1e-9
 
 
@@ -202,6 +203,8 @@ class Safety:
         rise = np.sum(
             [response_matrix(simulator, at, [user.node]).pressure[0] for at in instants], 0
         )
+        # Sites behind one junction tie, but differ in how far they draw a tank down beforehand.
+        rise += _TIE_BREAK * self._usual_rise[user.node]
         suspected, parked = (
             sorted(self._leak_sites(segments, closed), key=lambda node: rise[self._index[node]])
             for segments in (position.suspects, position.parked)
@@ -212,6 +215,14 @@ class Safety:
                 outflows[site] = outflows.get(site, 0.0) + position.leak_flow
             least = min(least, float(least_pressure(self.hydraulics.run(closed, outflows))[index]))
         return least
+
+    @cached_property
+    def _usual_rise(self) -> dict[str, NDArray[np.float64]]:
+        """Each user's response to an outflow at every junction, with the valves open."""
+        nodes, hydraulics = [user.node for user in self.users], self.hydraulics
+        usual = replace(hydraulics.conditions(Cut()), time=hydraulics.times[0])
+        response = response_matrix(hydraulics.simulator, usual, nodes)
+        return dict(zip(nodes, response.pressure, strict=True))
 
     def _leak_sites(self, segments: Part, closed: Cut) -> list[str]:
         """The junctions through which a leak on these segments' pipes could draw its water."""
