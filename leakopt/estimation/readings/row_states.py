@@ -15,6 +15,7 @@ from leakopt.errors import SimulationError
 from leakopt.estimation import noise
 from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
+from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.observations import Observations, StartingLevel, is_read
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions
@@ -26,6 +27,7 @@ logger = logging.getLogger(__name__)
 
 _CLEARLY_BETTER = 0.25  # of the misfit: a leak must not be mistaken for a change of state
 _MOST_CHOICES = 12
+_MOST_STEPS = 5
 _MOST_ROWS = 3000
 _PROBED_ROWS = 48
 _AT_LIMIT = 2e-3  # m
@@ -147,8 +149,14 @@ class _StateSearch:
             tried.append((option, *_row_fit(self._setup, row, option)))
         first, second, *_ = sorted(tried, key=lambda each: each[1])
         rival = second[1] if np.isclose(first[1], free[1], rtol=0.01, atol=0.01) else free[1]
-        is_wrong = noise.contradicts(rival, int(np.isfinite(row.values).sum()))
-        return first if is_wrong and first[1] < _CLEARLY_BETTER * rival else free
+        readings = int(np.isfinite(row.values).sum())
+        if not (noise.contradicts(rival, readings) and first[1] < _CLEARLY_BETTER * rival):
+            return free
+        if rival == free[1] and noise.contradicts(first[1], readings):
+            # With the leak, the valve may be in another regime than where it was linearised.
+            left = _misfit_with_leak_of(self._setup, row, known, first[0])
+            return (known, left, {}) if left < first[1] else first
+        return first
 
     def _held(self, known: Conditions, own: dict[str, bool]) -> dict[str, bool]:
         """The statuses to fix. Those that a flow or pressure sets must respond to a leak."""
@@ -198,6 +206,23 @@ def _is_unread(row: Conditions, link: str) -> bool:
 def row_misfit(setup: FitSetup, row: Observations, conditions: Conditions) -> float:
     """What is left of one row's misfit after the best levels and the best single leak."""
     return _row_fit(setup, row, conditions)[0]
+
+
+def _misfit_with_leak_of(
+    setup: FitSetup, row: Observations, conditions: Conditions, other: Conditions
+) -> float:
+    """The row's simulated misfit, starting from the best leak under the `other` conditions."""
+    try:
+        forward, theirs = (
+            Forward(setup, replace(row, conditions=(c,))) for c in (conditions, other)
+        )
+        at = Linearisation(theirs, theirs.no_leak())
+        if not (fit := at.step(at.linear.sized(at.linear.exchanged([], 1)))):
+            return np.inf
+        start = Linearisation(forward, forward.simulate(fit.coefficients, fit.nuisance))
+        return settle(start, _MOST_STEPS)[0].fit.misfit
+    except SimulationError:
+        return np.inf
 
 
 def _row_fit(
