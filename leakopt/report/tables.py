@@ -19,7 +19,7 @@ _ANSWERS = {
     "front": "Efficient first cuts",
     "leaks": "Leaks found",
     "events": "Leak events",
-    "anomalies": "Changes that are not taken for leaks",
+    "anomalies": "Changes that raised no alarm",
     "shut_valves": "Links that act like a shut valve",
     "offsets": "Sensor offsets",
     "sensors": "Sensors",

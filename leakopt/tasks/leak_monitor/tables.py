@@ -150,16 +150,17 @@ class Tables:
         return pd.DataFrame(rows, columns=["time", "leakage_lps", "log_evidence", "log_threshold"])
 
     def anomalies(self) -> pd.DataFrame:
-        """What changed the readings, and is not taken for a leak."""
+        """What changed the readings, but has raised no alarm."""
         rows = []
         for event in self._watched.state.events:
-            if not event.is_leak and event.withdrawn is None and event.belief.size:
+            if event.alarm is None and event.withdrawn is None and event.belief.size:
                 same = self._sources.kinds == event.kind
                 chance = np.exp(logsumexp(event.belief[event.sign, same]) - logsumexp(event.belief))
                 start, end = self._span(event)
                 times = (start, self._periods[event.found].closed, end)
                 name = self._sources.names[event.source]
-                rows.append((_WORDS[event.kind], name, *map(self._stamp, times), float(chance)))
+                kind = "unconfirmed leak" if event.is_leak else _WORDS[event.kind]
+                rows.append((kind, name, *map(self._stamp, times), float(chance)))
         return pd.DataFrame(rows, columns=["kind", "id", "start", "detected", "end", "probability"])
 
     def _stamp(self, seconds: float | None) -> Any:
