@@ -34,6 +34,10 @@ class Fault:
 
 _UNREADABLE = Fault("suspects on both sides would lose supply, so no balance could tell them apart")
 _UNSOLVED = Fault("EPANET cannot solve the network with the valves shut")
+_UNPHYSICAL = Fault(
+    f"a pressure would change by over {_UNPHYSICAL_CHANGE:.0f} m, so no user's can be trusted",
+    excess=_UNPHYSICAL_CHANGE,
+)
 
 
 class Safety:
@@ -147,6 +151,8 @@ class Safety:
         faults = self._limits_broken(effect) or self._users_below(
             [effect.least_pressure[self._index[user.node]] for user in self.users]
         )
+        if self.users and not faults and effect.max_pressure_change > _UNPHYSICAL_CHANGE:
+            faults = [_UNPHYSICAL]  # water that cannot flow moves tanks, and so pumps, wrongly
         if closed and not faults:
             beside = self.district.ends[min(closed)][0]
             self.passed[closed] = sum(
