@@ -8,7 +8,7 @@ import numpy as np
 
 from leakopt.estimation import posterior
 from leakopt.estimation.change import Change
-from leakopt.estimation.linear import Linear
+from leakopt.estimation.linear import Linear, without
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.budget import ErrorBudget
 from leakopt.estimation.model_error.parameters import offsets
@@ -21,6 +21,7 @@ from leakopt.tasks.leak_inverse.joint.survey import Survey, reviewed, survey
 
 _RIVALS = (10, 40)  # simulated for each leak, so that its group does not rest on a linearisation
 _RIVAL_BUDGET = 150_000  # nodes solved for them, over all rows
+_LOCATED = 0.25  # a leak has a likeliest node if that has this probability
 _THINNING = 10
 _LARGE_LEAK = 0.05  # of the peak demand
 
@@ -106,7 +107,7 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
         rng = np.random.default_rng(inversion.settings.seed)
         places, companions = posterior.leak_places(linear, fit.support, noise_level, rng)
         places = permitted_places(places, may_move, fit.support)
-        modes = places.argmax(axis=1).tolist()
+        modes = _likeliest(linear, fit.support, places)
         if len(set(modes)) == len(modes) > 1 and not inversion.job.own_model:
             # With several leaks, the best fit can be a fluke of where the others are.
             moved = search.moved_to(linearised, linear.sized(modes), noise_level.variance)
@@ -121,6 +122,17 @@ def estimate(inversion: Inversion, observations: Observations) -> Estimate:
     return Estimate(
         search, linearised, noise_level, linear, places, probabilities, errors.budget, companions
     )
+
+
+def _likeliest(linear: Linear, support: list[int], places: np.ndarray) -> list[int]:
+    """Each leak's likeliest node. One that has none to speak of goes where it then fits best."""
+    located = places.max(axis=1) >= _LOCATED
+    nodes: list[int] = np.where(located, places.argmax(axis=1), support).tolist()
+    if nodes != support and len(set(nodes)) == len(nodes):
+        for leak in np.flatnonzero(~located):
+            ranked = linear.scan(without(nodes, nodes[leak])).ranked()
+            nodes[leak] = int(ranked[0]) if len(ranked) else nodes[leak]
+    return nodes
 
 
 def _search(inversion: Inversion, errors: Survey) -> tuple[GaussNewton, Linearisation]:
