@@ -8,4 +8,4 @@ trials:
   sensors: [15, 35, 101, 107, 115, 123, 131, 141, 151, 167, 183, 193, 203, 211, 219, 229, 239, 253]
   meters: [10, 60]
   sensor_faults: 2
-match_distance: 1000 m   # its pipes average 560 m
+match_distance: 1000 m   # many of its pipes are longer than 300 m
