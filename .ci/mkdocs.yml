@@ -50,6 +50,7 @@ nav:
       - benchmarks/guided.md
       - benchmarks/readings.md
       - benchmarks/hydraulics.md
+      - benchmarks/differential.md
       - benchmarks/studies.md
   - Reference: [scenario-reference.md, python.md, glossary.md, bibliography.md]
   - Development: [architecture.md, hydraulics.md, adding-a-task.md]
