@@ -152,8 +152,11 @@ class Tables:
     def anomalies(self) -> pd.DataFrame:
         """What changed the readings, but has raised no alarm."""
         rows = []
-        for event in self._watched.state.events:
-            if event.alarm is None and event.withdrawn is None and event.belief.size:
+        events = [e for e in self._watched.state.events if e.alarm is None and e.withdrawn is None]
+        # A valve's signature is linearised, and what that leaves over can pass for a weak leak.
+        moves = {event.onset for event in events if event.kind == "valve"}
+        for event in events:
+            if event.belief.size and not (event.is_leak and event.onset in moves):
                 same = self._sources.kinds == event.kind
                 chance = np.exp(logsumexp(event.belief[event.sign, same]) - logsumexp(event.belief))
                 start, end = self._span(event)
