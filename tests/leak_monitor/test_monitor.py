@@ -141,3 +141,19 @@ def test_a_repair_with_a_bad_time_names_its_line(record, tmp_path):
     (tmp_path / "repairs.csv").write_text("pipe,time\nV04,2024-04-05\nV03,soon\n")
     with pytest.raises(InputError, match=r"repairs.csv, line 3.*soon"):
         leakopt.run(town.scenario(tmp_path, record[:72], repairs=str(tmp_path / "repairs.csv")))
+
+
+@pytest.mark.slow
+def test_five_minute_rows_with_a_metered_demand_give_a_prior_for_both_campaigns(record, tmp_path):
+    fast = record.iloc[: 24 * 25].resample("5min").ffill()
+    scenario = town.scenario(tmp_path, fast, interval=None)
+    use = pd.DataFrame({"J02": 2 * town.PATTERN[fast.index.hour]}, fast.index)
+    scenario["readings"]["demands"] = {"file": use, "unit": "L/s"}
+    (event,) = leakopt.run(scenario, out=tmp_path / "watch").events.itertuples()
+    assert touches(event.pipe, "J14") and 20 < town.day_of(event.detected) <= 22
+
+    pipes, network = tmp_path / "watch" / "event_1_pipes.csv", {"network": scenario["network"]}
+    flow = leakopt.run({"task": "flow_campaign", "leaks_at": "pipes", "prior": pipes} | network)
+    assert flow.summary["expected_measurements"] < flow.summary["mean"]
+    keys = {"task": "valve_campaign", "valves": {"generate": 20}, "suspects": pipes}
+    assert event.pipe in set(leakopt.run(keys | network).cases["leak"])
