@@ -165,3 +165,10 @@ def test_weekly_means_find_a_leak_beyond_a_pump_that_cycles(tmp_path):
     assert result.leaks.node[0] == "Z2"
     assert set(result.fit.sensor) == {*SENSORS, "Z1", "Z2", "IN"}
     assert result.leaks.coefficient[0] == pytest.approx(0.4, rel=0.15)
+
+
+def test_a_trickle_beside_a_large_leak_is_reported_with_a_doubt(tmp_path):
+    pressures, _, _ = epanet_run(grid(), HOURS, {"J11": 0.8, "J23": 0.01})
+    result = run(scenario(tmp_path, grid(), pressures=pressures[SENSORS]))
+    assert list(result.leaks.node) == ["J11", "J23"]
+    assert any(text.startswith("The flow at J23 is under 2 %") for text in result.warnings)

@@ -21,6 +21,7 @@ _MANY = 0.2  # of the candidates
 _BURST = 4.0  # times a large leak
 _MOVED = 0.1  # m
 _ROUNDING = 0.1  # of the stated or nominal noise
+_TRICKLE = 0.02  # of the largest leak
 _NAMED = 5
 
 
@@ -101,6 +102,13 @@ def warn(inversion: Inversion, found: Estimate, fitted: pd.DataFrame, unseen: li
         )
     if unseen and not fit.support:
         logger.warning("The sensors cannot see a leak at %s: see visibility.csv.", _some(unseen))
+    flows = np.abs(fit.flows)
+    if trickles := [inversion.nodes[j] for j in fit.support if flows[j] < _TRICKLE * flows.max()]:
+        logger.warning(
+            "The flow at %s is under %g %% of the largest leak's. A small bias in a meter or in "
+            "the model would look the same, so confirm it before you dig.",
+            *(_some(trickles), 100 * _TRICKLE),
+        )
     count = len(fit.support)
     if settings.leak_count and count < settings.leak_count:
         logger.warning("Only %d of the %d leaks improve the fit.", count, settings.leak_count)
