@@ -85,6 +85,10 @@ def raise_all(errors: Iterable[InputError]) -> None:
         raise faults[0] if len(faults) == 1 else _SeveralInputErrors(faults)
 
 
+def some_of(names: Sequence[str], shown: int | None = 12) -> str:
+    return ", ".join(names[:shown]) + (", ..." if shown and len(names) > shown else "")
+
+
 def did_you_mean(word: str, options: Iterable[str]) -> str:
     """A sentence that offers the nearest options, or "" when none is near."""
     by_folded = {option.casefold(): option for option in options}

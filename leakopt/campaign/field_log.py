@@ -99,10 +99,6 @@ def next_sheet(stages: Sequence[LoggedStage], rows: Sequence[Row]) -> pd.DataFra
     return pd.DataFrame(cells, columns=COLUMNS)
 
 
-def some_of(names: Sequence[str], shown: int | None = 12) -> str:
-    return ", ".join(names[:shown]) + (", ..." if shown and len(names) > shown else "")
-
-
 def _known_action(actions: Mapping[str, Action], verb: str, name: str) -> tuple[Action, str]:
     if verb not in actions:
         raise InputError(f"'{verb}' is no action", remedy=f"Use one of: {', '.join(actions)}.")

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from leakopt.campaign.field_log import some_of
 from leakopt.campaign.field_mode import FieldAdvice, NextStage, follow_log
 from leakopt.campaign.orders import Orders
 from leakopt.campaign.water_balance import Balance, Measured, measured
+from leakopt.errors import some_of
 from leakopt.hydraulics import Simulator
 from leakopt.tasks.base import Job
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part

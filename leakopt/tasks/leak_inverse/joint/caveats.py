@@ -5,6 +5,7 @@ import logging
 import numpy as np
 import pandas as pd
 
+from leakopt.errors import some_of
 from leakopt.estimation import noise
 from leakopt.estimation.model_error.budget import usual_errors
 from leakopt.estimation.observations import is_read
@@ -67,12 +68,12 @@ def doubts_of_no_leak(inversion: Inversion, found: Estimate, visibility: pd.Data
         size = LITRES * found.large_leak
         doubts.append(
             f"a leak of {size:.3g} L/s would not show at {len(blind)} of {len(visibility)} nodes "
-            f"({_some(blind)})"
+            f"({some_of(blind, _NAMED)})"
         )
     for tank, nodes in _hidden_by_levels(inversion, found, visibility).items():
         doubts.append(
             f"the level of {tank} is not read and fits best away from the model's, and a leak at "
-            f"{_some(nodes)} would look the same"
+            f"{some_of(nodes, _NAMED)} would look the same"
         )
     return doubts
 
@@ -101,13 +102,15 @@ def warn(inversion: Inversion, found: Estimate, fitted: pd.DataFrame, unseen: li
             "counts as noise. State the noise to test the readings against it."
         )
     if unseen and not fit.support:
-        logger.warning("The sensors cannot see a leak at %s: see visibility.csv.", _some(unseen))
+        logger.warning(
+            "The sensors cannot see a leak at %s: see visibility.csv.", some_of(unseen, _NAMED)
+        )
     flows = np.abs(fit.flows)
     if trickles := [inversion.nodes[j] for j in fit.support if flows[j] < _TRICKLE * flows.max()]:
         logger.warning(
             "The flow at %s is under %g %% of the largest leak's. A small bias in a meter or in "
             "the model would look the same, so confirm it before you dig.",
-            *(_some(trickles), 100 * _TRICKLE),
+            *(some_of(trickles, _NAMED), 100 * _TRICKLE),
         )
     count = len(fit.support)
     if settings.leak_count and count < settings.leak_count:
@@ -208,7 +211,3 @@ def _hidden_by_levels(
         and not all(is_read(row, tank) for row in forward.observations.conditions)
         and (nodes := sorted({node for pair in ends if tank in pair for node in pair & unseen}))
     }
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (", ..." if len(names) > _NAMED else "")

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from leakopt.campaign.field_log import SHEET_UNIT, Action, Row, some_of
+from leakopt.campaign.field_log import SHEET_UNIT, Action, Row
 from leakopt.campaign.field_mode import FieldAdvice, NextStage, follow_log
 from leakopt.campaign.orders import INFLOW_NOTE, Orders, use_note
-from leakopt.errors import NoAnswerError
+from leakopt.errors import NoAnswerError, some_of
 from leakopt.tasks.valve_campaign.district import Cut, District, Part
 from leakopt.tasks.valve_campaign.field.balance import THIN_LOSS, Ledger
 from leakopt.tasks.valve_campaign.field.replay import FieldState
