@@ -57,6 +57,10 @@ class Network:
     def junctions(self) -> list[str]:
         return [node.id for node in self.nodes.values() if node.kind == "junction"]
 
+    @cached_property
+    def pipes(self) -> dict[str, Link]:
+        return {name: link for name, link in self.links.items() if link.kind == "pipe"}
+
     def graph(self) -> "nx.MultiGraph":
         """A new graph with every link, keyed by its ID, with `length` and `diameter`."""
         import networkx as nx

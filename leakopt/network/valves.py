@@ -78,7 +78,7 @@ def generate_valves(network: Network, count: int, seed: int) -> list[Valve]:
 def _order_of_removal(network: Network, rng: random.Random) -> list[Link]:
     """Start with a valve on every pipe, and keep merging the shortest segment with a neighbour."""
     segment = UnionFind(network.nodes)
-    pipes = [link for link in network.links.values() if link.kind == "pipe"]
+    pipes = network.pipes.values()
     for link in network.links.values():
         if link.kind != "pipe":
             segment.union(link.start, link.end)

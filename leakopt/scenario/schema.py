@@ -96,6 +96,8 @@ class Scenario(Settings):
     """A task's settings class adds its own keys to these."""
 
     takes_graph: ClassVar[bool] = False  # whether a networkx graph will do as `network`
+    # Each `method` that solves no model, and the one whose model `export` writes in its place.
+    model_behind: ClassVar[dict[str, str]] = {}
 
     # Its values are those of other keys, so they are validated point by point.
     sweep: Any = Field(

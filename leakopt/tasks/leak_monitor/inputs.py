@@ -40,7 +40,7 @@ def read_repairs(source: TableFile | None, network: Network, timeline: Timeline)
     if source is None:
         return []
     table = read_table(source, [("pipe", "link"), ("time", "date", "end")], allow_empty=True)
-    pipes = table.ids("pipe", _pipes(network), "pipe")
+    pipes = table.ids("pipe", network.pipes, "pipe")
     repairs = map(Repair, _times(table, "time", timeline), pipes)
     return sorted(repairs, key=lambda repair: repair.time)
 
@@ -56,7 +56,7 @@ def read_true_leaks(
     ends, peaks = (_times(table, name, timeline, math.inf) for name in ("end", "peak"))
     flows, diameters = (table.numbers(name, minimum=0, gaps=True) for name in optional[3:])
     state, leaks = simulator.snapshot(), []
-    for row, pipe in enumerate(table.ids("pipe", _pipes(network), "pipe")):
+    for row, pipe in enumerate(table.ids("pipe", network.pipes, "pipe")):
         if ends[row] <= starts[row]:
             raise table.error(row, "the leak ends before it starts")
         link, flow = network.links[pipe], flows[row] / 1000
@@ -68,10 +68,6 @@ def read_true_leaks(
             peak = peaks[row] if math.isfinite(peaks[row]) else min(ends[row], until)
         leaks.append(TrueLeak(pipe, starts[row], ends[row], max(peak, starts[row]), flow))
     return leaks
-
-
-def _pipes(network: Network) -> list[str]:
-    return [link.id for link in network.links.values() if link.kind == "pipe"]
 
 
 def _times(

@@ -67,7 +67,7 @@ class Scoring:
     ) -> None:
         self.leaks = [leak for leak in leaks if leak.start < span[1] and leak.end > span[0]]
         self._span, self._within = span, within
-        self._pipes = [link.id for link in network.links.values() if link.kind == "pipe"]
+        self._pipes = list(network.pipes)
         distances = pipe_distances(network, [leak.pipe for leak in self.leaks], self._pipes)
         self._distances = dict(zip(self._pipes, distances.T, strict=True))
 
