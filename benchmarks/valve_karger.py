@@ -56,7 +56,7 @@ def main() -> None:
 
     with planner_for(scenario | {"method": "karger"}) as karger:
         started = time.process_time()
-        cuts = len(karger.candidate_cuts)
+        cuts = len(karger.candidate_cuts.sides)
         sampling = time.process_time() - started
         steps = list(islice(largest_stages_first(karger), arguments.stages))
         karger_seconds = time.process_time() - started

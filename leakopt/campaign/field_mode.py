@@ -20,11 +20,8 @@ class NextStage(NamedTuple):
 class LoggedCampaign(Protocol):
     """What is known follows from the log alone: replaying it solves nothing."""
 
-    @property
-    def actions(self) -> Mapping[str, Action]: ...
-
-    @property
-    def contradictions(self) -> Sequence[str]: ...
+    actions: dict[str, Action]
+    contradictions: list[str]
 
     def replay(self, stage: LoggedStage) -> None: ...
 

@@ -1,7 +1,7 @@
 """The water balance of a zone: what flows in less what is used, and whether that is a leak."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,8 +20,8 @@ class Measured(NamedTuple):
 
 
 class Balance(NamedTuple):
-    loss: float
-    margin: float  # what errors alone could make of it
+    loss: float = 0.0
+    margin: float = 0.0  # what errors alone could make of it
 
     @property
     def loses(self) -> bool:
@@ -30,6 +30,18 @@ class Balance(NamedTuple):
     @property
     def gains(self) -> bool:
         return self.loss < -self.margin
+
+    def less(self, other: "Balance") -> "Balance":
+        return Balance(self.loss - other.loss, math.hypot(self.margin, other.margin))
+
+    def allowing(self, tolerance: float) -> "Balance":
+        """With a margin of at least `tolerance`."""
+        return Balance(self.loss, max(self.margin, tolerance))
+
+
+def summed(balances: Sequence[Balance]) -> Balance:
+    """Margins of independent readings add in quadrature."""
+    return Balance(sum(b.loss for b in balances), math.hypot(*(b.margin for b in balances)))
 
 
 def measured(flow: float, relative_deviation: float) -> Measured:

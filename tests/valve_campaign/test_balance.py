@@ -1,5 +1,6 @@
 import pytest
 
+from leakopt.campaign.water_balance import Balance
 from leakopt.tasks.valve_campaign.field.balance import (
     Ledger,
     Subregion,
@@ -32,56 +33,68 @@ TABLE_2 = {
 def test_the_papers_table_2(unsupplied):
     """The same figures come out whether both sides are read, or one follows by difference."""
     leaks = {"1": 15, "2": 10, "3": 5}
-    ledger = Ledger(30, EVERY_PIPE, 30)
+    ledger = Ledger(Balance(30), EVERY_PIPE, 30)
     for leak, stages in TABLE_2.items():
         for first, *published in stages:
             sides = frozenset(first), EVERY_PIPE - set(first)
             losses = [sum(leaks.get(pipe, 0) for pipe in side) for side in sides]
             regions = [
-                Subregion(f"G{i + 1}", side, None if i == unsupplied else losses[i])
+                Subregion(f"G{i + 1}", side, None if i == unsupplied else Balance(losses[i]))
                 for i, side in enumerate(sides)
             ]
             one, two = sorted(share_out(ledger, regions), key=lambda share: share.name)
             assert not contradictions(ledger, [one, two], tolerance=0)
             ledger = update(ledger, [one, two], tolerance=0)
-            balance = [ledger.total, one.loss, two.loss, one.suspect_flow, two.suspect_flow]
-            assert [*balance, ledger.suspect_flow, ledger.parked_flow] == published
+            balances = (
+                ledger.total,
+                one.balance,
+                two.balance,
+                one.suspect_balance,
+                two.suspect_balance,
+            )
+            found = [*(each.loss for each in balances), ledger.suspect_flow]
+            assert [*found, ledger.parked_balance.loss] == published
         assert ledger.suspects == {leak}
         del leaks[leak]
-        ledger = ledger.after_repair(sum(leaks.values()), EVERY_PIPE, tolerance=0)
+        ledger = ledger.after_repair(Balance(sum(leaks.values())), EVERY_PIPE, tolerance=0)
     assert not ledger.suspects
 
 
-def halves(ledger, first, second):
+def halves(ledger, *losses):
+    first, second = (None if loss is None else Balance(loss) for loss in losses)
     return share_out(
         ledger, [Subregion("A", frozenset("ax"), first), Subregion("B", frozenset("by"), second)]
     )
 
 
 def test_a_loss_within_the_tolerance_is_cleared_not_parked():
-    ledger = Ledger(10, frozenset("ab"), 10)
-    assert update(ledger, halves(ledger, 8.5, 1.5), 2) == Ledger(10, frozenset("a"), 8.5)
+    ledger = Ledger(Balance(10), frozenset("ab"), 10)
+    assert update(ledger, halves(ledger, 8.5, 1.5), 2) == Ledger(Balance(10), frozenset("a"), 8.5)
 
 
 def test_a_loss_spread_below_the_tolerance_clears_nothing():
-    ledger = Ledger(3, frozenset("ab"), 3)
+    ledger = Ledger(Balance(3), frozenset("ab"), 3)
     assert update(ledger, halves(ledger, 1.5, 1.5), 2) == ledger
 
 
 def test_a_repair_that_leaves_more_than_the_parked_loss_reopens_the_search():
-    ledger = Ledger(10, frozenset("a"), 7, frozenset("b"), 3)
-    assert ledger.after_repair(3.5, EVERY_PIPE, 1).suspects == {"b"}
-    assert ledger.after_repair(6, EVERY_PIPE, 1).suspects == EVERY_PIPE
+    ledger = Ledger(Balance(10), frozenset("a"), 7, frozenset("b"), Balance(3))
+    assert ledger.after_repair(Balance(3.5), EVERY_PIPE, 1).suspects == {"b"}
+    assert ledger.after_repair(Balance(6), EVERY_PIPE, 1).suspects == EVERY_PIPE
 
 
 @pytest.mark.parametrize(
     ("ledger", "losses", "message"),
     [
-        (Ledger(10, frozenset("ab"), 10), (3, 3), "in all"),
-        (Ledger(10, frozenset("ab"), 10), (-3, None), "more than flows in"),
-        (Ledger(10, frozenset("ab"), 10), (14, None), "more than the district"),
-        (Ledger(10, frozenset("a"), 10), (0, 10), "ruled out"),
-        (Ledger(10, frozenset("ab"), 4, frozenset("x"), 6), (1, 9), "parked pipes alone"),
+        (Ledger(Balance(10), frozenset("ab"), 10), (3, 3), "in all"),
+        (Ledger(Balance(10), frozenset("ab"), 10), (-3, None), "more than flows in"),
+        (Ledger(Balance(10), frozenset("ab"), 10), (14, None), "more than the district"),
+        (Ledger(Balance(10), frozenset("a"), 10), (0, 10), "ruled out"),
+        (
+            Ledger(Balance(10), frozenset("ab"), 4, frozenset("x"), Balance(6)),
+            (1, 9),
+            "parked pipes alone",
+        ),
     ],
 )
 def test_impossible_balances_are_named(ledger, losses, message):

@@ -7,7 +7,7 @@ from valve_campaign.districts import cells, chain, planner_for
 
 from leakopt.scenario.draft import read_scenario
 from leakopt.study.field import advise
-from leakopt.tasks.valve_campaign.field.simulation import simulate
+from leakopt.tasks.valve_campaign.field.simulation import SimulatedCampaign
 
 NOISE = {"noise": {"meter": 0.02, "demand": 0.1}}
 
@@ -31,7 +31,7 @@ def test_noisy_meters_neither_lose_a_clear_leak_nor_invent_a_second(tmp_path, ca
     for seed in range(6):
         keys = {"seed": seed, "leaks": [{"pipe": "p2", "flow": "3 L/s"}], "method": "karger"}
         with planner_for(scenario | keys | {"samples": 20}) as planner:
-            regions = simulate(planner).tables()["regions"]
+            regions = SimulatedCampaign(planner).tables()["regions"]
         assert set(regions["pipe"]) == {"p2", "q2"}
         losses.add(regions["loss_lps"][0])
     assert len(losses) == 6 and all(loss == pytest.approx(3, abs=1) for loss in losses)

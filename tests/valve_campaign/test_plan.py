@@ -156,7 +156,7 @@ def test_lookahead_reaches_the_fewest_operations_that_any_plan_can(tmp_path):
     scenario = cells(tmp_path / "n.inp", [*grid(2, 3), (2, 6), (6, 7)], seed=2)
     with planner_for(scenario) as planner:
         district = planner.district
-        cuts = [planner.candidate_cuts.cut(row) for row in range(len(planner.candidate_cuts))]
+        cuts = list(map(planner.candidate_cuts.cut, range(len(planner.candidate_cuts.sides))))
     sides = {cut: district.parts(cut)[0] for cut in cuts}
 
     @cache

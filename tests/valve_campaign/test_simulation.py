@@ -1,13 +1,13 @@
 import pytest
 from valve_campaign.districts import cells, chain, grid, planner_for
 
-from leakopt.tasks.valve_campaign.field.simulation import simulate
+from leakopt.tasks.valve_campaign.field.simulation import SimulatedCampaign
 
 
 def campaign(scenario, **leaks):
     leaks = [{"pipe": pipe, "flow": f"{flow} L/s"} for pipe, flow in leaks.items()]
     with planner_for(scenario | {"leaks": leaks}) as planner:
-        done = simulate(planner)
+        done = SimulatedCampaign(planner)
         return done.summary(), done.tables()
 
 

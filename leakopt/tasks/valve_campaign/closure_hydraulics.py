@@ -3,12 +3,13 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from leakopt.hydraulics import Conditions, Simulator, State
-from leakopt.tasks.valve_campaign.district import Cut, District, Part
+from leakopt.tasks.valve_campaign.district import Cut, District, Part, Pipes
 from leakopt.tasks.valve_campaign.pumps import STILL, PumpWatch
 from leakopt.tasks.valve_campaign.settings import Window
 
@@ -55,35 +56,25 @@ class ClosureHydraulics:
         self._lengths = np.array([pipe.length for pipe in self.pipes])
         self._row = {pipe.id: row for row, pipe in enumerate(self.pipes)}
         self._links = [simulator.link_index[pipe.id] for pipe in self.pipes]
-        self._ends = np.array(
-            [[simulator.node_index[n] for n in (p.start, p.end)] for p in self.pipes]
-        )
-        self._segments = self._segments_in(district)
+        self._ends = np.column_stack([simulator.arrays.start, simulator.arrays.end])[self._links]
         self._two_way = np.array([not pipe.check_valve for pipe in self.pipes])
         self._effects: dict[Cut, Effect] = {}
         self._usually_shut = self._links_of(Cut())
         self.usual = self._events(self._usually_shut, {})
         self._usually_fed = self._fed_pipes(Cut(), [state.supplied for state in self.usual])
+        # The pipes that water reaches with every valve open. No other can be losing any.
+        self.fed_pipes = [pipe.id for pipe in compress(self.pipes, self._usually_fed)]
         self._pumps = PumpWatch(simulator, self.usual)
         junctions = slice(len(district.network.junctions))
         regular = self._regular(self.usual)
         self.usual_demand = np.mean([s.demand[junctions].clip(0) for s in regular], axis=0)
         self.usually_supplied = np.any([s.supplied[junctions] for s in regular], axis=0)
 
-    @property
-    def fed_pipes(self) -> list[str]:
-        """The pipes that water reaches with every valve open. No other can be losing any."""
-        return [pipe.id for pipe, fed in zip(self.pipes, self._usually_fed, strict=True) if fed]
-
     def on(self, district: District) -> "ClosureHydraulics":
         """The same window after some valves have stuck, still compared with the usual one."""
         hydraulics = copy(self)
         hydraulics.district, hydraulics._effects = district, {}
-        hydraulics._segments = self._segments_in(district)
         return hydraulics
-
-    def _segments_in(self, district: District) -> NDArray[np.intp]:
-        return np.array([district.segments.of_link[pipe.id] for pipe in self.pipes])
 
     def conditions(self, closed: Cut) -> Conditions:
         """The valves shut, and the pumps stopped."""
@@ -131,6 +122,12 @@ class ClosureHydraulics:
         supplied = self._pumps.may_be_supplied(links | self._pumps.without_outlet(links))
         return Part() if supplied is None else self._dry_segments(closed, [supplied])
 
+    def readable_parts(self, closed: Cut, watched: Pipes) -> list[Part]:
+        """The subregions whose meters would see a leak on any of their `watched` pipes."""
+        dry = self.effect(closed).dry_segments & self.district.segments_of(watched)
+        parts = self.district.parts(closed)
+        return [part for part in parts if part & self.district.sources and not part & dry]
+
     def falling_below(self, closed: Cut, limit: float) -> list[str]:
         """The junctions that keep their supply, but that `closed` takes below `limit`."""
         junctions = self.district.network.junctions
@@ -140,14 +137,12 @@ class ClosureHydraulics:
 
     def reversed_share(self, effects: Iterable[Effect]) -> float:
         """The share of pipe length in which any of `effects` turns the flow."""
-        turned = np.zeros(len(self.pipes), bool)
-        for effect in effects:
-            turned |= effect.reversed_pipes
+        turned = np.any([effect.reversed_pipes for effect in effects], axis=0)
         return float(self._lengths[turned].sum() / self._lengths.sum())
 
     def _dry_segments(self, closed: Cut, supplied: Sequence[Flags]) -> Part:
         dry = np.flatnonzero(self._usually_fed & ~self._fed_pipes(closed, supplied))
-        return frozenset(self._segments[dry].tolist())
+        return self.district.segments_of(self.pipes[row].id for row in dry)
 
     def _fed_pipes(self, closed: Cut, supplied: Sequence[Flags]) -> Flags:
         """A pipe with a shut valve at one end is still under pressure from the other."""

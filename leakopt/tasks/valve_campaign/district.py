@@ -13,6 +13,7 @@ from leakopt.network.valves import Valve
 
 Cut = frozenset[str]  # the valves that are shut during a stage
 Part = frozenset[int]  # segments
+Pipes = frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,13 @@ class District:
                             part.append(other)
                 parts.append(frozenset(part))
         return parts
+
+    def part_with(self, segment: int, closed: Cut = frozenset()) -> Part:
+        return next(part for part in self.parts(closed) if segment in part)
+
+    def name_of(self, part: Part) -> str:
+        sources = self.sources_in(part)
+        return f"the part fed by {', '.join(sources)}" if sources else "the part without supply"
 
     def cut_around(self, side: Collection[int]) -> Cut:
         edges = self.graph.edges(keys=True)

@@ -33,9 +33,8 @@ def open_planner(job: Job[ValveCampaignSettings]) -> Iterator[Planner]:
     valves = _valves(network, settings)
     with Simulator(network) as simulator:
         district = _district(network, valves, simulator.switched_links)
-        planner = Planner(
-            job, ClosureHydraulics(district, simulator, window_times(simulator, settings.window))
-        )
+        times = window_times(simulator, settings.window)
+        planner = Planner(job, ClosureHydraulics(district, simulator, times))
         planner.safety.require_pressure_with_valves_open()
         _check_suspects(planner, pipes)
         yield planner

@@ -31,10 +31,8 @@ class Linearisation:
     def __init__(self, safety: Safety, problem: ValveBisection) -> None:
         self._safety, self._problem, self._hydraulics = safety, problem, safety.hydraulics
         self._links = list(safety.district.network.links.values())
-        index = self._hydraulics.simulator.node_index
-        self._ends = np.array([[index[link.start], index[link.end]] for link in self._links]).T
+        self._arrays = self._hydraulics.simulator.arrays
         self._exponent = 1.852 if safety.district.network.headloss == "H-W" else 2.0
-        self._elevation = np.array([n.elevation for n in safety.district.network.nodes.values()])
         diameter = np.array([link.diameter or 1.0 for link in self._links])
         length = np.array([link.length for link in self._links])
         self._least_flow = _LEAST_VELOCITY * math.pi * diameter**2 / 4
@@ -53,7 +51,7 @@ class Linearisation:
             self._state = state = min(self._hydraulics.run(closed), key=self._margin)
         except SimulationError:
             return
-        self._usual = max((s for s in self._hydraulics.usual if s.time <= state.time), key=_time)
+        self._usual = [s for s in self._hydraulics.usual if s.time <= state.time][-1]
         flow, loss = np.abs(state.flow), np.abs(self._loss(state))
         moving = (flow > self._least_flow / 25) & (loss > 0)
         self._resistance[moving] = loss[moving] / flow[moving] ** self._exponent
@@ -63,11 +61,11 @@ class Linearisation:
         district, usual = self._safety.district, self._usual
         segments, of_node = set(self._problem.segments), district.segments.of_node
         head = np.where(self._state.supplied, self._state.head, usual.head)
-        low = np.fmin(usual.head, self._elevation) - _SUCTION
-        low = np.maximum(low, self._elevation + self._safety.least_allowed)
-        pumped = [link.kind == "pump" for link in self._links]
+        elevation, pumped = self._arrays.elevation, self._arrays.is_pump
+        low = np.fmin(usual.head, elevation) - _SUCTION
+        low = np.maximum(low, elevation + self._safety.least_allowed)
         top = np.nanmax(usual.head) + np.nansum(np.abs(self._loss(usual)[pumped])) / 3
-        high = np.minimum(top, self._elevation + self._safety.most_allowed)
+        high = np.minimum(top, elevation + self._safety.most_allowed)
         nodes = {
             node.id: HydraulicNode(of_node[node.id], float(usual.demand[i]), (low[i], high[i]))
             if node.kind == "junction"
@@ -102,12 +100,8 @@ class Linearisation:
         return HydraulicLink(link.start, link.end, valves, slope, one_way=link.check_valve)
 
     def _loss(self, state: State) -> np.ndarray:
-        return np.asarray(state.head[self._ends[0]] - state.head[self._ends[1]])
+        return np.asarray(state.head[self._arrays.start] - state.head[self._arrays.end])
 
     def _margin(self, state: State) -> float:
         above = state.pressure - self._safety.least_allowed
         return float(np.nanmin(np.minimum(above, self._safety.most_allowed - state.pressure)))
-
-
-def _time(state: State) -> float:
-    return state.time

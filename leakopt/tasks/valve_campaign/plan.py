@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from leakopt.campaign.plan_tree import Step, as_document, grow
+from leakopt.campaign.plan_tree import Step, grow
 from leakopt.tasks.valve_campaign.cuts.best_cut import Choice
 from leakopt.tasks.valve_campaign.district import Cut, Position
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
@@ -71,7 +71,3 @@ def describe(planner: Planner, step: Stage) -> dict[str, Any]:
         "unsafe": planner.safety.hazards(step.closed),
         "stop": why_it_stops(before, step.choice) if step.is_leaf else None,
     }
-
-
-def plan_document(planner: Planner, steps: list[Stage]) -> dict[str, Any]:
-    return as_document(steps, lambda step: describe(planner, step))

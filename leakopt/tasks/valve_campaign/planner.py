@@ -20,8 +20,7 @@ from leakopt.tasks.valve_campaign.cuts.lookahead import Lookahead
 from leakopt.tasks.valve_campaign.cuts.ranking import shuffled_ties
 from leakopt.tasks.valve_campaign.cuts.safe_start import SafeStarts
 from leakopt.tasks.valve_campaign.cuts.simulation_loop import SimulationLoop
-from leakopt.tasks.valve_campaign.district import Cut, Part, Position
-from leakopt.tasks.valve_campaign.field.balance import Pipes
+from leakopt.tasks.valve_campaign.district import Cut, Pipes, Position
 from leakopt.tasks.valve_campaign.safety import Safety
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 
@@ -50,10 +49,8 @@ class Planner:
 
     @cached_property
     def candidate_cuts(self) -> CandidateCuts:
-        method, samples, seed = self.settings.method, self.settings.samples, self.settings.seed
-        if method == "karger":
-            return karger_candidates(self.district, samples, seed)
-        return block_candidates(self.district, samples, seed)
+        candidates = karger_candidates if self.settings.method == "karger" else block_candidates
+        return candidates(self.district, self.settings.samples, self.settings.seed)
 
     @cached_property
     def starts(self) -> SafeStarts:
@@ -148,16 +145,6 @@ class Planner:
         if self.job.shortcuts:
             return lambda _: True
         return SimulationLoop(search, self.job, f"{step}, check").allows
-
-    def readable_parts(self, closed: Cut, watched: Pipes) -> list[Part]:
-        """The subregions whose meters would see a leak on any of their `watched` pipes."""
-        dry = self.hydraulics.effect(closed).dry_segments & self.district.segments_of(watched)
-        parts = self.district.parts(closed)
-        return [part for part in parts if part & self.district.sources and not part & dry]
-
-    def name_of(self, part: Part) -> str:
-        sources = self.district.sources_in(part)
-        return f"the part fed by {', '.join(sources)}" if sources else "the part without supply"
 
 
 def why_it_stops(position: Position, choice: Choice) -> str:

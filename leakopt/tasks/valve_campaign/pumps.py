@@ -24,8 +24,7 @@ class PumpWatch:
         self._network, self._arrays = simulator.network, simulator.arrays
         self._pumps = [link for link in self._network.links.values() if link.kind == "pump"]
         self._links = np.array([simulator.link_index[pump.id] for pump in self._pumps], int)
-        ends = [[simulator.node_index[n] for n in (p.start, p.end)] for p in self._pumps]
-        self._ends = np.array(ends, int).reshape(-1, 2)
+        self._ends = np.column_stack([self._arrays.start, self._arrays.end])[self._links]
         flow, lift = self._duty(usual)
         running = flow > STILL
         self._runs = running.any(axis=0)
@@ -84,11 +83,9 @@ class PumpWatch:
         start, end, forward = self._arrays.start, self._arrays.end, is_open.copy()
         forward[self._arrays.links_at(shut_links)] = False
         back = forward & ~self._one_way
-        arcs = (
-            np.concatenate([start[forward], end[back]]),
-            np.concatenate([end[forward], start[back]]),
-        )
-        return csr_array((np.ones(len(arcs[0])), arcs), shape=(len(self._draw),) * 2)
+        tails = np.concatenate([start[forward], end[back]])
+        heads = np.concatenate([end[forward], start[back]])
+        return csr_array((np.ones(len(tails)), (tails, heads)), shape=(len(self._draw),) * 2)
 
     def _duty(self, states: Sequence[State]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         heads = np.array([state.head[self._ends] for state in states])

@@ -155,9 +155,7 @@ class Safety:
             faults = [_UNPHYSICAL]  # water that cannot flow moves tanks, and so pumps, wrongly
         if closed and not faults:
             beside = self.district.ends[min(closed)][0]
-            self.passed[closed] = sum(
-                1 << s for part in self.district.parts(closed) if beside in part for s in part
-            )
+            self.passed[closed] = sum(1 << s for s in self.district.part_with(beside, closed))
         return self._by_subregion(closed, effect.dry_segments), faults
 
     def _by_subregion(self, closed: Cut, dry: Part) -> list[Part]:
@@ -175,13 +173,11 @@ class Safety:
             faults.append(Fault(reason, excess=over))
         junctions, demand = settings.max_dry_junctions, settings.max_dry_demand
         if junctions is not None and len(effect.dry_junctions) > junctions:
-            faults.append(
-                Fault(f"more junctions would lose supply than `max_dry_junctions`, {junctions}")
-            )
+            reason = f"more junctions would lose supply than `max_dry_junctions`, {junctions}"
+            faults.append(Fault(reason))
         if demand is not None and effect.dry_demand > demand * _ROUNDING:
-            faults.append(
-                Fault(f"more demand would lose supply than `max_dry_demand`, {in_lps(demand)}")
-            )
+            reason = f"more demand would lose supply than `max_dry_demand`, {in_lps(demand)}"
+            faults.append(Fault(reason))
         return faults
 
     def _users_below(self, pressures: list[float]) -> list[Fault]:

@@ -13,7 +13,7 @@ from leakopt.tasks.valve_campaign.plan import Stage
 from leakopt.tasks.valve_campaign.planner import Planner
 from leakopt.units import to_si
 
-_LPS = to_si("L/s", "flow")
+LPS = to_si("L/s", "flow")
 _IMPACT = ["mean_pressure_change_m", "max_pressure_change_m", "reversed_flow_percent"]
 STAGE_COLUMNS = [
     *["suspect_length_m", "close", "open", "closed", "operations", "junctions_without_supply"],
@@ -60,7 +60,7 @@ def stage_row(planner: Planner, position: Position, choice: Choice) -> dict[str,
         "gap": choice.gap,
         "rejected_cuts": choice.rejected,
         "found_by": choice.found_by,
-        "demand_without_supply_lps": effect.dry_demand / _LPS,
+        "demand_without_supply_lps": effect.dry_demand / LPS,
         "stopped_pumps": listed(effect.stopped_pumps),
         "unsafe": " ".join(safety.hazards(closed)),
     }
@@ -135,31 +135,20 @@ def stages_summary(stages: pd.DataFrame) -> dict[str, Any]:
 def district_tables(district: District) -> dict[str, pd.DataFrame]:
     """The segment-valve graph, and what each segment holds."""
     segments = district.segments
-    members = (("node", segments.of_node), ("link", segments.of_link))
+    contents = []
+    for segment in range(segments.count):
+        pipes, sources = district.pipes_in([segment]), district.sources_in([segment])
+        contents.append((segment, len(pipes), district.length_of(pipes), listed(sources)))
+    members = [("node", *each) for each in segments.of_node.items()]
+    members += [("link", *each) for each in segments.of_link.items()]
+    valves = [
+        (v.id, v.link, v.node or "", *segments.beside(v), v.id in district.valves)
+        for v in district.all_valves
+    ]
     return {
-        "segments": pd.DataFrame(
-            {
-                "segment": segment,
-                "pipes": len(district.pipes.get(segment, ())),
-                "length_m": district.length.get(segment, 0.0),
-                "sources": listed(district.sources_in({segment})),
-            }
-            for segment in range(segments.count)
-        ),
-        "segment_members": pd.DataFrame(
-            {"kind": kind, "id": name, "segment": segment}
-            for kind, segment_of in members
-            for name, segment in segment_of.items()
-        ),
+        "segments": pd.DataFrame(contents, columns=["segment", "pipes", "length_m", "sources"]),
+        "segment_members": pd.DataFrame(members, columns=["kind", "id", "segment"]),
         "valves": pd.DataFrame(
-            {
-                "valve": valve.id,
-                "link": valve.link,
-                "node": valve.node or "",
-                "segment_a": segments.beside(valve)[0],
-                "segment_b": segments.beside(valve)[1],
-                "operable": valve.id in district.valves,
-            }
-            for valve in district.all_valves
+            valves, columns=["valve", "link", "node", "segment_a", "segment_b", "operable"]
         ),
     }

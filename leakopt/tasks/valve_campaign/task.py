@@ -2,6 +2,7 @@
 
 import logging
 import random
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +10,22 @@ import pandas as pd
 
 from leakopt.campaign.field_mode import FieldAdvice
 from leakopt.campaign.front import tie_band
-from leakopt.errors import NoAnswerError
+from leakopt.campaign.plan_tree import as_document
+from leakopt.errors import NoAnswerError, some_of
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.valve_campaign import tables
 from leakopt.tasks.valve_campaign.cuts.lower_bound import fewest_operations
 from leakopt.tasks.valve_campaign.field.advice import advise
-from leakopt.tasks.valve_campaign.field.simulation import simulate
+from leakopt.tasks.valve_campaign.field.simulation import SimulatedCampaign
 from leakopt.tasks.valve_campaign.front import front_table
 from leakopt.tasks.valve_campaign.inputs import open_planner
-from leakopt.tasks.valve_campaign.plan import Stage, build_plan, plan_document
+from leakopt.tasks.valve_campaign.plan import Stage, build_plan, describe
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 
 logger = logging.getLogger(__name__)
 
 _BANDED = ("mean_operations", "max_operations", "mean_stages")
-_NAMED = 12  # stages, in a warning
 
 
 def check(job: Job[ValveCampaignSettings]) -> None:
@@ -47,7 +48,7 @@ def run(job: Job[ValveCampaignSettings]) -> Output:
             regions = [step.position.suspects for step in steps if step.is_leaf]
             summary["operations_lower_bound"] = fewest_operations(planner.district, regions)
         if settings.leaks:
-            campaign = simulate(planner)
+            campaign = SimulatedCampaign(planner)
             saved |= campaign.tables()
             summary |= campaign.summary()
             statuses |= set(saved["campaign"].status)
@@ -65,7 +66,7 @@ def run(job: Job[ValveCampaignSettings]) -> Output:
         status = "optimal" if statuses == {"optimal"} else "feasible"
         if settings.method != "mip":
             status = "heuristic"
-        return Output(status, summary, saved, plan_document(planner, steps))
+        return Output(status, summary, saved, as_document(steps, partial(describe, planner)))
 
 
 def field(job: Job[ValveCampaignSettings], log: Path) -> FieldAdvice:
@@ -111,7 +112,7 @@ def _warn_of_early_stops(steps: list[Stage]) -> None:
 def _warn_of_doubtful_stages(stages: pd.DataFrame, key: str, whose: str) -> None:
     """`key` is the column that numbers the stages."""
     if len(unsafe := stages[stages.unsafe != ""]):
-        names = ", ".join(map(str, unsafe[key][:_NAMED])) + ", ..." * (len(unsafe) > _NAMED)
+        names = some_of([str(number) for number in unsafe[key]])
         logger.warning(
             "%d stages of %s are unsafe (%s %s); the `unsafe` column says why. At the first: %s",
             *(len(unsafe), whose, key, names, unsafe.unsafe.iloc[0]),

@@ -9,7 +9,6 @@ import random
 from collections.abc import Callable
 
 import networkx as nx
-from networkx.utils import UnionFind
 
 from leakopt.problems.valve_bisection import ValveBisection
 from leakopt.tasks.valve_campaign.district import Cut
@@ -50,12 +49,10 @@ def annealed_safe_cuts(
 
 def _random_side(problem: ValveBisection, avoided: Cut, rng: random.Random) -> set[int]:
     """Cut a random spanning tree between two suspects. It takes `avoided` valves last."""
-    order = sorted(problem.valves, key=lambda valve: (valve in avoided) + rng.random())
-    tree, joined = nx.Graph(), UnionFind()
-    for a, b in map(problem.valves.__getitem__, order):
-        if joined[a] != joined[b]:
-            joined.union(a, b)
-            tree.add_edge(a, b)
+    graph = nx.MultiGraph()
+    for valve, ends in problem.valves.items():
+        graph.add_edge(*ends, weight=(valve in avoided) + rng.random())
+    tree = nx.minimum_spanning_tree(graph)
     path = nx.shortest_path(tree, *rng.sample(sorted(problem.suspect_length), 2))
     at = rng.randrange(len(path) - 1)
     tree.remove_edge(path[at], path[at + 1])

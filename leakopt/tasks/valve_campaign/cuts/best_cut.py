@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import networkx as nx
 
 from leakopt.problems.valve_bisection import SupplyLimit, ValveBisection
+from leakopt.tasks.valve_campaign.cuts.enumeration import bit_mask
 from leakopt.tasks.valve_campaign.cuts.ranking import SAME_SCORE
 from leakopt.tasks.valve_campaign.district import Cut, Position
 from leakopt.tasks.valve_campaign.safety import Fault, Safety
@@ -66,9 +67,7 @@ class CutSearch:
     def cuts_at_hand(self) -> list[Cut]:
         """Best first, those that divide the suspects and have passed a simulation at any stage."""
         problem = self.problem
-        suspects, parked = (
-            sum(1 << s for s in x) for x in (problem.suspect_length, problem.parked)
-        )
+        suspects, parked = bit_mask(problem.suspect_length), bit_mask(problem.parked)
         cuts = (
             cut
             for cut, side in self.safety.passed.items()
@@ -79,7 +78,7 @@ class CutSearch:
 
     def sides(self, closed: Cut) -> dict[int, int]:
         """Each segment's side, with the anchor on side 0."""
-        part = next(p for p in self.safety.district.parts(closed) if self.problem.anchor in p)
+        part = self.safety.district.part_with(self.problem.anchor, closed)
         return {segment: int(segment not in part) for segment in self.problem.segments}
 
     def raise_bound(self, bound: float | None) -> None:
@@ -115,7 +114,7 @@ class CutSearch:
 def start_search(safety: Safety, position: Position) -> CutSearch:
     """State the problem on the connected part of the network that holds the suspects."""
     district, settings = safety.district, safety.settings
-    part = frozenset(nx.node_connected_component(district.graph, min(position.suspects)))
+    part = district.part_with(min(position.suspects))
     lengths = {segment: district.length[segment] for segment in sorted(position.suspects)}
     by_district = settings.normalise_by == "district"
     limits = {

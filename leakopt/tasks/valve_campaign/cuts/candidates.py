@@ -40,9 +40,6 @@ class CandidateCuts:
         self.closes = self.sides[:, ends[:, 0]] != self.sides[:, ends[:, 1]]
         self.size = self.closes.sum(axis=1)
 
-    def __len__(self) -> int:
-        return len(self.sides)
-
     def cut(self, row: int) -> Cut:
         return frozenset(self.valves[column] for column in np.flatnonzero(self.closes[row]))
 

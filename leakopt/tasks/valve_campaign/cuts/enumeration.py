@@ -3,7 +3,7 @@
 A side is a bit mask over the graph's nodes, which are whole numbers. It never holds the least one.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 import networkx as nx
@@ -19,7 +19,7 @@ def all_cuts(graph: nx.MultiGraph, limit: int) -> list[int] | None:
 def karger_cuts(graph: nx.MultiGraph, samples: int, rng: np.random.Generator) -> list[int]:
     """The distinct cuts that `samples` runs of Karger's random contraction end with."""
     edges = list(graph.edges())
-    everything = _mask(graph)
+    everything = bit_mask(graph)
     cuts: dict[int, None] = {}
     for _ in range(samples if len(graph) > 1 else 0):
         order = (edges[index] for index in rng.permutation(len(edges)).tolist())
@@ -30,7 +30,7 @@ def karger_cuts(graph: nx.MultiGraph, samples: int, rng: np.random.Generator) ->
 def cuts_around_nodes(graph: nx.MultiGraph) -> list[int]:
     """Cuts that run right beside a node. Any two nodes are on unlike sides of one of them."""
     neighbours = _neighbours(graph)
-    everything, least = _mask(graph), 1 << min(graph)
+    everything, least = bit_mask(graph), 1 << min(graph)
     cuts: dict[int, None] = {}
     for node in graph:
         rest = everything ^ (1 << node)
@@ -83,7 +83,7 @@ def _contract(graph: nx.MultiGraph, edges: Iterator[tuple[int, int]]) -> int:
 def _every_cut(graph: nx.MultiGraph) -> Iterator[int]:
     """Branch on each node beside the near side. No branch is a dead end, so none is wasted."""
     neighbours = _neighbours(graph)
-    everything = _mask(graph)
+    everything = bit_mask(graph)
     near = 0
     for first_far in nx.bfs_tree(graph, min(graph)):
         stack = [(everything ^ near, 1 << first_far)] if near else []
@@ -112,11 +112,11 @@ def _reach(start: int, allowed: int, neighbours: dict[int, int]) -> int:
 
 
 def _neighbours(graph: nx.MultiGraph) -> dict[int, int]:
-    return {node: sum(1 << other for other in graph[node]) for node in graph}
+    return {node: bit_mask(graph[node]) for node in graph}
 
 
-def _mask(graph: nx.MultiGraph) -> int:
-    return sum(1 << node for node in graph)
+def bit_mask(nodes: Iterable[int]) -> int:
+    return sum(1 << node for node in nodes)
 
 
 def _nodes(mask: int) -> Iterator[int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -38,8 +39,7 @@ class Lookahead:
         self._pipes = np.array([len(district.pipes.get(s, ())) for s in district.graph])
         self._sides = np.ascontiguousarray(candidate_cuts.sides.T)
         self._closes = np.ascontiguousarray(candidate_cuts.closes.T)
-        self._size = candidate_cuts.size
-        self._moves: dict[int, _Move | None] = {}
+        self._safe_move = cache(self._move_if_safe)
         self._costs: dict[tuple[bytes, Cut, int], int] = {}
 
     def improve(self, search: CutSearch, greedy: Cut, allowed: Callable[[Cut], bool]) -> Choice:
@@ -85,27 +85,21 @@ class Lookahead:
         pipes = self._pipes[suspects]
         share = pipes @ self._sides[np.ix_(suspects, rows)] / pipes.sum()
         bits = -share * np.log2(share) - (1 - share) * np.log2(1 - share)
-        closings = self._size[rows] - self._closes[now.closes][:, rows].sum(axis=0)
+        closings = self._candidate_cuts.size[rows] - self._closes[now.closes][:, rows].sum(axis=0)
         order = rows[np.argsort((closings / bits).round(9), kind="stable")]
         return filter(None, map(self._safe_move, order))
 
-    def _safe_move(self, row: int) -> _Move | None:
+    def _move_if_safe(self, row: int) -> _Move | None:
         """Future stages are checked for pressure only, and without the leak."""
-        if row not in self._moves:
-            move = _Move(
-                self._candidate_cuts.cut(row),
-                self._candidate_cuts.closes[row],
-                self._candidate_cuts.sides[row],
-            )
-            unsafe = (
-                self._safety.limits_pressure or self._safety.supply_limits
-            ) and self._safety.faults(move.closed, Position(frozenset()))
-            self._moves[row] = None if unsafe else move
-        return self._moves[row]
+        cuts, safety = self._candidate_cuts, self._safety
+        closed, limited = cuts.cut(row), safety.limits_pressure or safety.supply_limits
+        if limited and safety.faults(closed, Position(frozenset())):
+            return None
+        return _Move(closed, cuts.closes[row], cuts.sides[row])
 
     def _move_for(self, closed: Cut) -> _Move:
         side = np.zeros(len(self._pipes), bool)
         if closed:
             inside = self._district.ends[min(closed)][0]
-            side[list(next(p for p in self._district.parts(closed) if inside in p))] = True
+            side[list(self._district.part_with(inside, closed))] = True
         return _Move(closed, self._candidate_cuts.row_of(closed), side)

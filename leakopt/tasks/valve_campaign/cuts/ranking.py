@@ -121,17 +121,14 @@ class _BeamSearch:
         """Scores and sides, best first, and the score below which none is missing."""
         problem, dropped = self._problem, math.inf
         node, suspected = np.zeros((2, 1), np.intp)
-        operations, difference = (
-            np.array([float(self._opening * len(problem.was_closed))]),
-            np.zeros(1),
-        )
+        operations = np.array([float(self._opening * len(problem.was_closed))])
+        difference = np.zeros(1)
         unplaced = self._lengths.sum() - self._lengths.cumsum()
         trail = []
         for index, level in enumerate(self._levels):
             mark = np.array([1, 2]) * (level.segment in problem.suspect_length)
-            operations = (
-                operations[:, None] + self._operations[index][level.pattern[node]]
-            ).ravel()
+            arcs = self._operations[index][level.pattern[node]]
+            operations = (operations[:, None] + arcs).ravel()
             difference = (difference[:, None] + self._lengths[index] * np.array([-1, 1])).ravel()
             node, suspected = level.child[node].ravel(), (suspected[:, None] | mark).ravel()
             to_go = self._to_go[index + 1][node, suspected]

@@ -25,7 +25,6 @@ from leakopt.tasks.valve_campaign.district import Cut
 from leakopt.tasks.valve_campaign.linearisation import Linearisation
 from leakopt.tasks.valve_campaign.settings import ValveCampaignSettings
 
-_OWN_MODEL = "See the docstring of leakopt.problems.valve_bisection.ValveBisection."
 _FUNCTIONS = {"single_commodity": "valve_bisection", "multi_commodity": "multi_commodity"}
 _SMALL_MESH = 45  # segments in one block. Beyond that, the work allowed falls steeply
 _MOST_NODES, _FEWEST_NODES = 20_000, 200  # of branch and bound, per solve
@@ -167,7 +166,7 @@ class SimulationLoop:
     def _build(self, problem: ValveBisection) -> Any:
         model = self._job.formulation(_FUNCTIONS[self._job.settings.formulation])(problem)
         if not hasattr(model, "side"):
-            raise InputError("the model has no variable `side`", key="model", remedy=_OWN_MODEL)
+            raise _faulty_model("the model has no variable `side`")
         return model
 
     def _solve(
@@ -195,19 +194,12 @@ class SimulationLoop:
             return None, outcome
         side = {segment: round(model.side[segment].value) for segment in problem.segments}
         closed = frozenset(valve for valve, (a, b) in problem.valves.items() if side[a] != side[b])
-        for broken, fault in (
-            (closed in problem.rejected, "was already rejected"),
-            (
-                len({side[s] for s in problem.suspect_length}) < 2,
-                "leaves every suspect on one side",
-            ),
-            (
-                not problem.allows_operations(len(closed ^ problem.was_closed)),
-                "exceeds `max_operations`",
-            ),
-        ):
-            if broken:
-                raise InputError(f"the model's cut {fault}", key="model", remedy=_OWN_MODEL)
+        if closed in problem.rejected:
+            raise _faulty_model("the model's cut was already rejected")
+        if len({side[s] for s in problem.suspect_length}) < 2:
+            raise _faulty_model("the model's cut leaves every suspect on one side")
+        if not problem.allows_operations(len(closed ^ problem.was_closed)):
+            raise _faulty_model("the model's cut exceeds `max_operations`")
         if not hydraulics and problem.w == search.problem.w:
             self._note_own_score(closed, outcome)
         elif self._job.own_model and not self.allows(closed):
@@ -217,6 +209,11 @@ class SimulationLoop:
     def _note_own_score(self, closed: Cut, outcome: Outcome) -> None:
         if self._job.own_model and outcome.objective is not None:
             self._search.own_scores[closed] = outcome.objective
+
+
+def _faulty_model(fault: str) -> InputError:
+    remedy = "See the docstring of leakopt.problems.valve_bisection.ValveBisection."
+    return InputError(fault, key="model", remedy=remedy)
 
 
 def _distant_sides(problem: ValveBisection, closed: Cut, radius: int) -> dict[int, int]:

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from leakopt.campaign.field_log import SHEET_UNIT, Action, Row
+from leakopt.campaign.field_log import SHEET_UNIT, Row
 from leakopt.campaign.field_mode import FieldAdvice, NextStage, follow_log
 from leakopt.campaign.orders import INFLOW_NOTE, Orders, use_note
 from leakopt.errors import NoAnswerError, some_of
-from leakopt.tasks.valve_campaign.district import Cut, District, Part
+from leakopt.tasks.valve_campaign.district import Cut, District, Part, Pipes
 from leakopt.tasks.valve_campaign.field.balance import THIN_LOSS, Ledger
 from leakopt.tasks.valve_campaign.field.replay import FieldState
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
@@ -25,42 +25,19 @@ def advise(planner: Planner, log: Path) -> FieldAdvice:
 
 
 class _Campaign(FieldState):
-    @property
-    def actions(self) -> dict[str, Action]:
-        return _actions(self.planner.district)
-
     def next_stage(self) -> NextStage:
         so_far, (suspects, lines, orders) = _so_far(self), _next_step(self)
         pipes = [pipe for pipe in self.planner.district.network.links if pipe in suspects]
         return NextStage(pipes, so_far + lines, orders)
 
 
-def _actions(district: District) -> dict[str, Action]:
-    """Inoperable valves count too: one that stuck may have been added to them since."""
-    by_place = {f"{v.link}@{v.node}": v.id for v in district.all_valves if v.node}
-    valve = Action(
-        "valve", [v.id for v in district.all_valves], ("done", "stuck"), aliases=by_place
-    )
-    return {
-        "close": valve,
-        "open": valve,
-        "inflow": Action("reservoir or tank", district.source_nodes, reads_flow=True),
-        "demand": Action("node", district.network.nodes, reads_flow=True, adds_up=True),
-        "repair": Action("pipe", district.pipes_in(district.pipes), ("done",)),
-    }
-
-
-def _is_partly_shut_off(state: FieldState) -> bool:
-    return bool(state.planner.hydraulics.effect(frozenset()).dry_segments)
-
-
 def _so_far(state: FieldState) -> list[str]:
     lines = []
     if state.ledger:
-        lines.append(f"With every valve open the district loses {in_lps(state.ledger.total)}.")
+        lines.append(f"With every valve open the district loses {in_lps(state.ledger.total.loss)}.")
     if len(state.shares) > 1:
         lines += [
-            f"Last balance: {share.name} loses {in_lps(share.loss)}"
+            f"Last balance: {share.name} loses {in_lps(share.balance.loss)}"
             + ("." if share.measured else ", by difference.")
             for share in state.shares
         ]
@@ -71,20 +48,17 @@ def _so_far(state: FieldState) -> list[str]:
     return lines + state.set_aside
 
 
-def _next_step(state: FieldState) -> tuple[frozenset[str], list[str], Orders]:
+def _next_step(state: FieldState) -> tuple[Pipes, list[str], Orders]:
     """The suspects, what to tell the crew, and their orders."""
     planner, ledger = state.planner, state.ledger
     if ledger is None or state.needs_whole_balance:
-        if _is_partly_shut_off(state):
+        if state.is_partly_shut_off:
             raise NoAnswerError(f"The district must be balanced as a whole, but {_SHUT_OFF}")
         lines, orders = _stage(state, frozenset())
-        return (
-            state.every_pipe,
-            ["Next, balance the district with every valve open.", *lines],
-            orders,
-        )
-    if not ledger.loses(state.tolerance):
-        margin = in_lps(max(state.tolerance, ledger.total_margin))
+        line = "Next, balance the district with every valve open."
+        return state.every_pipe, [line, *lines], orders
+    if not (total := ledger.total.allowing(state.tolerance)).loses:
+        margin = in_lps(total.margin)
         line = f"That is within the margin of {margin}: there is no leak to seek that would show."
         lines, orders = _operations(state, frozenset())
         return frozenset(), [line, *lines], orders
@@ -99,9 +73,7 @@ def _next_step(state: FieldState) -> tuple[frozenset[str], list[str], Orders]:
     return ledger.suspects, [suspected, *_parked(planner.district, ledger), *lines], orders
 
 
-def _located(
-    state: FieldState, ledger: Ledger, reason: str
-) -> tuple[frozenset[str], list[str], Orders]:
+def _located(state: FieldState, ledger: Ledger, reason: str) -> tuple[Pipes, list[str], Orders]:
     district = state.planner.district
     lines, orders = _operations(state, frozenset())
     region = _described(district, ledger.suspects, shown=None)
@@ -110,7 +82,7 @@ def _located(
         f"The search stops here: {reason}.",
         *_parked(district, ledger),
     ]
-    if ledger.parked and _is_partly_shut_off(state):
+    if ledger.parked and state.is_partly_shut_off:
         lines.append(f"The parked leak cannot be sought yet: {_SHUT_OFF}")
     elif ledger.parked and not orders.rows:
         lines.append("Repair it, then balance the district again to seek the next leak.")
@@ -123,7 +95,8 @@ def _located(
 def _parked(district: District, ledger: Ledger) -> list[str]:
     if not ledger.parked:
         return []
-    return [f"Parked, losing {in_lps(ledger.parked_flow)}: {_described(district, ledger.parked)}."]
+    flow = in_lps(ledger.parked_balance.loss)
+    return [f"Parked, losing {flow}: {_described(district, ledger.parked)}."]
 
 
 def _stage(state: FieldState, closed: Cut) -> tuple[list[str], Orders]:
@@ -148,9 +121,8 @@ def _operations(state: FieldState, closed: Cut) -> tuple[list[str], Orders]:
     district, effect = state.planner.district, state.planner.hydraulics.effect
     before, after = (set(effect(cut).stopped_pumps) for cut in (state.closed, closed))
     start, stop = sorted(before - after), sorted(after - before)
-    opening, closing = (
-        district.in_order(x) for x in (state.closed - closed, closed - state.closed)
-    )
+    opening = district.in_order(state.closed - closed)
+    closing = district.in_order(closed - state.closed)
     work = {"Open": opening, "Start pump": start, "Stop pump": stop, "Close": closing}
     lines = [f"{verb}: {', '.join(ids)}." for verb, ids in work.items() if ids]
     # A log has no action for pumps, so the sheet names them in the note of the nearest valve.
@@ -164,16 +136,15 @@ def _operations(state: FieldState, closed: Cut) -> tuple[list[str], Orders]:
     rows: list[Row] = []
     for valve in map(district.valves.__getitem__, names):
         place = f"on link {valve.link} beside node {valve.node}; " if valve.node else ""
-        rows.append(
-            ("open" if valve.id in opening else "close", valve.id, "", place + notes[valve.id])
-        )
+        action = "open" if valve.id in opening else "close"
+        rows.append((action, valve.id, "", place + notes[valve.id]))
     return lines, Orders(rows, district.in_order(closed & state.closed), stop, start)
 
 
-def _readings(state: FieldState, closed: Cut, watched: frozenset[str]) -> list[Row]:
+def _readings(state: FieldState, closed: Cut, watched: Pipes) -> list[Row]:
     district = state.planner.district
     rows: list[Row] = []
-    for part in state.planner.readable_parts(closed, watched):
+    for part in state.planner.hydraulics.readable_parts(closed, watched):
         sources = district.sources_in(part)
         rows += [("inflow", source, SHEET_UNIT, INFLOW_NOTE) for source in sources]
         rows.append(("demand", sources[0], SHEET_UNIT, _meters_of(district, part)))
@@ -187,6 +158,6 @@ def _meters_of(district: District, part: Part) -> str:
     return use_note(inside, outside)
 
 
-def _described(district: District, pipes: frozenset[str], shown: int | None = 12) -> str:
+def _described(district: District, pipes: Pipes, shown: int | None = 12) -> str:
     names = [pipe for pipe in district.network.links if pipe in pipes]
     return f"{district.length_of(names):,.0f} m of pipe ({len(names)}): {some_of(names, shown)}"

@@ -4,59 +4,46 @@ Each flow has a margin: what meter noise alone could make of it. Margins of inde
 add in quadrature, and a loss counts when it passes both its margin and the tolerance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from math import hypot
 
-from leakopt.campaign.water_balance import Balance
-from leakopt.tasks.valve_campaign.district import Cut, District, Position
-from leakopt.units import in_lps, to_si
+from leakopt.campaign.water_balance import Balance, summed
+from leakopt.tasks.valve_campaign.closure_hydraulics import ClosureHydraulics
+from leakopt.tasks.valve_campaign.district import Cut, District, Part, Pipes, Position
+from leakopt.units import in_lps
 
-Pipes = frozenset[str]
-LPS = to_si("L/s", "flow")
+Meters = Callable[[Part], Balance]
 THIN_LOSS = "no subregion alone loses more than the tolerance and its meters' noise allow"
 
 
 @dataclass(frozen=True)
 class Subregion:
-    """`loss` is inflow less metered use, or None where some of the water could not get in."""
+    """`balance` is inflow less metered use, or None where some of the water could not get in."""
 
     name: str
     pipes: Pipes
-    loss: float | None
-    margin: float = 0.0
+    balance: Balance | None
 
 
 @dataclass(frozen=True)
 class Ledger:
     """The paper's ELF(G), PLP, ELF(PLP), CPLP and ELF(CPLP)."""
 
-    total: float
+    total: Balance
     suspects: Pipes
     suspect_flow: float
     parked: Pipes = frozenset()
-    parked_flow: float = 0.0
-    total_margin: float = 0.0
-    parked_margin: float = 0.0
-
-    @classmethod
-    def opened(cls, whole: Balance, suspects: Pipes) -> "Ledger":
-        return cls(whole.loss, suspects, whole.loss, total_margin=whole.margin)
-
-    def loses(self, tolerance: float) -> bool:
-        return self.total > max(tolerance, self.total_margin)
+    parked_balance: Balance = Balance()
 
     def position(self, district: District, closed: Cut) -> Position:
         suspects = district.segments_of(self.suspects)
         parked = district.segments_of(self.parked)
-        return Position(suspects, closed, self.suspect_flow, parked, self.parked_flow)
+        return Position(suspects, closed, self.suspect_flow, parked, self.parked_balance.loss)
 
-    def after_repair(
-        self, total: float, every_pipe: Pipes, tolerance: float, margin: float = 0.0
-    ) -> "Ledger":
+    def after_repair(self, total: Balance, every_pipe: Pipes, tolerance: float) -> "Ledger":
         """The parked pipes are the new suspects, unless more is still lost than they explain."""
-        explained = total - self.parked_flow <= max(tolerance, hypot(margin, self.parked_margin))
-        return Ledger(total, self.parked if explained else every_pipe, total, total_margin=margin)
+        unexplained = total.less(self.parked_balance).allowing(tolerance).loses
+        return Ledger(total, every_pipe if unexplained else self.parked, total.loss)
 
 
 @dataclass(frozen=True)
@@ -64,42 +51,47 @@ class Share:
     """A subregion's ELF(Gi), and ELF(PLPi): how much of it the suspects there must be losing."""
 
     name: str
-    loss: float
+    balance: Balance
     measured: bool
     suspects: Pipes
-    suspect_flow: float
-    margin: float  # of `loss`
-    suspect_margin: float
+    suspect_balance: Balance
+
+
+def subregions(
+    hydraulics: ClosureHydraulics, closed: Cut, ledger: Ledger, meters: Meters
+) -> list[Subregion]:
+    """The subregions of a stage, each with the balance that its meters show."""
+    district = hydraulics.district
+    readable = hydraulics.readable_parts(closed, ledger.suspects | ledger.parked)
+    regions = []
+    for part in district.parts(closed):
+        balance = meters(part) if part in readable else None
+        regions.append(Subregion(district.name_of(part), Pipes(district.pipes_in(part)), balance))
+    return regions
 
 
 def share_out(ledger: Ledger, subregions: Sequence[Subregion]) -> list[Share]:
     """Divide the district's loss among subregions. What no meter saw is in the unread ones."""
-    read = [region for region in subregions if region.loss is not None]
-    unread = [region for region in subregions if region.loss is None]
-    groups = [[region] for region in read] + ([unread] if unread else [])
+    unread = [region for region in subregions if region.balance is None]
+    groups = [[region] for region in subregions if region.balance] + ([unread] if unread else [])
     # Only the parked pipes' total is known, so subregions that share them count as one.
     parked = [group for group in groups if any(r.pipes & ledger.parked for r in group)]
     if len(parked) > 1:
         groups = [group for group in groups if group not in parked]
         groups.append([region for group in parked for region in group])
-    unseen = Balance(
-        ledger.total - sum(region.loss or 0.0 for region in read),
-        hypot(ledger.total_margin, *(region.margin for region in read)),
-    )
+    unseen = ledger.total.less(summed([r.balance for r in subregions if r.balance]))
     return [_share(ledger, group, unseen) for group in groups]
 
 
 def _share(ledger: Ledger, group: Sequence[Subregion], unseen: Balance) -> Share:
     pipes = frozenset().union(*(region.pipes for region in group))
-    measured = all(region.loss is not None for region in group)
-    loss = sum(region.loss or 0.0 for region in group) + (0.0 if measured else unseen.loss)
-    margin = hypot(*(region.margin for region in group)) if measured else unseen.margin
-    parked = Balance(0.0, 0.0)
-    if pipes & ledger.parked:
-        parked = Balance(ledger.parked_flow, ledger.parked_margin)
+    read = [region.balance for region in group if region.balance]
+    balance, measured = summed(read), len(read) == len(group)
+    if not measured:
+        balance = Balance(balance.loss + unseen.loss, unseen.margin)
+    of_suspects = balance.less(ledger.parked_balance) if pipes & ledger.parked else balance
     name = " and ".join(region.name for region in group)
-    suspect = loss - parked.loss, margin, hypot(margin, parked.margin)
-    return Share(name, loss, measured, pipes & ledger.suspects, *suspect)
+    return Share(name, balance, measured, pipes & ledger.suspects, of_suspects)
 
 
 def update(ledger: Ledger, shares: Sequence[Share], tolerance: float) -> Ledger:
@@ -107,45 +99,46 @@ def update(ledger: Ledger, shares: Sequence[Share], tolerance: float) -> Ledger:
 
     If no subregion shows a loss, it is spread too thinly or lost in the noise: nothing changes.
     """
-    leaking = [
-        s for s in shares if s.suspects and s.suspect_flow > max(tolerance, s.suspect_margin)
-    ]
+    leaking = [s for s in shares if s.suspects and s.suspect_balance.allowing(tolerance).loses]
     if not leaking:
         return ledger
-    largest, *others = sorted(leaking, key=lambda share: -share.suspect_flow)
+    largest, *others = sorted(leaking, key=lambda share: -share.suspect_balance.loss)
     return replace(
         ledger,
         suspects=largest.suspects,
-        suspect_flow=largest.suspect_flow,
+        suspect_flow=largest.suspect_balance.loss,
         parked=ledger.parked.union(*(share.suspects for share in others)),
-        parked_flow=ledger.parked_flow + sum(share.suspect_flow for share in others),
-        parked_margin=hypot(ledger.parked_margin, *(share.suspect_margin for share in others)),
+        parked_balance=summed([ledger.parked_balance, *(s.suspect_balance for s in others)]),
     )
+
+
+def differ(one: Balance, other: Balance, tolerance: float) -> bool:
+    change = one.less(other).allowing(tolerance)
+    return change.loses or change.gains
 
 
 def contradictions(ledger: Ledger, shares: Sequence[Share], tolerance: float) -> list[str]:
     """Whatever in a stage's balances cannot be true, given the ledger."""
     found = []
-    total = sum(share.loss for share in shares)
-    margin = hypot(ledger.total_margin, *(share.margin for share in shares))
-    if abs(total - ledger.total) > max(tolerance, margin):
+    if differ(total := summed([share.balance for share in shares]), ledger.total, tolerance):
         found.append(
-            f"the subregions lose {in_lps(total)} in all, but the district lost "
-            f"{in_lps(ledger.total)} with every valve open"
+            f"the subregions lose {in_lps(total.loss)} in all, but the district lost "
+            f"{in_lps(ledger.total.loss)} with every valve open"
         )
     for share in shares:
-        loses = f"{share.name} loses {in_lps(share.loss)}"
-        gains = share.loss < -max(tolerance, share.margin)
-        margin = max(tolerance, share.suspect_margin)
+        loss, gains = share.balance.loss, share.balance.allowing(tolerance).gains
+        of_suspects = share.suspect_balance.allowing(tolerance)
+        loses = f"{share.name} loses {in_lps(loss)}"
         if gains and share.measured:
-            found.append(f"{share.name} uses {in_lps(-share.loss)} more than flows in")
+            found.append(f"{share.name} uses {in_lps(-loss)} more than flows in")
         elif gains:
             found.append(
-                f"the supplied subregions lose {in_lps(-share.loss)} more than the district did "
+                f"the supplied subregions lose {in_lps(-loss)} more than the district did "
                 "with every valve open"
             )
-        elif share.suspect_flow < -margin:
-            found.append(f"{loses}, but its parked pipes alone lost {in_lps(ledger.parked_flow)}")
-        elif share.suspect_flow > margin and not share.suspects:
+        elif of_suspects.gains:
+            parked = in_lps(ledger.parked_balance.loss)
+            found.append(f"{loses}, but its parked pipes alone lost {parked}")
+        elif of_suspects.loses and not share.suspects:
             found.append(f"{loses}, which earlier stages ruled out")
     return found

@@ -1,25 +1,25 @@
 """Replay a log. Its valves and readings alone decide what is suspected: nothing is solved."""
 
 from dataclasses import replace
-from functools import cached_property
-from math import hypot
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from leakopt.campaign.field_log import LoggedStage
-from leakopt.campaign.water_balance import Balance, measured, water_balance
+from leakopt.campaign.field_log import Action, LoggedStage
+from leakopt.campaign.water_balance import Balance, measured, summed, water_balance
 from leakopt.errors import InputError
 from leakopt.hydraulics import Conditions
-from leakopt.tasks.valve_campaign.district import Cut, Part
+from leakopt.tasks.valve_campaign.district import Cut, District, Part, Pipes
 from leakopt.tasks.valve_campaign.field.balance import (
     Ledger,
     Share,
     contradictions,
+    differ,
     share_out,
+    subregions,
     update,
 )
-from leakopt.tasks.valve_campaign.field.subregions import subregions
 from leakopt.tasks.valve_campaign.planner import Planner
 from leakopt.units import in_lps
 
@@ -41,13 +41,19 @@ class FieldState:
         self.contradictions: list[str] = []
         self.contradicting_stages = 0  # in a row
         self.stuck: list[str] = []
+        self.actions = _actions(planner.district)
 
     @property
     def needs_whole_balance(self) -> bool:
         return self.ledger is None or bool(self.repaired) or self.contradicting_stages > 1
 
     @property
-    def watched(self) -> frozenset[str]:
+    def is_partly_shut_off(self) -> bool:
+        """Whether a valve that stuck shut has left pipes without water."""
+        return bool(self.planner.hydraulics.effect(frozenset()).dry_segments)
+
+    @property
+    def watched(self) -> Pipes:
         """The pipes whose leaks the next readings must be able to see."""
         if self.ledger is None or self.needs_whole_balance:
             return self.every_pipe
@@ -73,7 +79,7 @@ class FieldState:
             self._skip(stage, "the district must first be balanced with every valve open")
         elif missing := self._missing_readings(stage):
             self._skip(stage, f"it lacks {', '.join(missing)}")
-        elif self.closed or not self._sees_everything():
+        elif self.closed or self.is_partly_shut_off:
             self._balance_subregions(stage)
         else:
             self._balance_district(stage)
@@ -111,15 +117,11 @@ class FieldState:
             for entries in (stage.filled("demand"), stage.blank("demand"))
         )
         missing = []
-        for part in self.planner.readable_parts(self.closed, self.watched):
+        for part in self.planner.hydraulics.readable_parts(self.closed, self.watched):
             missing += [f"the inflow of {s}" for s in district.sources_in(part) if s not in inflows]
             if not part & used or part & unread:
-                missing.append(f"the demand of {self.planner.name_of(part)}")
+                missing.append(f"the demand of {district.name_of(part)}")
         return missing
-
-    def _sees_everything(self) -> bool:
-        """False once a valve that stuck shut has left pipes without water."""
-        return not self.planner.hydraulics.effect(self.closed).dry_segments
 
     @cached_property
     def _modelled_use(self) -> np.ndarray:
@@ -141,27 +143,23 @@ class FieldState:
         return water_balance(terms, 0.0, keys.threshold)
 
     def _balance_district(self, stage: LoggedStage) -> None:
-        parts = [self._loss(stage, part) for part in self.planner.district.parts()]
-        total, margin = whole = Balance(
-            sum(b.loss for b in parts), hypot(*(b.margin for b in parts))
-        )
-        if total < -max(self.tolerance, margin):
-            self._contradict(stage, [f"the district uses {in_lps(-total)} more than flows in"])
+        total = summed([self._loss(stage, part) for part in self.planner.district.parts()])
+        if total.allowing(self.tolerance).gains:
+            self._contradict(stage, [f"the district uses {in_lps(-total.loss)} more than flows in"])
             return
-        before, ledger = self.ledger, Ledger.opened(whole, self.every_pipe)
+        before, ledger = self.ledger, Ledger(total, self.every_pipe, total.loss)
         changed = []
         if before and self.repaired:
             if self.repaired <= before.suspects:
-                ledger = before.after_repair(total, self.every_pipe, self.tolerance, margin)
-        elif before and abs(total - before.total) > max(
-            self.tolerance, hypot(margin, before.total_margin)
-        ):
+                ledger = before.after_repair(total, self.every_pipe, self.tolerance)
+        elif before and differ(total, before.total, self.tolerance):
             changed.append(
-                f"{stage.name}: the district loses {in_lps(total)}, against {in_lps(before.total)} "
-                "before, with no repair logged. Every pipe is suspected again"
+                f"{stage.name}: the district loses {in_lps(total.loss)}, against "
+                f"{in_lps(before.total.loss)} before, with no repair logged. Every pipe is "
+                "suspected again"
             )
         elif before and self.contradicting_stages < 2:
-            ledger = replace(before, total=total, total_margin=margin)
+            ledger = replace(before, total=total)
         self.stalled &= before is not None and ledger.suspects == before.suspects
         self.ledger, self.repaired, self.contradicting_stages = ledger, set(), 0
         self._balance_subregions(stage)  # tells unconnected networks apart
@@ -171,7 +169,8 @@ class FieldState:
         if self.ledger is None or self.needs_whole_balance:
             self._skip(stage, "a valve that is stuck shut hides part of the district")
             return
-        regions = subregions(self.planner, self.closed, self.ledger, lambda p: self._loss(stage, p))
+        meters = partial(self._loss, stage)
+        regions = subregions(self.planner.hydraulics, self.closed, self.ledger, meters)
         shares = share_out(self.ledger, regions)
         if found := contradictions(self.ledger, shares, self.tolerance):
             self._contradict(stage, found)
@@ -189,3 +188,18 @@ class FieldState:
         self.contradictions += [f"{stage.name}: {text}" for text in found]
         self.contradicting_stages += 1
         self._skip(stage, "they cannot all be true. Check the meters, or state their `noise`")
+
+
+def _actions(district: District) -> dict[str, Action]:
+    """Inoperable valves count too: one that stuck may have been added to them since."""
+    by_place = {f"{v.link}@{v.node}": v.id for v in district.all_valves if v.node}
+    valve = Action(
+        "valve", [v.id for v in district.all_valves], ("done", "stuck"), aliases=by_place
+    )
+    return {
+        "close": valve,
+        "open": valve,
+        "inflow": Action("reservoir or tank", district.source_nodes, reads_flow=True),
+        "demand": Action("node", district.network.nodes, reads_flow=True, adds_up=True),
+        "repair": Action("pipe", district.pipes_in(district.pipes), ("done",)),
+    }

@@ -9,20 +9,19 @@ import pandas as pd
 
 from leakopt.campaign.water_balance import Balance, measured, net_supply, water_balance
 from leakopt.hydraulics import Conditions
-from leakopt.tasks.valve_campaign.district import Cut, Part
+from leakopt.tasks.valve_campaign.district import Cut, Part, Pipes
 from leakopt.tasks.valve_campaign.field.balance import (
-    LPS,
     THIN_LOSS,
     Ledger,
-    Pipes,
+    Meters,
     Share,
     contradictions,
     share_out,
+    subregions,
     update,
 )
-from leakopt.tasks.valve_campaign.field.subregions import Meters, subregions
 from leakopt.tasks.valve_campaign.planner import Planner, why_it_stops
-from leakopt.tasks.valve_campaign.tables import STAGE_COLUMNS, impact, stage_row
+from leakopt.tasks.valve_campaign.tables import LPS, STAGE_COLUMNS, impact, stage_row
 from leakopt.trials.leaks import Leak, LeakyNetwork
 from leakopt.trials.noise import NoiseModel
 from leakopt.units import in_lps
@@ -88,28 +87,28 @@ class LeakyDistrict(LeakyNetwork):
 class SimulatedCampaign:
     """Rounds of stages. Between rounds every valve is opened and the region found is repaired."""
 
-    def __init__(self, planner: Planner, field: LeakyDistrict) -> None:
+    def __init__(self, planner: Planner) -> None:
         self._planner = planner
-        self._field = field
         self._tolerance = planner.settings.tolerance
         self._stages: list[dict[str, Any]] = []
-        self._balances: list[dict[str, Any]] = []
+        self._balances: list[tuple[Any, ...]] = []
         self._cuts: list[Cut] = []
         self._operations = 0
         self._regions: list[tuple[Ledger, str]] = []
-        self._unfound = Balance(0.0, 0.0)
+        with LeakyDistrict(planner) as self._field:
+            self._unfound = self._run()
 
-    def run(self) -> None:
-        every_pipe = self._planner.every_pipe
-        ledger = Ledger.opened(self._district_loss(), every_pipe)
-        while ledger.loses(self._tolerance):
+    def _run(self) -> Balance:
+        """Returns the loss that is left at the end."""
+        every_pipe, total = self._planner.every_pipe, self._district_loss()
+        ledger = Ledger(total, every_pipe, total.loss)
+        while ledger.total.allowing(self._tolerance).loses:
             ledger, stop = self._round(ledger)
             self._regions.append((ledger, stop))
             if not self._field.repair(ledger.suspects):
                 break
-            total, margin = self._district_loss()
-            ledger = ledger.after_repair(total, every_pipe, self._tolerance, margin)
-        self._unfound = Balance(ledger.total, max(ledger.total_margin, self._tolerance))
+            ledger = ledger.after_repair(self._district_loss(), every_pipe, self._tolerance)
+        return ledger.total.allowing(self._tolerance)
 
     def _district_loss(self) -> Balance:
         return self._field.meters(frozenset())(frozenset(self._planner.district.graph))
@@ -125,21 +124,28 @@ class SimulatedCampaign:
             self._operations += len(closed ^ choice.closed)
             closed = choice.closed
             self._cuts.append(closed)
-            place = {"region": len(self._regions) + 1, "stage": len(self._cuts)}
-            self._stages.append(place | stage_row(planner, position, choice))
-            shares = share_out(
-                ledger, subregions(planner, closed, ledger, self._field.meters(closed))
-            )
+            region, stage = len(self._regions) + 1, len(self._cuts)
+            row = stage_row(planner, position, choice)
+            self._stages.append({"region": region, "stage": stage, **row})
+            meters = self._field.meters(closed)
+            shares = share_out(ledger, subregions(planner.hydraulics, closed, ledger, meters))
             for text in contradictions(ledger, shares, self._tolerance):
-                logger.warning("In the simulated campaign's stage %d, %s.", place["stage"], text)
+                logger.warning("In the simulated campaign's stage %d, %s.", stage, text)
             before, ledger = ledger, update(ledger, shares, self._tolerance)
-            self._balances += [
-                place | _balance_row(share, ledger, self._tolerance) for share in shares
-            ]
+            self._balances += [(region, stage, *self._verdict(share, ledger)) for share in shares]
             if ledger.suspects == before.suspects:
                 stop = THIN_LOSS
         self._operations += len(closed)
         return ledger, stop
+
+    def _verdict(self, share: Share, after: Ledger) -> tuple[Any, ...]:
+        """A row of balances.csv, from `subregion` on."""
+        verdict = "cleared"
+        if share.suspects & (after.suspects | after.parked):
+            verdict = "suspected" if share.suspects & after.suspects else "parked"
+        of_suspects = share.suspect_balance.allowing(self._tolerance)
+        losses = (balance.loss / LPS for balance in (after.total, share.balance, of_suspects))
+        return share.name, share.measured, *losses, verdict, of_suspects.margin / LPS
 
     def tables(self) -> dict[str, pd.DataFrame]:
         links = self._planner.district.network.links
@@ -172,25 +178,3 @@ class SimulatedCampaign:
             "campaign_region_lengths_m": [planner.district.length_of(r) for r in regions],
             **{f"campaign_{key}": x for key, x in impact(planner.hydraulics, self._cuts).items()},
         }
-
-
-def _balance_row(share: Share, after: Ledger, tolerance: float) -> dict[str, Any]:
-    verdict = "cleared"
-    if share.suspects & (after.suspects | after.parked):
-        verdict = "suspected" if share.suspects & after.suspects else "parked"
-    return {
-        "subregion": share.name,
-        "measured": share.measured,
-        "district_loss_lps": after.total / LPS,
-        "loss_lps": share.loss / LPS,
-        "suspect_loss_lps": share.suspect_flow / LPS,
-        "verdict": verdict,
-        "margin_lps": max(tolerance, share.suspect_margin) / LPS,
-    }
-
-
-def simulate(planner: Planner) -> SimulatedCampaign:
-    with LeakyDistrict(planner) as field:
-        campaign = SimulatedCampaign(planner, field)
-        campaign.run()
-    return campaign
