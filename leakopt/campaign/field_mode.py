@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
@@ -39,6 +39,7 @@ class FieldAdvice:
     contradictions: Sequence[str]
     orders: Orders
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # that its page is drawn from
+    scenario: Mapping[str, Any] = field(default_factory=dict)  # likewise
 
 
 def follow_log(campaign: LoggedCampaign, log: Path) -> FieldAdvice:

@@ -5,6 +5,7 @@ each pipe is two more places, its halves, and has three spots: start, middle and
 Places and spots are referred to by their index.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,6 +81,9 @@ class BalanceGraph:
         """How many nodes or pipes these places amount to."""
         return len({self.places[place].unit for place in suspects})
 
+    def suspect_ids(self, part: Part) -> list[str]:
+        return list(dict.fromkeys(self.places[place].id for place in part.suspects))
+
     def charge(self, spots: Iterable[int]) -> tuple[int, float]:
         """The number of measurements that `spots` count as, and their cost."""
         costs: dict[int, float] = {}
@@ -117,21 +121,18 @@ class BalanceGraph:
         measured = set(measure)
         left = [(i, self.spots[i]) for i in situation.unmeasured if i not in measured]
         labels = components(situation.part.places, [(spot.tail, spot.head) for _, spot in left])
-        groups: list[tuple[list[int], list[int], list[int]]] = [
-            ([], [], []) for _ in range(max(labels.values()) + 1)
-        ]
+        places, suspects, spots = defaultdict(list), defaultdict(list), defaultdict(list)
         for place in situation.part.places:
-            groups[labels[place]][0].append(place)
+            places[labels[place]].append(place)
         for place in situation.part.suspects:
-            groups[labels[place]][1].append(place)
+            suspects[labels[place]].append(place)
         for index, spot in left:
-            groups[labels[spot.tail]][2].append(index)
+            spots[labels[spot.tail]].append(index)
         return [
             Situation(
-                Part(tuple(places), tuple(suspects)),
-                tuple(spots),
-                situation.unreachable.intersection(spots),
+                Part(tuple(places[label]), tuple(suspects[label])),
+                tuple(spots[label]),
+                situation.unreachable.intersection(spots[label]),
             )
-            for places, suspects, spots in groups
-            if suspects
+            for label in sorted(suspects)
         ]

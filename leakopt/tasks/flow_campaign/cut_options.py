@@ -42,13 +42,10 @@ class CutOptions:
         order = random.sample(range(len(graph.weights)), len(graph.weights))
         new = {vertex: position for position, vertex in enumerate(order)}
         edges = random.sample(list(zip(graph.edges, self.spots, strict=True)), len(self.spots))
-        return CutOptions(
-            Graph(
-                [graph.weights[v] for v in order], [(new[u], new[v], c) for (u, v, c), _ in edges]
-            ),
-            {place: new[vertex] for place, vertex in self.vertex_of.items()},
-            [spots for _, spots in edges],
-        )
+        weights = [graph.weights[vertex] for vertex in order]
+        renamed = Graph(weights, [(new[u], new[v], cost) for (u, v, cost), _ in edges])
+        vertex_of = {place: new[vertex] for place, vertex in self.vertex_of.items()}
+        return CutOptions(renamed, vertex_of, [spots for _, spots in edges])
 
     def totals(self, suspects: Iterable[int], values: Sequence[float]) -> list[float]:
         """The sum of `values`, which are by place, over each vertex's suspects."""

@@ -22,9 +22,8 @@ def read_balance_graph(settings: FlowCampaign, network: Network) -> BalanceGraph
     _check_link_lists(settings, network)
     closed = _closed_for_good(network) if settings.closed_links == "skip" else set()
     known, unmeasurable = {*settings.meters, *closed}, set(settings.unmeasurable)
-    places, spots = _places_and_spots(
-        network, settings, _link_costs(settings, network), never_merged=known | unmeasurable
-    )
+    costs = _link_costs(settings, network)
+    places, spots = _places_and_spots(network, settings, costs, never_merged=known | unmeasurable)
     on_pipes = settings.leaks_at == "pipes"
     suspects = tuple(index for index, place in enumerate(places) if bool(place.half) == on_pipes)
     if not suspects:

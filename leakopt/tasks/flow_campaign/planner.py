@@ -1,12 +1,11 @@
 """Recursive bisection (Rajeswaran et al., protocol 1), one step at a time."""
 
-from collections.abc import Set
 from functools import cache, partial
 from itertools import count
 from random import Random
 
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part, Situation
+from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Situation
 from leakopt.tasks.flow_campaign.cut_options import cut_options
 from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts
 from leakopt.tasks.flow_campaign.cuts.graph import Sides
@@ -41,20 +40,13 @@ class Planner:
         # The paper's way, one cut at a time. For `lookahead` it is the goal plan, which it beats.
         self.bisect = cache(self._bisect)
 
-    def next_step(
-        self, part: Part, measured: Set[int], unreachable: Set[int] = frozenset()
-    ) -> Measurement | None:
-        """What to measure next. None when the leak is located, or nothing tells more."""
-        return self.step(self.layout.situation(part, measured, unreachable))
-
     def step(self, situation: Situation) -> Measurement | None:
+        """What to measure next. None when the leak is located, or nothing tells more."""
         if self._job.settings.method != "lookahead" or self._is_located(situation):
             return self.bisect(situation)
         if situation not in self._ahead:
-            if (
-                self._free_step(situation)
-                or self.layout.count(situation.part.suspects) > LARGEST_PART
-            ):
+            too_large = self.layout.count(situation.part.suspects) > LARGEST_PART
+            if too_large or self._free_step(situation):
                 return self.bisect(situation)
             progress = partial(self._job.progress, "Looking ahead")
             self._ahead |= plan_ahead(
@@ -82,11 +74,9 @@ class Planner:
             options = options.shuffled(self._ties)
         sides: Sides
         if settings.method == "spectral":
-            least, by_sign = (
-                self.cuts.least_weight(options.graph),
-                settings.spectral_split == "sign",
-            )
-            sides, proven = spectral_cut(options.graph, least, by_sign), False
+            least = self.cuts.least_weight(options.graph)
+            sides = spectral_cut(options.graph, least, by_sign=settings.spectral_split == "sign")
+            proven = False
         else:
             sides, proven = self.cuts.cut(options, label)
         step = make_step(self.layout, situation, options.spots_between(sides), proven)

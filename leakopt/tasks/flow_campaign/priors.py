@@ -1,6 +1,6 @@
 """How likely a leak is at each place."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from leakopt.errors import InputError
@@ -49,7 +49,7 @@ def _lengths(network: Network, on_pipes: bool) -> dict[str, float]:
 
 
 def _from_table(source: TableFile, network: Network, on_pipes: bool) -> dict[str, float]:
-    pipes = {id_: link for id_, link in network.links.items() if link.kind == "pipe"}
+    pipes = network.pipes
     # With pipe leaks, an unnamed index could hold the IDs of either, and they overlap.
     nodes = ("node",) if on_pipes else ("node", "id", "index")
     table = read_table(source, ["probability"], optional=[nodes, ("link", "pipe")])
@@ -65,12 +65,6 @@ def _from_table(source: TableFile, network: Network, on_pipes: bool) -> dict[str
     by_node = dict(zip(table.ids("node", network.nodes, "node", unique=True), values, strict=True))
     if not on_pipes:
         return by_node
-    pipes_at = defaultdict(list)
-    for pipe in pipes.values():
-        pipes_at[pipe.start].append(pipe.id)
-        pipes_at[pipe.end].append(pipe.id)
-    by_pipe: dict[str, float] = defaultdict(float)
-    for node, value in by_node.items():
-        for pipe_id in pipes_at[node]:
-            by_pipe[pipe_id] += value / len(pipes_at[node])
-    return by_pipe
+    degree = Counter(node for pipe in pipes.values() for node in (pipe.start, pipe.end))
+    share = {node: by_node.get(node, 0.0) / count for node, count in degree.items()}
+    return {pipe.id: share[pipe.start] + share[pipe.end] for pipe in pipes.values()}

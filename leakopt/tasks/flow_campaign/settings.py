@@ -16,6 +16,7 @@ BEST_FORMULATION = "multicommodity"
 
 class FlowCampaign(FieldworkKeys, Scenario):
     takes_graph: ClassVar[bool] = True
+    model_behind = {"spectral": "goal"}
 
     method: Literal["goal", "lexicographic", "spectral", "lookahead"] = Field(
         "goal",

@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from leakopt.campaign.field_mode import FieldAdvice
+from leakopt.campaign.field_mode import FieldAdvice, follow_log
 from leakopt.campaign.front import tie_band
 from leakopt.errors import InputError
 from leakopt.progress import no_progress
@@ -17,7 +17,7 @@ from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
 from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE
 from leakopt.tasks.flow_campaign.cuts.heuristics import partitioner
 from leakopt.tasks.flow_campaign.cuts.model import formulation_of
-from leakopt.tasks.flow_campaign.field.advice import advise
+from leakopt.tasks.flow_campaign.field.advice import FieldCampaign
 from leakopt.tasks.flow_campaign.field.simulation import leak_sites, simulate
 from leakopt.tasks.flow_campaign.front import front_table
 from leakopt.tasks.flow_campaign.inputs import read_balance_graph
@@ -61,6 +61,9 @@ def run(job: Job[FlowCampaign]) -> Output:
         tables["front"] = front_table(layout, job)
         summary["efficient_cuts"] = len(tables["front"])
     if settings.trials:
+        if settings.closable_valves:
+            job = _without_closures(job)
+            planner = Planner(read_balance_graph(job.settings, job.network), job)
         figures, trial_tables = simulate(job, settings.trials, planner)
         summary, tables = summary | figures, tables | trial_tables
     return Output(_status(summary, made["heuristic"]), summary, tables, {"steps": tree.steps})
@@ -68,7 +71,17 @@ def run(job: Job[FlowCampaign]) -> Output:
 
 def field(job: Job[FlowCampaign], log: Path) -> FieldAdvice:
     _require_hydraulics(job, "field mode")
-    return advise(job, log)
+    job = _without_closures(job)
+    return follow_log(FieldCampaign(job, read_balance_graph(job.settings, job.network), log), log)
+
+
+def _without_closures(job: Job[FlowCampaign]) -> Job[FlowCampaign]:
+    if job.settings.closable_valves:
+        logger.warning(
+            "Shutting a valve would change the flows already read, so `trials` and field mode "
+            "measure the `closable_valves` like any other link."
+        )
+    return replace(job, settings=job.settings.model_copy(update={"closable_valves": ()}))
 
 
 def _require_hydraulics(job: Job[FlowCampaign], what: str) -> None:

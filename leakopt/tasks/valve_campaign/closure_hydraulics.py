@@ -52,7 +52,7 @@ class ClosureHydraulics:
         self.district = district
         self.simulator = simulator
         self.times = times
-        self.pipes = [link for link in district.network.links.values() if link.kind == "pipe"]
+        self.pipes = list(district.network.pipes.values())
         self._lengths = np.array([pipe.length for pipe in self.pipes])
         self._row = {pipe.id: row for row, pipe in enumerate(self.pipes)}
         self._links = [simulator.link_index[pipe.id] for pipe in self.pipes]

@@ -49,9 +49,8 @@ class District:
         self._beside = [[edge[1:] for edge in self.graph.edges(s, keys=True)] for s in self.graph]
 
         self.pipes: dict[int, list[str]] = defaultdict(list)
-        for link in network.links.values():
-            if link.kind == "pipe":
-                self.pipes[self.segments.of_link[link.id]].append(link.id)
+        for pipe in network.pipes:
+            self.pipes[self.segments.of_link[pipe]].append(pipe)
         self.length = {s: self.length_of(pipes) for s, pipes in self.pipes.items()}
         self.total_length = math.fsum(self.length.values())
         self.source_nodes = [n.id for n in network.nodes.values() if n.kind != "junction"]

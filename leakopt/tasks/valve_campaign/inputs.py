@@ -25,18 +25,17 @@ def open_planner(job: Job[ValveCampaignSettings]) -> Iterator[Planner]:
     settings, network = job.settings, job.network
     for number, user in enumerate(settings.critical_users):
         network.require_junctions([user.node], key=f"critical_users.{number}.node")
-    pipes = [link.id for link in network.links.values() if link.kind == "pipe"]
-    if not pipes:
+    if not network.pipes:
         raise InputError("the network has no pipes", key="network")
     for number, leak in enumerate(settings.leaks):
-        require_ids([leak.pipe], pipes, "pipe", key=f"leaks.{number}.pipe")
+        require_ids([leak.pipe], network.pipes, "pipe", key=f"leaks.{number}.pipe")
     valves = _valves(network, settings)
     with Simulator(network) as simulator:
         district = _district(network, valves, simulator.switched_links)
         times = window_times(simulator, settings.window)
         planner = Planner(job, ClosureHydraulics(district, simulator, times))
         planner.safety.require_pressure_with_valves_open()
-        _check_suspects(planner, pipes)
+        _check_suspects(planner)
         yield planner
 
 
@@ -79,17 +78,18 @@ def _district(network: Network, valves: list[Valve], switched: list[str]) -> Dis
     return District(network, valves, shut.values())
 
 
-def _check_suspects(planner: Planner, pipes: list[str]) -> None:
+def _check_suspects(planner: Planner) -> None:
     if not planner.every_pipe:
         raise InputError("no suspected pipe has water throughout the window", key="window")
-    fed = planner.district.segments_of(planner.hydraulics.fed_pipes)
-    if left_out := [pipe for pipe in pipes if planner.district.segments.of_link[pipe] not in fed]:
+    district = planner.district
+    fed = district.segments_of(planner.hydraulics.fed_pipes)
+    if left_out := [p for p in district.network.pipes if district.segments.of_link[p] not in fed]:
         logger.warning(
             "%d pipes lack water even with every valve open, and are not suspected: %s.",
             len(left_out),
             ", ".join(left_out[:10]),
         )
-    if not planner.district.graph.number_of_edges():
+    if not district.graph.number_of_edges():
         logger.warning("No operable valve divides the network: loops bypass them all.")
     position = planner.first_position()
     for fault in planner.safety.faults(frozenset(), position) if position.leak_flow else ():

@@ -79,6 +79,8 @@ class Leak(Settings):
 
 
 class ValveCampaignSettings(Scenario, BalanceKeys):
+    model_behind = {"karger": "mip"}
+
     valves: ValveSettings = Field(description="Where the isolation valves are.")
     suspects: TableFile | None = Field(
         None,

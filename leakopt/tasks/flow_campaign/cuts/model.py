@@ -82,14 +82,11 @@ class CutModel:
         model, nodes = self._build(self._problem), self._problem.weights
         weight = sum(w for w, side in zip(nodes.values(), sides, strict=True) if side)
         lighter = int(2 * weight <= self._problem.total_weight)
-        return any(
-            self._job.solver.accepts(
-                model,
-                {"x": {node: int(side == one) for node, side in zip(nodes, sides, strict=True)}},
-                step=f"{self._step}, check",
-            )
-            for one in (lighter, 1 - lighter)
-        )
+        for one in (lighter, 1 - lighter):
+            x = {node: int(side == one) for node, side in zip(nodes, sides, strict=True)}
+            if self._job.solver.accepts(model, {"x": x}, step=f"{self._step}, check"):
+                return True
+        return False
 
     def _build(self, problem: Bisection) -> Any:
         model = self._job.formulation(self._name)(problem)

@@ -117,11 +117,9 @@ def cut_profile(graph: Graph, quick: bool = False) -> CutProfile | None:
     """
     most_cells = min(_MOST_CELLS, _QUICK_CELLS * len(graph.weights)) if quick else _MOST_CELLS
     separators = _min_fill_separators(graph)
-    return (
-        CutProfile(graph, separators)
-        if separators and _affordable(graph, separators, most_cells)
-        else None
-    )
+    if separators and _affordable(graph, separators, most_cells):
+        return CutProfile(graph, separators)
+    return None
 
 
 def _min_plus(a: np.ndarray, b: np.ndarray, limit: int) -> np.ndarray:

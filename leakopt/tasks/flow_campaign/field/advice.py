@@ -4,32 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from leakopt.campaign.field_mode import FieldAdvice, NextStage, follow_log
+from leakopt.campaign.field_mode import NextStage
 from leakopt.campaign.orders import Orders
 from leakopt.campaign.water_balance import Balance, Measured, measured
 from leakopt.errors import some_of
 from leakopt.hydraulics import Simulator
 from leakopt.tasks.base import Job
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part
-from leakopt.tasks.flow_campaign.field.balance_search import BalanceSearch
-from leakopt.tasks.flow_campaign.field.boundary_flows import (
-    at_reading_time,
-    suspect_ids,
-    without_closures,
-)
+from leakopt.tasks.flow_campaign.field.balance_search import BalanceSearch, at_reading_time
 from leakopt.tasks.flow_campaign.field.logbook import Key, Logbook, key_of
-from leakopt.tasks.flow_campaign.inputs import read_balance_graph
 from leakopt.tasks.flow_campaign.planner import Planner
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 from leakopt.units import in_lps
 
 
-def advise(job: Job[FlowCampaign], log: Path) -> FieldAdvice:
-    job = without_closures(job)
-    return follow_log(_Campaign(job, read_balance_graph(job.settings, job.network), log), log)
-
-
-class _Campaign(Logbook):
+class FieldCampaign(Logbook):
     def __init__(self, job: Job[FlowCampaign], layout: BalanceGraph, log: Path) -> None:
         super().__init__(job, layout)
         self._layout, self._log = layout, log
@@ -47,12 +36,15 @@ class _Campaign(Logbook):
             line = f"First, read every source and fixed meter: {some_of([k[1] for k in missing])}."
             return self._asking([line], [layout.whole], missing)
 
-        search = _replayed(job, layout, self)
+        known = {i: self.flow(key_of(layout.spots[i])) or Measured(0.0) for i in layout.known}
+        search = BalanceSearch(layout, job.settings, self._supplies(), known)
+        for flows in self.flows_by_stage():
+            search.learn(flows)
         lines = _balances(job, layout, search)
         doubted: list[Key] = []
         for part, balance in search.gains:
-            keys = _readings_around(layout, part, self)
-            self.contradictions.append(f"{log}: {_gain(layout, part, balance, keys, self)}")
+            keys = self._readings_around(part)
+            self.contradictions.append(f"{log}: {self._gain(part, balance, keys)}")
             doubted += [key for key in keys if key not in self.confirmed]
         if doubted or self.conflicts:
             line = "Repeat the readings on the sheet before you dig further."
@@ -63,49 +55,37 @@ class _Campaign(Logbook):
         return self._asking(lines, parts, [key_of(layout.spots[i]) for i in cut])
 
     def _asking(self, lines: list[str], parts: Sequence[Part], asked: Sequence[Key]) -> NextStage:
-        suspects = dict.fromkeys(name for part in parts for name in suspect_ids(self._layout, part))
+        suspects = dict.fromkeys(name for part in parts for name in self._layout.suspect_ids(part))
         rows = self.rows(dict.fromkeys([*self.conflicts, *asked]))
         return NextStage(list(suspects), [*self.corrections, *lines], Orders(rows))
 
+    def _supplies(self) -> dict[int, Measured]:
+        """A junction's use is its meter's reading in the log, or else the model's."""
+        network, settings = self.job.network, self.job.settings
+        uses = {name: self.flow(("demand", name)) for name in network.junctions}
+        if unmetered := [name for name, use in uses.items() if use is None]:
+            with Simulator(network) as simulator:
+                state = simulator.snapshot(at_reading_time(simulator, settings))
+            modelled = state.demand + state.background
+            for name in unmetered:
+                uses[name] = measured(modelled[state.node_index[name]], settings.noise.demand)
+        given = {name: use.signed(-1) for name, use in uses.items() if use}
+        given |= {name: flow for name in self.sources if (flow := self.flow(("inflow", name)))}
+        return {i: given[place.id] for i, place in enumerate(self._layout.places) if not place.half}
 
-def _replayed(job: Job[FlowCampaign], layout: BalanceGraph, book: Logbook) -> BalanceSearch:
-    shut = Measured(0.0, 0.0)
-    known = {i: book.flow(key_of(layout.spots[i])) or shut for i in layout.known}
-    search = BalanceSearch(layout, job.settings, _supplies(job, layout, book), known)
-    for flows in book.flows_by_stage():
-        search.learn(flows)
-    return search
+    def _readings_around(self, part: Part) -> list[Key]:
+        layout = self._layout
+        keys = [key_of(layout.spots[spot]) for spot, _ in layout.boundary(part)]
+        keys += [("inflow", layout.places[i].id) for i in part.places if not layout.places[i].half]
+        return [key for key in keys if self.flow(key)]
 
-
-def _supplies(job: Job[FlowCampaign], layout: BalanceGraph, book: Logbook) -> dict[int, Measured]:
-    """A junction's use is its meter's reading in the log, or else the model's."""
-    uses = {name: book.flow(("demand", name)) for name in job.network.junctions}
-    if unmetered := [name for name, use in uses.items() if use is None]:
-        with Simulator(job.network) as simulator:
-            state = simulator.snapshot(at_reading_time(simulator, job.settings))
-        modelled = state.demand + state.background
-        for name in unmetered:
-            uses[name] = measured(modelled[state.node_index[name]], job.settings.noise.demand)
-    given = {name: use.signed(-1) for name, use in uses.items() if use}
-    given |= {name: flow for name in book.sources if (flow := book.flow(("inflow", name)))}
-    return {i: given[place.id] for i, place in enumerate(layout.places) if place.half is None}
-
-
-def _readings_around(layout: BalanceGraph, part: Part, book: Logbook) -> list[Key]:
-    keys = [key_of(layout.spots[spot]) for spot, _ in layout.boundary(part)]
-    keys += [("inflow", layout.places[i].id) for i in part.places if not layout.places[i].half]
-    return [key for key in keys if book.flow(key)]
-
-
-def _gain(
-    layout: BalanceGraph, part: Part, balance: Balance, keys: list[Key], book: Logbook
-) -> str:
-    lines = ", ".join(f"line {book.latest[key].line} ({key[1]})" for key in keys)
-    return (
-        f"{_named(layout, part)} would gain {in_lps(-balance.loss)}, which no leak explains. "
-        f"These readings contradict each other or the demands: {lines}. Check each one's "
-        "direction and unit, and that `time` and `noise` are right."
-    )
+    def _gain(self, part: Part, balance: Balance, keys: list[Key]) -> str:
+        lines = ", ".join(f"line {self.latest[key].line} ({key[1]})" for key in keys)
+        return (
+            f"{_named(self._layout, part)} would gain {in_lps(-balance.loss)}, which no leak "
+            f"explains. These readings contradict each other or the demands: {lines}. Check each "
+            "one's direction and unit, and that `time` and `noise` are right."
+        )
 
 
 def _balances(job: Job[FlowCampaign], layout: BalanceGraph, search: BalanceSearch) -> list[str]:
@@ -141,7 +121,7 @@ def _conclusion(job: Job[FlowCampaign], layout: BalanceGraph, search: BalanceSea
         return ["No balance shows a loss beyond its margin: there is no leak to seek."]
     lines = []
     for lead in search.leads:
-        names = ", ".join(suspect_ids(layout, lead.part))
+        names = ", ".join(layout.suspect_ids(lead.part))
         verb = "is" if lead.balance.loses else "may be"
         lines.append(f"A leak of {_loss(lead.balance)} {verb} at: {names}.")
         if layout.count(lead.part.suspects) > job.settings.resolution:
@@ -150,7 +130,7 @@ def _conclusion(job: Job[FlowCampaign], layout: BalanceGraph, search: BalanceSea
 
 
 def _named(layout: BalanceGraph, part: Part) -> str:
-    names = suspect_ids(layout, part)
+    names = layout.suspect_ids(part)
     kind = "pipe" if layout.places[part.suspects[0]].half else "node"
     return f"{kind} {names[0]}" if len(names) == 1 else f"{len(names)} {kind}s ({some_of(names)})"
 

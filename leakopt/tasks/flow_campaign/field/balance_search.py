@@ -8,9 +8,14 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 
 from leakopt.campaign.water_balance import Balance, Measured, water_balance
+from leakopt.hydraulics import Conditions, Simulator
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Part
 from leakopt.tasks.flow_campaign.field.settings import FieldworkKeys
 from leakopt.tasks.flow_campaign.planner import Planner
+
+
+def at_reading_time(simulator: Simulator, keys: FieldworkKeys) -> Conditions:
+    return Conditions(time=0.0 if keys.time is None else simulator.model_time(keys.time))
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,8 @@ class BalanceSearch:
     def next_spots(self, planner: Planner, unreachable: Set[int] = frozenset()) -> tuple[int, ...]:
         """Where to measure, for the clearest lead that can be narrowed. Empty when done."""
         for lead in self.leads:
-            if step := planner.next_step(lead.part, self.flows.keys(), unreachable):
+            situation = self._layout.situation(lead.part, self.flows.keys(), unreachable)
+            if step := planner.step(situation):
                 return step.measure
         return ()
 

@@ -29,6 +29,14 @@ class Logbook:
         self.conflicts: dict[Key, str] = {}
         self.confirmed: set[Key] = set()
         self.corrections: list[str] = []
+        self.actions = {
+            "inflow": Action("reservoir or tank", self.sources, reads_flow=True),
+            "demand": Action("junction", set(job.network.junctions), reads_flow=True),
+        }
+        for verb in dict.fromkeys(verb for verb, _ in self.spot_of):
+            links = {link for action, link in self.spot_of if action == verb}
+            kind = "link" if verb == "measure" else "pipe"
+            self.actions[verb] = Action(kind, links, (_UNREACHABLE,), reads_flow=True)
 
     def replay(self, stage: LoggedStage) -> None:
         self.stages.append(stage)
@@ -70,22 +78,6 @@ class Logbook:
             f"{place if self.job.settings.leaks_at == 'pipes' else ''}positive from node "
             f"{link.start} to node {link.end}; or write {_UNREACHABLE}"
         )
-
-    @property
-    def actions(self) -> dict[str, Action]:
-        links: dict[str, set[str]] = {}
-        for action, link in self.spot_of:
-            links.setdefault(action, set()).add(link)
-        return {
-            "inflow": Action("reservoir or tank", self.sources, reads_flow=True),
-            "demand": Action("junction", set(self.job.network.junctions), reads_flow=True),
-            **{
-                action: Action(
-                    "link" if action == "measure" else "pipe", ids, (_UNREACHABLE,), True
-                )
-                for action, ids in links.items()
-            },
-        }
 
     def _take(self, entry: Entry) -> None:
         key = entry.action, entry.id

@@ -1,8 +1,7 @@
 """Simulated campaigns. The search sees noisy flows from EPANET, and never the leaks."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,8 @@ from leakopt.errors import InputError
 from leakopt.hydraulics import Simulator, State
 from leakopt.tables import require_ids
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Spot
-from leakopt.tasks.flow_campaign.field.balance_search import BalanceSearch
-from leakopt.tasks.flow_campaign.field.boundary_flows import (
-    at_reading_time,
-    suspect_ids,
-    without_closures,
-)
+from leakopt.tasks.flow_campaign.field.balance_search import BalanceSearch, at_reading_time
 from leakopt.tasks.flow_campaign.field.settings import CampaignTrials
-from leakopt.tasks.flow_campaign.inputs import read_balance_graph
 from leakopt.tasks.flow_campaign.planner import Planner
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 from leakopt.trials.leaks import Leak, LeakyNetwork, draw_leaks
@@ -30,19 +22,11 @@ from leakopt.trials.runner import run_trials, trial_rng
 _HALF_AT = {0.25: "start", 0.75: "end"}  # a leak lies in the middle of one half
 
 
-class _Truth(NamedTuple):
-    state: State
-    flow_at: Callable[[Spot], float]
-    losses: dict[str, float]
-    inner_nodes: dict[tuple[str, str], str]  # the junction that a leak adds to a half of a pipe
-
-
 def leak_sites(job: Job[FlowCampaign], trials: CampaignTrials) -> list[str]:
     """Check the trials, and return where a random leak may be drawn."""
     network, on_pipes = job.network, job.settings.leaks_at == "pipes"
     kind = "pipe" if on_pipes else "node"
-    pipes = [link.id for link in network.links.values() if link.kind == "pipe"]
-    sites = pipes if on_pipes else network.junctions
+    sites = network.pipes if on_pipes else network.junctions
     given = [getattr(leak, kind) for leak in trials.leaks]
     if None in given or len(set(given)) < len(given):
         remedy = f"With `leaks_at: {kind}s`, give each leak its own `{kind}`."
@@ -58,9 +42,6 @@ def simulate(
     job: Job[FlowCampaign], trials: CampaignTrials, planner: Planner
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The summary figures and the tables of the trials."""
-    if job.settings.closable_valves:
-        job = without_closures(job)
-        planner = Planner(read_balance_graph(job.settings, job.network), job)
     with Simulator(job.network) as simulator:
         play = partial(_trial, job, trials, planner, simulator, leak_sites(job, trials))
         played = run_trials(job, trials.count, play)
@@ -76,17 +57,16 @@ def _trial(
     number: int,
 ) -> dict[str, pd.DataFrame]:
     for_leaks, for_noise = trial_rng(job.settings.seed, number).spawn(2)
-    truth = _hydraulics(job, simulator, _draw_leaks(job, trials, sites, for_leaks))
-    search, spent = _campaign(job, planner, truth, NoiseModel(for_noise))
-    regions = [suspect_ids(planner.layout, lead.part) for lead in search.leads]
+    with LeakyNetwork(simulator, _draw_leaks(job, trials, sites, for_leaks)) as leaky:
+        state = leaky.simulator.snapshot(leaky.added_to(at_reading_time(simulator, job.settings)))
+    search, spent = _campaign(job, planner, leaky, state, NoiseModel(for_noise))
+    losses = leaky.losses([state])
+    regions = [planner.layout.suspect_ids(lead.part) for lead in search.leads]
     leaks = pd.DataFrame(
-        [
-            (leak, 1e3 * q, any(leak in each for each in regions))
-            for leak, q in truth.losses.items()
-        ],
+        [(leak, 1e3 * q, any(leak in each for each in regions)) for leak, q in losses.items()],
         columns=["leak", "flow_lps", "found"],
     )
-    false = sum(truth.losses.keys().isdisjoint(region) for region in regions)
+    false = sum(losses.keys().isdisjoint(region) for region in regions)
     counts = {"leaks": len(leaks), "found": sum(leaks.found), "false_regions": false}
     balances = [
         (k, suspect, 1e3 * lead.balance.loss, 1e3 * lead.balance.margin, lead.balance.loses)
@@ -123,55 +103,37 @@ def _draw_leaks(
     return [Leak(name, flow, along=places[rng.integers(len(places))]) for name, flow in sized]
 
 
-def _hydraulics(job: Job[FlowCampaign], simulator: Simulator, leaks: list[Leak]) -> _Truth:
-    with LeakyNetwork(simulator, leaks) as leaky:
-        state = leaky.simulator.snapshot(leaky.added_to(at_reading_time(simulator, job.settings)))
-    halves = {(pipe, _HALF_AT[split.fraction]): split for pipe, split in leaky.splits.items()}
-
-    def flow_at(spot: Spot) -> float:
-        split = halves.get((spot.link, spot.at))
-        return state.flow[state.link_index[split.link if split else spot.link]]
-
-    return _Truth(state, flow_at, leaky.losses([state]), {k: s.node for k, s in halves.items()})
-
-
 def _campaign(
-    job: Job[FlowCampaign], planner: Planner, truth: _Truth, errors: NoiseModel
+    job: Job[FlowCampaign], planner: Planner, leaky: LeakyNetwork, state: State, errors: NoiseModel
 ) -> tuple[BalanceSearch, dict[str, Any]]:
     layout, noise = planner.layout, job.settings.noise
+    # A leak adds a junction and a link to one half of its pipe.
+    splits = {(pipe, _HALF_AT[split.fraction]): split for pipe, split in leaky.splits.items()}
     # Drawn for every spot at once, so that two methods meet the same meter errors.
     factors = errors.factors(noise.meter, len(layout.spots))
 
-    def read(spots: Iterable[int]) -> dict[int, Measured]:
-        return {
-            i: measured(truth.flow_at(layout.spots[i]) * factors[i], noise.meter) for i in spots
-        }
+    def read(index: int) -> Measured:
+        spot = layout.spots[index]
+        link = split.link if (split := splits.get((spot.link, spot.at))) else spot.link
+        return measured(state.flow[state.link_index[link]] * factors[index], noise.meter)
 
-    search = BalanceSearch(
-        layout, job.settings, _supplies(job, layout, truth, errors), read(layout.known)
-    )
-    spent = {"detected": bool(search.leads), "stages": 0, "measurements": 0, "cost": 0.0}
-    while spots := search.next_spots(planner):
-        search.learn(read(spots))
-        for key, amount in zip(
-            ("stages", "measurements", "cost"), (1, *layout.charge(spots)), strict=True
-        ):
-            spent[key] += amount
-    return search, spent
-
-
-def _supplies(
-    job: Job[FlowCampaign], layout: BalanceGraph, truth: _Truth, errors: NoiseModel
-) -> dict[int, Measured]:
-    supplies, noise, state = {}, job.settings.noise, truth.state
-    given = net_supply(state)
+    supplies, given = {}, net_supply(state)
     for index, place in enumerate(layout.places):
         if place.half is None:
             is_use = job.network.nodes[place.id].kind == "junction"
             deviation = noise.demand if is_use else noise.meter
             reading = given[state.node_index[place.id]] * errors.factors(deviation)
             supplies[index] = measured(reading, deviation)
-        elif node := truth.inner_nodes.get((place.id, place.half)):
+        elif split := splits.get((place.id, place.half)):
             # EPANET draws a pipe's background leakage at its nodes, this new one included.
-            supplies[index] = Measured(given[state.node_index[node]])
-    return supplies
+            supplies[index] = Measured(given[state.node_index[split.node]])
+
+    search = BalanceSearch(layout, job.settings, supplies, {i: read(i) for i in layout.known})
+    spent = {"detected": bool(search.leads), "stages": 0, "measurements": 0, "cost": 0.0}
+    while spots := search.next_spots(planner):
+        search.learn({i: read(i) for i in spots})
+        measurements, cost = layout.charge(spots)
+        spent["stages"] += 1
+        spent["measurements"] += measurements
+        spent["cost"] += cost
+    return search, spent

@@ -32,35 +32,29 @@ def plan_ahead(
     options = cut_options(layout, first, "either_end")
     if options is None:
         return goal_steps
-    hierarchies = _hierarchies(layout, first, options, settings.resolution)
+    suspects: list[list[int]] = [[] for _ in options.graph.weights]
+    for place in first.part.suspects:
+        suspects[options.vertex_of[place]].append(place)
+    counted = Graph([layout.count(places) for places in suspects], options.graph.edges)
+    probabilities = options.totals(first.part.suspects, layout.hedged_prior)
+    hierarchies = Hierarchies(counted, probabilities, settings.resolution)
     best = hierarchies.from_order(_edge_order(layout, options, goal_steps))
     search = HierarchySearch(hierarchies, Random(settings.seed))
     for round_ in range(settings.effort):
         progress(round_ + 1, settings.effort + 1)
         best = search.improve(best, round_)
     progress(settings.effort + 1, settings.effort + 1)
-    follow = _policy(layout, _ranks(best, options), settings.resolution)
+    ranks = _ranks(best, options)
 
     def obey(situation: Situation) -> Measurement | None:
-        step = follow(situation)
+        located = layout.count(situation.part.suspects) <= settings.resolution
+        step = None if located else _by_rank(layout, situation, ranks)
         return step if step and allows(situation, step) else goal(situation)
 
     steps = {step.position: step.choice for step in walk(obey, first)}
     # The search served the hedged prior, but the promise is about the prior as given.
     limit = expected_cost(layout, goal_steps.get, first) * (1 + COST_TOLERANCE)
     return steps if expected_cost(layout, steps.get, first) <= limit else goal_steps
-
-
-def _hierarchies(
-    layout: BalanceGraph, first: Situation, options: CutOptions, resolution: int
-) -> Hierarchies:
-    suspects: list[list[int]] = [[] for _ in options.graph.weights]
-    for place in first.part.suspects:
-        suspects[options.vertex_of[place]].append(place)
-    counted = Graph([layout.count(places) for places in suspects], options.graph.edges)
-    return Hierarchies(
-        counted, options.totals(first.part.suspects, layout.hedged_prior), resolution
-    )
 
 
 def _edge_order(
@@ -80,19 +74,14 @@ def _ranks(best: Cluster, options: CutOptions) -> dict[int, int]:
     return {spot: n for n, cut in enumerate(cuts) for edge in cut for spot in options.spots[edge]}
 
 
-def _policy(layout: BalanceGraph, ranks: Mapping[int, int], resolution: int) -> Policy:
-    def follow(situation: Situation) -> Measurement | None:
-        if layout.count(situation.part.suspects) <= resolution:
-            return None
-        measure: list[int] = []
-        ranked = sorted(
-            (spot for spot in situation.unmeasured if spot in ranks), key=ranks.__getitem__
-        )
-        for _, spots in groupby(ranked, key=ranks.__getitem__):
-            measure.extend(spots)
-            step = make_step(layout, situation, measure)
-            if len(step.children) > 1:  # a cut that only sheds nodes which cannot leak is no step
-                return step
-        return None
-
-    return follow
+def _by_rank(
+    layout: BalanceGraph, situation: Situation, ranks: Mapping[int, int]
+) -> Measurement | None:
+    measure: list[int] = []
+    ranked = sorted((spot for spot in situation.unmeasured if spot in ranks), key=ranks.__getitem__)
+    for _, spots in groupby(ranked, key=ranks.__getitem__):
+        measure.extend(spots)
+        step = make_step(layout, situation, measure)
+        if len(step.children) > 1:  # a cut that only sheds nodes which cannot leak is no step
+            return step
+    return None
