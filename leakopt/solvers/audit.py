@@ -1,7 +1,7 @@
 """An independent reading of a model: refuse unsafe data before a solve, check the answer after."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from leakopt.errors import InputError
+from leakopt.solvers.backends import Feature
 
 LARGEST_COEFFICIENT = 1e15  # from here up, HiGHS drops every constraint and reports optimal
 TOLERANCE = 1e-5  # ten times the solvers' own, since they apply theirs to a scaled model
@@ -32,10 +33,6 @@ class Row:
     lower: float
     upper: float
     quadratic: Any = None  # `nonlinear` multiplied out by Pyomo, if it is of degree 2
-
-    @property
-    def beyond_quadratic(self) -> bool:
-        return self.nonlinear is not None and self.quadratic is None
 
     def terms(self) -> list[float]:
         terms = [a * x.value for a, x in zip(self.coefficients, self.variables, strict=True)]
@@ -132,6 +129,20 @@ class Audit:
             all(row.nonlinear is None for row in self.rows) and self.has_convex_objective
         )
 
+    @property
+    def features(self) -> list[Feature]:
+        """What it needs of a backend beyond mixed-integer linear programming."""
+        quadratic, rows = self.hessian is not None, [self.objective, *self.rows]
+        has: dict[Feature, bool] = {
+            "qp": quadratic and not self.is_discrete,
+            "miqp": quadratic and self.is_discrete,
+            "nonconvex": quadratic and not self.has_convex_objective,
+            "qcp": any(row.quadratic is not None for row in self.rows),
+            "nonlinear": any(row.nonlinear is not None and row.quadratic is None for row in rows),
+            "sos": bool(self.sets),
+        }
+        return [feature for feature, present in has.items() if present]
+
     def plainly_infeasible(self) -> bool:
         """Crossed bounds or a broken constant row, on which some interfaces raise."""
         if any(sos.is_broken(fixed_only=True) for sos in self.sets):
@@ -160,23 +171,21 @@ class Audit:
         return moved
 
     def first_violation(self) -> str | None:
-        return next(self._violations(), None)
-
-    def _violations(self) -> Iterator[str]:
         for x, (lower, upper) in zip(self.variables, self.bounds, strict=True):
             if x.value is None or not math.isfinite(x.value):
-                yield f"{x.name} has no value"
-            elif max(lower - x.value, x.value - upper) > TOLERANCE + 1e-7 * abs(x.value):
-                yield f"{x.name} = {x.value:g} is outside its bounds"
+                return f"{x.name} has no value"
+            if max(lower - x.value, x.value - upper) > TOLERANCE + 1e-7 * abs(x.value):
+                return f"{x.name} = {x.value:g} is outside its bounds"
         for x in self.integers:
             if abs(x.value - round(x.value)) > 2 * TOLERANCE:
-                yield f"{x.name} = {x.value:g} is not a whole number"
+                return f"{x.name} = {x.value:g} is not a whole number"
         for row in self.rows:
             if excess := row.violation():
-                yield f"{row.component.name} is broken by {excess:g}"
+                return f"{row.component.name} is broken by {excess:g}"
         for sos in self.sets:
             if sos.is_broken():
-                yield f"{sos.component.name} has too many members that are not 0"
+                return f"{sos.component.name} has too many members that are not 0"
+        return None
 
     def _row(self, component: Any, lower: Any, body: Any, upper: Any) -> Row:
         form = generate_standard_repn(body, quadratic=False)
@@ -195,16 +204,8 @@ class Audit:
                     f"Solvers answer wrongly unless all numbers are below {LARGEST_COEFFICIENT:g}. "
                     "Look for a missing, infinite or huge cost, weight or reading.",
                 )
-        return Row(
-            component,
-            form.linear_coefs,
-            form.linear_vars,
-            form.constant,
-            form.nonlinear_expr,
-            low,
-            high,
-            quadratic,
-        )
+        parts = form.linear_coefs, form.linear_vars, form.constant, form.nonlinear_expr
+        return Row(component, *parts, low, high, quadratic)
 
     def _bounds(self, x: Any) -> tuple[float, float]:
         try:

@@ -103,7 +103,7 @@ def user_files(file: Path | None = None) -> list[Path]:
 def load_backends(file: Path | None = None) -> dict[str, Backend]:
     entries: dict[str, Any] = {}
     for path in [SOLVERS_FILE, *user_files(file)]:
-        entries = _overlay(entries, _parse(path, _read(path)))
+        entries = _overlay(entries, _read(path))
         backends = _validate(entries, path)
     return {name: _with_inherited(name, backend) for name, backend in backends.items()}
 
@@ -116,7 +116,7 @@ def with_bundled_options(name: str, backend: Backend) -> Backend:
 
 @cache
 def _bundled() -> dict[str, Backend]:
-    return _validate(_overlay({}, _parse(SOLVERS_FILE, _read(SOLVERS_FILE))), SOLVERS_FILE)
+    return _validate(_overlay({}, _read(SOLVERS_FILE)), SOLVERS_FILE)
 
 
 def _with_inherited(name: str, backend: Backend) -> Backend:
@@ -141,9 +141,9 @@ def find_backend(name: str, file: Path | None = None) -> Backend:
     return backends[name]
 
 
-def _read(path: Path) -> str:
+def _read(path: Path) -> dict[str, Any]:
     try:
-        return path.read_text(encoding="utf-8-sig")
+        return _parse(path, path.read_text(encoding="utf-8-sig"))
     except (OSError, UnicodeError) as error:
         raise InputError(
             f"The solver file cannot be read: {getattr(error, 'strerror', 'it is not UTF-8')}.",
@@ -202,7 +202,7 @@ def _explain(name: str, fault: Any, path: Path) -> InputError:
 
 
 def _line(path: Path, place: list[str]) -> int | None:
-    entry: Any = _parse(path, _read(path))
+    entry: Any = _read(path)
     line = None
     for part in place:
         for key, child in entry.items() if isinstance(entry, dict) else ():

@@ -1,13 +1,9 @@
-"""What a model needs of a backend beyond mixed-integer linear programming, and who offers it."""
+"""Which backends offer what a model needs beyond mixed-integer linear programming."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from leakopt.errors import SolverUnavailableError
 from leakopt.solvers.backends import Backend, Feature
-
-if TYPE_CHECKING:
-    from leakopt.solvers.audit import Audit
 
 _WORDS: dict[Feature, str] = {
     "qp": "a quadratic objective (QP)",
@@ -21,19 +17,6 @@ _WORDS: dict[Feature, str] = {
 
 class UnsupportedModelError(SolverUnavailableError):
     """The backend does not solve this class of model."""
-
-
-def features(audit: "Audit") -> list[Feature]:
-    quadratic = audit.hessian is not None
-    has: dict[Feature, bool] = {
-        "qp": quadratic and not audit.is_discrete,
-        "miqp": quadratic and audit.is_discrete,
-        "nonconvex": quadratic and not audit.has_convex_objective,
-        "qcp": any(row.quadratic is not None for row in audit.rows),
-        "nonlinear": any(row.beyond_quadratic for row in [audit.objective, *audit.rows]),
-        "sos": bool(audit.sets),
-    }
-    return [feature for feature, present in has.items() if present]
 
 
 def refusal(

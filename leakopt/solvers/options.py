@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 from leakopt.errors import InputError
 from leakopt.solvers.backends import Backend, with_bundled_options
@@ -30,45 +29,32 @@ class Terms:
 
 
 def terms_of(
-    backend: Backend,
-    choice: SolverChoice,
-    *,
-    time_limit: float | None = None,
-    node_limit: int | None = None,
-    abs_gap: float | None = None,
-    profile: str | None = None,
+    backend: Backend, choice: SolverChoice, profile: str | None = None, **limits: float | None
 ) -> Terms:
-    """The user's `choice` laid over a task's limits, which `Solver.solve` describes."""
+    """The user's `choice` laid over a task's `limits`, which `Solver.solve` describes."""
     if choice.time_limit is not None:
-        node_limit = None
-    if backend.limits.node_limit and (node_limit, choice.node_limit) != (None, None):
-        time_limit = None
-
-    options = partial(native_options, time_limit=time_limit, node_limit=node_limit, abs_gap=abs_gap)
+        limits["node_limit"] = None
+    if backend.limits.node_limit and (limits.get("node_limit"), choice.node_limit) != (None, None):
+        limits["time_limit"] = None
     bundled = with_bundled_options(choice.name, backend)
+    careful = _CAREFUL in backend.profiles
     return Terms(
-        options(backend, choice, profile=profile),
-        options(bundled, replace(choice, options={}), profile=profile),
-        options(backend, choice, profile=_CAREFUL) if _CAREFUL in backend.profiles else None,
-        abs_gap,
+        native_options(backend, choice, profile, **limits),
+        native_options(bundled, replace(choice, options={}), profile, **limits),
+        native_options(backend, choice, _CAREFUL, **limits) if careful else None,
+        limits.get("abs_gap"),
     )
 
 
 def native_options(
-    backend: Backend,
-    choice: SolverChoice,
-    *,
-    time_limit: float | None = None,
-    node_limit: int | None = None,
-    abs_gap: float | None = None,
-    profile: str | None = None,
+    backend: Backend, choice: SolverChoice, profile: str | None = None, **limits: float | None
 ) -> dict[str, OptionValue]:
     """Weakest first: leakopt's defaults, the profile, the solver file, the scenario."""
     defaults = {
-        "time_limit": time_limit,
-        "node_limit": node_limit,
+        "time_limit": limits.get("time_limit"),
+        "node_limit": limits.get("node_limit"),
         "gap": 0.0,
-        "abs_gap": abs_gap or SMALLEST_ABS_GAP,
+        "abs_gap": limits.get("abs_gap") or SMALLEST_ABS_GAP,
         "threads": 1,
     }
     layers = (
@@ -128,11 +114,10 @@ def _translate(backend: Backend, limits: Mapping[str, float | None]) -> dict[str
         name = getattr(backend.limits, limit)
         if name is None or value is None or math.isinf(value):
             continue
+        in_whole_seconds = limit == "time_limit" and backend.whole_seconds
         if limit == "seed":
             options[name] = backend.first_seed + int(value) % SEEDS
-        elif limit in ("threads", "node_limit") or (
-            limit == "time_limit" and backend.whole_seconds
-        ):
+        elif limit in ("threads", "node_limit") or in_whole_seconds:
             options[name] = max(1, math.ceil(value))
         else:
             options[name] = max(0.0, float(value))

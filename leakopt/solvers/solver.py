@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from leakopt.errors import SolverUnavailableError
 from leakopt.solvers.backends import find_backend, load_backends
 from leakopt.solvers.choice import SolverChoice
-from leakopt.solvers.model_class import features, refusal
+from leakopt.solvers.model_class import refusal
 from leakopt.solvers.options import (
     Terms,
     native_options,
@@ -105,17 +105,11 @@ class Solver:
         self.check()
         if warm_start and self.backend.warm_start is None:
             self._report_ignored("a warm start")
-        for limit, value in (("time_limit", time_limit), ("node_limit", node_limit)):
+        limits = {"time_limit": time_limit, "node_limit": node_limit}
+        for limit, value in limits.items():
             if value is not None and getattr(self.backend.limits, limit) is None:
                 self._report_ignored(f"`{limit}`")
-        terms = terms_of(
-            self.backend,
-            self.choice,
-            time_limit=time_limit,
-            node_limit=node_limit,
-            abs_gap=abs_gap,
-            profile=profile,
-        )
+        terms = terms_of(self.backend, self.choice, profile, abs_gap=abs_gap, **limits)
         outcome = self._attempt(model, terms, step, warm_start)
         if decides and (outcome.has_solution or outcome.status is Status.INFEASIBLE):
             self.decisions["solver"] += 1
@@ -162,31 +156,19 @@ class Solver:
         yield lp
         status = Status.NO_SOLUTION if lp.failures else Status.OPTIMAL
         rows, columns = form.matrix.shape
-        self.outcomes.append(
-            Outcome(
-                name,
-                "warm_lp",
-                status,
-                None,
-                None,
-                lp.seconds,
-                columns,
-                rows,
-                step=f"{lp.calls} LPs",
-            )
-        )
+        outcome = Outcome(name, "warm_lp", status, variables=columns, constraints=rows)
+        self.outcomes.append(replace(outcome, seconds=lp.seconds, step=f"{lp.calls} LPs"))
 
-    def record(self, outcome: Outcome, *, decides: bool = True) -> Outcome:
-        """Add the row of a model that a shortcut solved, and count it if it `decides` a step."""
+    def record(self, outcome: Outcome) -> None:
+        """Add the row of a model that a shortcut solved, and count it as a decision."""
         self.outcomes.append(outcome)
-        self.decisions["shortcut"] += decides
-        return outcome
+        self.decisions["shortcut"] += 1
 
     def _attempt(self, model: Any, terms: Terms, step: str, warm_start: bool = False) -> Outcome:
         from leakopt.solvers.calling.attempt import Attempt
 
         attempt = Attempt(self.name, self.backend, model, terms, self.log_dir is not None)
-        needed, takes = features(attempt.audit), self.backend.takes
+        needed, takes = attempt.audit.features, self.backend.takes
         if takes is not None and not set(needed) <= set(takes):
             raise refusal(self.name, model.name, needed, load_backends(self.choice.file))
         for watch in self.before_solve:

@@ -88,11 +88,9 @@ def proven_bound(ending: Ending, objective: float | None, sign: int) -> float | 
         bounds.append(ending.cutoff if sign > 0 else -abs(ending.cutoff))
     if objective is not None and (ending.gap or ending.abs_gap > ROUNDING):
         # The gap is a share of the larger of objective and bound.
-        scale = (
-            abs(objective)
-            if sign * objective > 0
-            else abs(objective) / max(1 - ending.gap, ROUNDING)
-        )
+        scale = abs(objective)
+        if sign * objective <= 0:
+            scale /= max(1 - ending.gap, ROUNDING)
         bounds.append(sign * objective - max(ending.abs_gap, ending.gap * scale))
     return sign * min(bounds)
 

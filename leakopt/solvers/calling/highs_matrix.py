@@ -123,12 +123,9 @@ def _matrix(audit: Audit, integers: list[Any]) -> Any:
 
 def _set_start(highs: Any, audit: Audit) -> None:
     whole = set(map(id, audit.integers))
-    start = {
-        j: x.value for j, x in enumerate(audit.variables) if id(x) in whole and x.value is not None
-    }
-    highs.setSolution(
-        len(start), np.array(list(start), np.int32), np.array(list(start.values()), float)
-    )
+    columns = [j for j, x in enumerate(audit.variables) if id(x) in whole and x.value is not None]
+    values = [audit.variables[j].value for j in columns]
+    highs.setSolution(len(columns), np.array(columns, np.int32), np.array(values, float))
 
 
 @contextmanager

@@ -115,9 +115,11 @@ def _call_legacy(interface: Any, audit: Audit, options: dict, keywords: dict) ->
     condition = results.solver.termination_condition.name
     nodes = None
     if getattr(interface, "type", None) in ("cplexdirect", "cplex_persistent"):
-        condition = "userInterrupt" if _cplex_was_aborted(interface) else condition
-        if audit.is_discrete:
-            nodes = interface._solver_model.solution.progress.get_num_nodes_processed()
+        solution = interface._solver_model.solution
+        # CPLEX catches Ctrl-C, and Pyomo reports that like a node limit.
+        if "aborted" in solution.get_status_string().lower():
+            raise KeyboardInterrupt
+        nodes = solution.progress.get_num_nodes_processed() if audit.is_discrete else None
     reason = _reason(condition)
     loaded = (
         reason in ("converged", "stopped")
@@ -129,15 +131,9 @@ def _call_legacy(interface: Any, audit: Audit, options: dict, keywords: dict) ->
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses a stopped solve's values
         audit.model.solutions.load_from(results)
     bound = results.problem.upper_bound if audit.maximise else results.problem.lower_bound
-    seconds = getattr(results.solver, "time", None) or getattr(
-        results.solver, "wallclock_time", None
-    )
+    report = results.solver
+    seconds = getattr(report, "time", None) or getattr(report, "wallclock_time", None)
     return Ending(reason, loaded, _number(bound), text, _number(seconds), nodes)
-
-
-def _cplex_was_aborted(interface: Any) -> bool:
-    """CPLEX catches Ctrl-C, and Pyomo reports that like a node limit."""
-    return "aborted" in interface._solver_model.solution.get_status_string().lower()
 
 
 def _number(field: object) -> float | None:
