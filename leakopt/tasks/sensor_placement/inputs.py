@@ -1,6 +1,6 @@
 """The scenario's sites, costs and layouts, checked against the network."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,9 +88,8 @@ def find_clusters(settings: SensorPlacement, network: Network, site_lists: SiteL
     """Split until enough clusters have an allowed site and no installed sensor."""
     _check_count(settings.sensors, site_lists)
     wanted = (settings.sensors or 0) - len(site_lists.installed)
-    allowed, installed = (
-        _among(network, each) for each in (site_lists.allowed, site_lists.installed)
-    )
+    names = list(network.nodes)
+    allowed, installed = np.isin(names, site_lists.allowed), np.isin(names, site_lists.installed)
     for members in girvan_newman(weighted_graph(network, settings.cluster_weights)):
         free = [
             k for k, each in enumerate(members) if allowed[each].any() and not installed[each].any()
@@ -98,21 +97,13 @@ def find_clusters(settings: SensorPlacement, network: Network, site_lists: SiteL
         if len(free) >= wanted:
             break
     largest = sorted(free, key=lambda k: -len(members[k]))[:wanted]
-    names = list(network.nodes)
     label = {names[node]: k for k, each in enumerate(members) for node in each}
     return Clusters(members, label, sorted(largest))
 
 
-def _among(network: Network, names: Collection[str]) -> np.ndarray:
-    chosen = set(names)
-    return np.array([node in chosen for node in network.nodes])
-
-
 def _check_count(sensors: int | None, site_lists: SiteLists) -> None:
-    installed, sites = (
-        len(site_lists.installed),
-        len(site_lists.installed) + len(site_lists.allowed),
-    )
+    installed = len(site_lists.installed)
+    sites = installed + len(site_lists.allowed)
     if sensors is not None and sensors < installed:
         raise InputError(
             f"{sensors} is fewer than the {installed} installed sensors",
@@ -128,19 +119,16 @@ def _junctions(settings: SensorPlacement, network: Network, key: str) -> list[st
     if isinstance(ids, TimeTableFile):
         ids = _from_table(ids, network, _spare_columns(settings, key))
     network.require_nodes(ids, key=key)
-    raise_all(_unfit(ids, network, key))
-    chosen = set(ids)
-    return [junction for junction in network.junctions if junction in chosen]
-
-
-def _unfit(ids: list[str], network: Network, key: str) -> Iterator[InputError]:
-    seen = set()
+    chosen, faults = set(), []
     for name in ids:
-        if name in seen:
-            yield InputError(f"'{name}' is listed twice", key=key, remedy="Keep one.")
+        if name in chosen:
+            faults.append(InputError(f"'{name}' is listed twice", key=key, remedy="Keep one."))
         elif (kind := network.nodes[name].kind) != "junction":
-            yield InputError(f"'{name}' is a {kind}", key=key, remedy="Sensors go at junctions.")
-        seen.add(name)
+            remedy = "Sensors go at junctions."
+            faults.append(InputError(f"'{name}' is a {kind}", key=key, remedy=remedy))
+        chosen.add(name)
+    raise_all(faults)
+    return [junction for junction in network.junctions if junction in chosen]
 
 
 def _spare_columns(settings: SensorPlacement, key: str) -> list[str]:

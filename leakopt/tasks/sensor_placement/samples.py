@@ -47,19 +47,15 @@ class Samples:
     residuals: np.ndarray  # m, by sample, site and time: leak-free pressure minus the reading
 
 
-def rounds_for(leaks: int, junctions: int) -> int:
-    return ceil(leaks / junctions)
-
-
 def check_size(settings: SensorPlacement, junctions: int, sites: int) -> None:
-    leaks = rounds_for(settings.search_leaks, junctions) * junctions
-    if (size := leaks * sites * len(settings.times or [0])) > MAX_RESIDUALS:
+    leaks = ceil(settings.search_leaks / junctions) * junctions
+    readings = sites * len(settings.times or [0])
+    if (size := leaks * readings) > MAX_RESIDUALS:
         raise InputError(
             f"the search would keep {size:,} residuals, and the limit is {MAX_RESIDUALS:,}",
             key="search_leaks",
             remedy="Lower it, or name fewer `allowed` sites or `times`.",
         )
-    readings = sites * len(settings.times or [0])
     if settings.locator == "inverse" and readings * max(readings, junctions) > _MAX_COVARIANCE:
         raise InputError(
             f"the covariance of {readings:,} readings is too large for `inverse`",
@@ -105,7 +101,7 @@ class LeakSampler:
     def draw(self, sites: np.ndarray, count: int, stream: Stream) -> Samples:
         """At least `count` leaks, in rounds of one per junction. `sites` does not alter them."""
         settings, random = self._settings, generator(self._settings.seed, stream)
-        rounds = rounds_for(count, len(self.leaks))
+        rounds = ceil(count / len(self.leaks))
         leaks = np.concatenate([random.permutation(self.leaks) for _ in range(rounds)])
         errors, shape = NoiseModel(random, settings.samples_averaged), self._leak_free.shape
         residuals, for_model = self._room_for(leaks, sites), random.spawn(1)[0]

@@ -127,9 +127,8 @@ class _PlacementRun(ExitStack):
         if not self.settings.searches_on_samples:
             return self.site_lists
         dry = set(self.sampler.cut_off)
-        return replace(
-            self.site_lists, allowed=[s for s in self.site_lists.allowed if s not in dry]
-        )
+        allowed = [site for site in self.site_lists.allowed if site not in dry]
+        return replace(self.site_lists, allowed=allowed)
 
     def _locator(self, sites: np.ndarray, count: int, stream: Stream) -> locators.Locator:
         samples = self.sampler.draw(sites, count, stream)

@@ -1,6 +1,7 @@
 """Whether the readings bear out Berglund's answer. The thesis's method itself never asks."""
 
 import logging
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,14 @@ def doubt_of_no_leak(
     library: ResponseLibrary, observations: Observations, fit: pd.DataFrame
 ) -> str | None:
     """Why a fit without leaks does not show that there is none, if it does not."""
-    if fault := _unexplained(library, fit):
+    noise = library.inversion.settings.noise.pressure or NOMINAL_PRESSURE
+    errors = fit.measured - fit.fitted
+    by_sensor = errors.groupby(fit.sensor).apply(_rms)
+    if _rms(errors) > _ALL_SENSORS * noise or by_sensor.max() > _ONE_SENSOR * noise:
+        fault = (
+            f"the readings are {_rms(errors):.3g} m RMS from the model, and "
+            f"{by_sensor.max():.3g} m at {by_sensor.idxmax()}"
+        )
         logger.warning(
             "No leak above the threshold is found, yet %s. Lower `berglund.threshold`, check the "
             "model, `candidates` and the sensors, or use `method: joint`.",
@@ -29,13 +37,11 @@ def doubt_of_no_leak(
         return f"no leak is found, yet {fault}"
     gains = library.gains.mean(axis=0)
     drops = np.abs(library.least_responses() * ~np.isnan(observations.values)).max(axis=(1, 2))
-    shows = drops * _LARGE_LEAK * library.demand > _noise(library) * gains
-    if unseen := [
-        node for node, seen in zip(library.inversion.nodes, shows, strict=True) if not seen
-    ]:
+    shows = drops * _LARGE_LEAK * library.demand > noise * gains
+    if unseen := list(compress(library.inversion.nodes, ~shows)):
         blind = (
             f"at {len(unseen)} of {len(shows)} candidates, such as {unseen[0]}, a leak of "
-            f"{_LARGE_LEAK:.0%} of the demand would move no sensor by {_noise(library):g} m"
+            f"{_LARGE_LEAK:.0%} of the demand would move no sensor by {noise:g} m"
         )
         logger.warning("No leak is found, but %s.", blind)
         return blind if 2 * len(unseen) > len(shows) else None
@@ -51,21 +57,6 @@ def warn_if_unexplained(library: ResponseLibrary, fit: pd.DataFrame) -> None:
             left,
             before,
         )
-
-
-def _unexplained(library: ResponseLibrary, fit: pd.DataFrame) -> str | None:
-    errors, noise = fit.measured - fit.fitted, _noise(library)
-    by_sensor = errors.groupby(fit.sensor).apply(_rms)
-    if _rms(errors) > _ALL_SENSORS * noise or by_sensor.max() > _ONE_SENSOR * noise:
-        return (
-            f"the readings are {_rms(errors):.3g} m RMS from the model, and "
-            f"{by_sensor.max():.3g} m at {by_sensor.idxmax()}"
-        )
-    return None
-
-
-def _noise(library: ResponseLibrary) -> float:
-    return library.inversion.settings.noise.pressure or NOMINAL_PRESSURE
 
 
 def _rms(errors: pd.Series) -> float:

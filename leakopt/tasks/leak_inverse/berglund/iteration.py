@@ -1,7 +1,7 @@
 """The thesis's method as written: an LP loop, a count by threshold, and a MIP loop."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,13 +18,6 @@ _MOST_ITERATIONS = 20
 _FALL = 1e-3  # a smaller relative fall of the objective ends a loop
 
 
-@dataclass(frozen=True)
-class Iteration:
-    model: str
-    solution: Solution
-    accepted: bool
-
-
 class SubPeriod:
     """Rows that equation 6 averages into one steady problem."""
 
@@ -37,14 +30,15 @@ class SubPeriod:
     ) -> None:
         self._library, self._inversion, self._rows = library, library.inversion, rows
         self.start = float(observations.times[rows[0]])
-        self._drops = (library.leak_free - observations.values)[rows]
-        self._read = ~np.isnan(self._drops)
+        drops = (library.leak_free - observations.values)[rows]
+        self._read = ~np.isnan(drops)
         self._sensors = self._read.any(axis=0)
+        self._change = mean_over_rows(drops)[self._sensors]
         self._first_guess, self.threshold = first_guess, library.threshold(first_guess)
         # A node without pressure loses nothing now. Its response is only the trace of earlier
         # losses in the tank levels, which a huge leak beside a tank can cancel.
         self._largest = np.where(library.gains[rows].any(axis=0), np.inf, 0.0)
-        self.iterations: list[Iteration] = []
+        self.iterations: list[tuple[str, Solution, bool]] = []  # model, its answer, if accepted
 
     def linear(self, estimate: np.ndarray | None = None) -> Linear:
         """A and b, with each node's leak simulated at its estimate, or else at the first guess."""
@@ -55,8 +49,7 @@ class SubPeriod:
         responses = np.array([library.response(j, c)[self._rows] for j, c in enumerate(sizes)])
         totals = (responses * self._read).sum(axis=1)[:, self._sensors]
         response = (totals / self._read.sum(axis=0)[self._sensors]).T
-        change = mean_over_rows(self._drops)[self._sensors]
-        return Linear(response, change, self._largest)
+        return Linear(response, self._change, self._largest)
 
     def solve(self) -> Solution:
         settings = self._inversion.settings
@@ -78,7 +71,7 @@ class SubPeriod:
         settings = self._inversion.settings
         if settings.berglund.threshold or settings.leak_count or self._inversion.job.own_model:
             return found
-        drops = np.abs(mean_over_rows(self._drops)[self._sensors])
+        drops = np.abs(self._change)
         within_noise = drops.mean() <= (settings.noise.pressure or NOMINAL_PRESSURE)
         if within_noise and found.objective > EXPLAINED * drops.sum():
             return Solution(np.zeros_like(found.coefficients), float(drops.sum()))
@@ -88,10 +81,10 @@ class SubPeriod:
         self, model: str, solve: Callable[[np.ndarray], Solution], estimate: np.ndarray
     ) -> Solution:
         best = solve(estimate)
-        self.iterations.append(Iteration(model, best, accepted=True))
+        self.iterations.append((model, best, True))
         for _ in range(_MOST_ITERATIONS):
             solution, previous = solve(best.coefficients), best.objective
-            self.iterations.append(Iteration(model, solution, solution.objective < previous))
+            self.iterations.append((model, solution, solution.objective < previous))
             best = solution if solution.objective < previous else best
             if solution.objective >= (1 - _FALL) * previous:
                 break

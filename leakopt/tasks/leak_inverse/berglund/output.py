@@ -11,7 +11,6 @@ from leakopt.tasks.leak_inverse.berglund.finding import doubt_of_no_leak, warn_i
 from leakopt.tasks.leak_inverse.berglund.linearity import linearity_table
 from leakopt.tasks.leak_inverse.berglund.responses import ResponseLibrary
 from leakopt.tasks.leak_inverse.berglund.screening import Screened
-from leakopt.tasks.leak_inverse.inputs import Inversion
 
 
 def berglund_output(
@@ -35,24 +34,17 @@ def berglund_output(
             lambda wntr: wntr.extended(library.times, library.conditions(answer)),
         ),
     )
-    saved = {
-        "leaks": leaks,
-        "sub_periods": pd.concat(map(sub_period_table, results), ignore_index=True),
-        "solutions": pd.concat(
-            [_solutions(inversion, each) for each in results], ignore_index=True
-        ),
-        "frequencies": pd.concat(
-            [_frequencies(inversion, each) for each in results], ignore_index=True
-        ),
-        "iterations": pd.concat(
-            [_iterations(inversion, each) for each in results], ignore_index=True
-        ),
-        "fit": fit,
-    }
+    saved = {"leaks": leaks}
+    for name, table in (
+        ("sub_periods", sub_period_table),
+        ("solutions", _solutions),
+        ("frequencies", _frequencies),
+        ("iterations", _iterations),
+    ):
+        saved[name] = pd.concat(map(table, results), ignore_index=True)
+    saved["fit"] = fit
     if inversion.settings.berglund.linearity:
-        saved["linearity"] = linearity_table(
-            library, [inversion.nodes.index(n) for n in leaks.node]
-        )
+        saved["linearity"] = linearity_table(library, list(map(inversion.nodes.index, leaks.node)))
     summary = {
         "method": "berglund",
         **tables.leak_summary(leaks),
@@ -84,51 +76,47 @@ def sub_period_table(result: Screened) -> pd.DataFrame:
     )
 
 
-def _solutions(inversion: Inversion, result: Screened) -> pd.DataFrame:
+def _solutions(result: Screened) -> pd.DataFrame:
     period, node = np.nonzero(result.coefficients)
+    unit = result.inversion.network.units.emitter
     return pd.DataFrame(
         {
             "length_h": result.length / 3600,
             "start_h": [result.periods[each].start / 3600 for each in period],
-            "node": [inversion.nodes[j] for j in node],
-            "coefficient": result.coefficients[period, node] / inversion.network.units.emitter,
+            "node": [result.inversion.nodes[j] for j in node],
+            "coefficient": result.coefficients[period, node] / unit,
         }
     )
 
 
-def _frequencies(inversion: Inversion, result: Screened) -> pd.DataFrame:
-    rows = []
+def _frequencies(result: Screened) -> pd.DataFrame:
+    rows, nodes, unit = [], result.inversion.nodes, result.inversion.network.units.emitter
     for screening, kept in result.kept.items():
         leaking = result.leaking[kept]
         shares = leaking.mean(axis=0)
         for j in sorted(np.flatnonzero(shares), key=lambda j: -shares[j]):
-            size = (
-                np.median(result.coefficients[kept][leaking[:, j], j])
-                / inversion.network.units.emitter
-            )
-            rows.append((result.length / 3600, screening, inversion.nodes[j], shares[j], size))
+            size = np.median(result.coefficients[kept][leaking[:, j], j]) / unit
+            rows.append((result.length / 3600, screening, nodes[j], shares[j], size))
     return pd.DataFrame(rows, columns=["length_h", "screening", "node", "frequency", "coefficient"])
 
 
-def _iterations(inversion: Inversion, result: Screened) -> pd.DataFrame:
-    rows = []
+def _iterations(result: Screened) -> pd.DataFrame:
+    rows, unit = [], result.inversion.network.units.emitter
     for period in result.periods:
-        for number, step in enumerate(period.iterations, start=1):
-            sizes = step.solution.coefficients
-            leaking = np.flatnonzero(sizes > period.threshold)
+        for number, (model, solution, accepted) in enumerate(period.iterations, start=1):
+            leaking = np.flatnonzero(solution.coefficients > period.threshold)
+            sizes = solution.coefficients[leaking] / unit
             rows.append(
                 {
                     "length_h": result.length / 3600,
                     "start_h": period.start / 3600,
                     "iteration": number,
-                    "model": step.model,
+                    "model": model,
                     "leaks": len(leaking),
-                    "nodes": " ".join(inversion.nodes[j] for j in leaking),
-                    "coefficients": " ".join(
-                        f"{c:.6g}" for c in sizes[leaking] / inversion.network.units.emitter
-                    ),
-                    "misfit": step.solution.objective,
-                    "accepted": step.accepted,
+                    "nodes": " ".join(result.inversion.nodes[j] for j in leaking),
+                    "coefficients": " ".join(f"{size:.6g}" for size in sizes),
+                    "misfit": solution.objective,
+                    "accepted": accepted,
                 }
             )
     return pd.DataFrame(rows)

@@ -55,9 +55,9 @@ class ResponseLibrary:
 
     def threshold(self, first_guess: float) -> float:
         stated = self.inversion.settings.berglund.threshold
-        return (
-            self.inversion.simulator.emitter_to_si(stated) if stated else _THRESHOLD * first_guess
-        )
+        if not stated:
+            return _THRESHOLD * first_guess
+        return self.inversion.simulator.emitter_to_si(stated)
 
     def least_responses(self) -> np.ndarray:
         """Candidates by times by sensors, at the smallest first guess."""

@@ -26,9 +26,8 @@ def largest_residual_problem(
     for sites, added, length in zip(order.tolist(), distances, depth, strict=True):
         ranking = rules.names(sites[:length])
         rankings[ranking] = rankings.get(ranking, 0) + added[:length]
-    return LargestResidualProblem(
-        rules.siting(shortlist), {key: tuple(added.tolist()) for key, added in rankings.items()}
-    )
+    distances_of = {ranking: tuple(added.tolist()) for ranking, added in rankings.items()}
+    return LargestResidualProblem(rules.siting(shortlist), distances_of)
 
 
 def count_steps(locator: Ranking, rules: SitingRules, shortlist: Layout) -> int:

@@ -17,10 +17,8 @@ from leakopt.tasks.sensor_placement.siting_rules import Layout, SitingRules, as_
 
 
 def read_layout(model: Any, rules: SitingRules) -> Layout:
-    sites = enumerate(rules.sites)
-    return as_layout(
-        s for s, name in sites if name in model.install and model.install[name]() > 0.5
-    )
+    chosen = {name for name in rules.sites if name in model.install and model.install[name]() > 0.5}
+    return as_layout(site for site, name in enumerate(rules.sites) if name in chosen)
 
 
 def better_by_swaps(

@@ -28,8 +28,7 @@ def weighted_graph(network: Network, weights: str) -> csr_array:
     """Pumps and valves have no length over diameter: they weigh as much as the lightest pipe."""
     if weights == "unweighted":
         return adjacency(network, lambda link: 1.0)
-    pipes = [link for link in network.links.values() if link.kind == "pipe"]
-    resistance = {pipe.id: pipe.length / pipe.diameter for pipe in pipes}
+    resistance = {name: pipe.length / pipe.diameter for name, pipe in network.pipes.items()}
     lightest = min(resistance.values(), default=1.0)
     return adjacency(network, lambda link: resistance.get(link.id, lightest))
 
