@@ -13,7 +13,7 @@ from leakopt.solvers.audit import Audit
 from leakopt.solvers.backends import Backend
 from leakopt.solvers.calling import interfaces
 from leakopt.solvers.calling.ending import Ending, judge, proven_bound, with_log_read
-from leakopt.solvers.calling.probes import first_line, is_licence_error
+from leakopt.solvers.calling.probes import first_line
 from leakopt.solvers.options import SMALLEST_ABS_GAP, Terms, allows_gap, option_value
 from leakopt.solvers.outcome import Outcome, Status
 
@@ -91,7 +91,7 @@ class Attempt:
                 self.backend, audit, self.options, warm_start=warm_start, log=self.keep_log
             )
         except Exception as error:  # each backend raises classes of its own
-            if is_licence_error(self.backend, error):
+            if self.backend.licence and self.backend.licence.error.search(str(error)):
                 raise _TooLargeError from error
             raise self._failure(first_line(error)) from error
         finally:

@@ -67,10 +67,6 @@ def require_working(name: str, backend: Backend, choice: SolverChoice) -> Backen
     )
 
 
-def is_licence_error(backend: Backend, error: Exception) -> bool:
-    return backend.licence is not None and bool(backend.licence.error.search(str(error)))
-
-
 def first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
 

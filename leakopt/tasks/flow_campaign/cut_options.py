@@ -17,6 +17,7 @@ _Option = tuple[int, int, tuple[int, ...]]  # two places, and the spots that par
 class CutOptions:
     """Places that no allowed measurement parts are one vertex of `graph`."""
 
+    layout: BalanceGraph
     graph: Graph
     vertex_of: dict[int, int]  # by place
     spots: Sequence[Sequence[int]]  # to measure, for each edge
@@ -45,7 +46,7 @@ class CutOptions:
         weights = [graph.weights[vertex] for vertex in order]
         renamed = Graph(weights, [(new[u], new[v], cost) for (u, v, cost), _ in edges])
         vertex_of = {place: new[vertex] for place, vertex in self.vertex_of.items()}
-        return CutOptions(renamed, vertex_of, [spots for _, spots in edges])
+        return CutOptions(self.layout, renamed, vertex_of, [spots for _, spots in edges])
 
     def totals(self, suspects: Iterable[int], values: Sequence[float]) -> list[float]:
         """The sum of `values`, which are by place, over each vertex's suspects."""
@@ -84,7 +85,7 @@ def cut_options(
         if u != v:
             bundles.setdefault((u, v, min(spots[i].bundle for i in reading)), []).extend(reading)
     edges = [(u, v, layout.charge(measure)[1]) for (u, v, _), measure in bundles.items()]
-    return CutOptions(Graph(weights, edges), vertex_of, list(bundles.values()))
+    return CutOptions(layout, Graph(weights, edges), vertex_of, list(bundles.values()))
 
 
 def middle_beside(layout: BalanceGraph, index: int) -> int | None:

@@ -28,7 +28,7 @@ def front_table(layout: BalanceGraph, job: Job[FlowCampaign]) -> pd.DataFrame:
         return pd.DataFrame(columns=_COLUMNS.split())
     job = replace(job, settings=job.settings.model_copy(update={"method": "goal"}))
     graph, rows, gamma_to = options.graph, [], 0.5
-    for point in _efficient_cuts(layout, job, options):
+    for point in _efficient_cuts(job, options):
         smaller, total = graph.lighter_weight(point.cut), graph.total_weight
         gamma_from = (total - 2 * smaller) / (2 * total) if smaller < graph.most_even else 0.0
         links = " ".join(layout.spots[spot].name for spot in options.spots_between(point.cut))
@@ -53,11 +53,9 @@ def _first_options(layout: BalanceGraph, settings: FlowCampaign) -> CutOptions |
     return None
 
 
-def _efficient_cuts(
-    layout: BalanceGraph, job: Job[FlowCampaign], options: CutOptions
-) -> list[Point[Sides]]:
+def _efficient_cuts(job: Job[FlowCampaign], options: CutOptions) -> list[Point[Sides]]:
     """The imbalance is how far the lighter side's weight falls short of the most even cut's."""
-    graph, cuts = options.graph, ExactCuts(layout, job)
+    graph, cuts = options.graph, ExactCuts(job)
     profile = cut_profile(graph) if job.shortcuts else None
 
     def cheapest(limit: float) -> Point[Sides] | None:

@@ -10,6 +10,7 @@ from leakopt.tasks.flow_campaign.cut_options import cut_options
 from leakopt.tasks.flow_campaign.cuts.exact import ExactCuts
 from leakopt.tasks.flow_campaign.cuts.graph import Sides
 from leakopt.tasks.flow_campaign.cuts.heuristics import spectral_cut
+from leakopt.tasks.flow_campaign.cuts.model import CutModel
 from leakopt.tasks.flow_campaign.lookahead.plan import LARGEST_PART, plan_ahead
 from leakopt.tasks.flow_campaign.settings import FlowCampaign
 from leakopt.tasks.flow_campaign.steps import Measurement, make_step
@@ -30,7 +31,7 @@ class Planner:
         ties: Random | None = None,
     ) -> None:
         self.layout = layout
-        self.cuts = ExactCuts(layout, job, confirm_first)
+        self.cuts = ExactCuts(job, confirm_first)
         self._job, self._ties = job, ties
         self._ahead: dict[Situation, Measurement | None] = {}
         self._connected: set[Situation] = set()  # so no free balance divides them
@@ -90,4 +91,4 @@ class Planner:
         options = cut_options(self.layout, situation, "either_end")
         if options is None or (sides := options.sides_of(step.measure)) is None:
             return False
-        return self.cuts.model(options, 1, "look-ahead").accepts(sides)
+        return CutModel(self._job, options, 1, "look-ahead").accepts(sides)

@@ -5,7 +5,6 @@ from collections import Counter
 
 from leakopt.solvers import Outcome, Status
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
 from leakopt.tasks.flow_campaign.cut_options import CutOptions
 from leakopt.tasks.flow_campaign.cuts.bridges import bridge_cut
 from leakopt.tasks.flow_campaign.cuts.graph import Graph, Sides
@@ -21,10 +20,8 @@ class ExactCuts:
     `made` counts the cuts by `solver`, `shortcut` and `heuristic`, and each `start` drawn.
     """
 
-    def __init__(
-        self, layout: BalanceGraph, job: Job[FlowCampaign], confirm_first: bool = False
-    ) -> None:
-        self._layout, self._job, self._confirm = layout, job, confirm_first
+    def __init__(self, job: Job[FlowCampaign], confirm_first: bool = False) -> None:
+        self._job, self._confirm = job, confirm_first
         self.made = Counter[str]()
 
     def cut(self, options: CutOptions, step: str) -> tuple[Sides, bool]:
@@ -43,7 +40,7 @@ class ExactCuts:
             return (self._heuristic if quick else self.solve)(options, least, step)
         seconds = time.perf_counter() - began
         if confirm and not quick:
-            self.model(options, least, step).confirm(sides)
+            CutModel(self._job, options, least, step).confirm(sides)
         self.record(shortcut, graph.cut_cost(sides), seconds, step)
         return sides, True
 
@@ -52,10 +49,7 @@ class ExactCuts:
         if self._job.shortcuts:
             start = starting_cut(options.graph, least, self._job.settings.seed)
         self.made.update(solver=1, start=int(start is not None))
-        return self.model(options, least, step).best(start)
-
-    def model(self, options: CutOptions, least: int, step: str) -> CutModel:
-        return CutModel(self._job, self._layout, options, least, step)
+        return CutModel(self._job, options, least, step).best(start)
 
     def least_weight(self, graph: Graph) -> int:
         settings = self._job.settings
@@ -70,7 +64,7 @@ class ExactCuts:
     def _heuristic(self, options: CutOptions, least: int, step: str) -> tuple[Sides, bool]:
         sides = starting_cut(options.graph, least, self._job.settings.seed)
         self.made["start"] += 1
-        if self._job.own_model and not self.model(options, least, step).accepts(sides):
+        if self._job.own_model and not CutModel(self._job, options, least, step).accepts(sides):
             return self.solve(options, least, step)
         self.made["heuristic"] += 1
         return sides, False

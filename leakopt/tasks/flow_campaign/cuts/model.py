@@ -10,7 +10,6 @@ from leakopt.errors import NoAnswerError
 from leakopt.problems.bisection import Bisection
 from leakopt.solvers import Outcome, Status, set_start
 from leakopt.tasks.base import Job
-from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph
 from leakopt.tasks.flow_campaign.cut_options import CutOptions
 from leakopt.tasks.flow_campaign.cuts.graph import COST_TOLERANCE, Graph, Sides
 from leakopt.tasks.flow_campaign.settings import BEST_FORMULATION, FlowCampaign
@@ -34,16 +33,9 @@ def formulation_of(job: Job[FlowCampaign]) -> str:
 class CutModel:
     """Equation 4 or 5 on `options`, with at least `least` of the weight on each side."""
 
-    def __init__(
-        self,
-        job: Job[FlowCampaign],
-        layout: BalanceGraph,
-        options: CutOptions,
-        least: int,
-        step: str,
-    ) -> None:
+    def __init__(self, job: Job[FlowCampaign], options: CutOptions, least: int, step: str) -> None:
         self._job, self._graph, self._step = job, options.graph, step
-        self._problem = _problem(layout, options, least, job.settings)
+        self._problem = _problem(options, least, job.settings)
         self._paper = job.settings.equation
         self._name = self._paper if formulation_of(job) == "paper" else formulation_of(job)
 
@@ -140,10 +132,8 @@ def _no_cut(outcome: Outcome, problem: Bisection) -> NoAnswerError:
     )
 
 
-def _problem(
-    layout: BalanceGraph, options: CutOptions, least: int, settings: FlowCampaign
-) -> Bisection:
-    graph, names = options.graph, dict[int, str]()
+def _problem(options: CutOptions, least: int, settings: FlowCampaign) -> Bisection:
+    layout, graph, names = options.layout, options.graph, dict[int, str]()
     for place, vertex in sorted(options.vertex_of.items()):
         names.setdefault(vertex, layout.places[place].name)
     links, costs = {}, {}

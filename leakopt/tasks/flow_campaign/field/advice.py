@@ -50,8 +50,13 @@ class FieldCampaign(Logbook):
             line = "Repeat the readings on the sheet before you dig further."
             return self._asking([*lines, line], [layout.whole], doubted)
         cut = search.next_spots(Planner(layout, job), self.unreachable())
-        lines += _next_step(layout, search, cut) if cut else _conclusion(job, layout, search)
         parts = [lead.part for lead in search.leads]
+        if cut:
+            links = ", ".join(dict.fromkeys(layout.spots[spot].link for spot in cut))
+            lines += [f"Still suspected: {_named(layout, part)}." for part in parts]
+            lines.append(f"Measure next, at the same time of day as before: {links}.")
+        else:
+            lines += _conclusion(job, layout, search)
         return self._asking(lines, parts, [key_of(layout.spots[i]) for i in cut])
 
     def _asking(self, lines: list[str], parts: Sequence[Part], asked: Sequence[Key]) -> NextStage:
@@ -101,12 +106,6 @@ def _balances(job: Job[FlowCampaign], layout: BalanceGraph, search: BalanceSearc
             for part, balance in search.last_balances
         ]
     return lines
-
-
-def _next_step(layout: BalanceGraph, search: BalanceSearch, spots: Sequence[int]) -> list[str]:
-    links = ", ".join(dict.fromkeys(layout.spots[spot].link for spot in spots))
-    suspected = [f"Still suspected: {_named(layout, lead.part)}." for lead in search.leads]
-    return [*suspected, f"Measure next, at the same time of day as before: {links}."]
 
 
 def _conclusion(job: Job[FlowCampaign], layout: BalanceGraph, search: BalanceSearch) -> list[str]:

@@ -16,7 +16,7 @@ from statistics import median_low
 import networkx as nx
 
 from leakopt.tasks.flow_campaign.balance_graph import BalanceGraph, Situation
-from leakopt.tasks.flow_campaign.cut_options import CutOptions, cut_options, middle_beside
+from leakopt.tasks.flow_campaign.cut_options import cut_options, middle_beside
 from leakopt.tasks.flow_campaign.cuts.graph import Edge, components
 
 _MOST_VISITS = 500  # in the search for one loop; stopping early only weakens the bound
@@ -31,7 +31,11 @@ def _bound_of_part(layout: BalanceGraph, situation: Situation, resolution: int) 
     options = cut_options(layout, situation, "either_end")
     if options is None or layout.count(suspects) <= resolution:
         return 0.0
-    edges = _at_least_price(layout, options)
+    edges: list[Edge] = []
+    for (u, v, cost), spots in zip(options.graph.edges, options.spots, strict=True):
+        # A pipe's ends stand for its middle too, where a closable valve may cost less.
+        middles = (middle_beside(layout, spot) or spot for spot in spots)
+        edges.append((u, v, min(cost, layout.charge(middles)[1])))
     probabilities = options.totals(suspects, layout.prior)
     # The vertices that hold one pipe need not be told apart.
     first: dict[int, int] = {}
@@ -54,15 +58,6 @@ def _bound_of_part(layout: BalanceGraph, situation: Situation, resolution: int) 
     if all_parted:  # in the end, every link around the leak has been measured
         bounds.append(sum(cost * (probabilities[u] + probabilities[v]) for u, v, cost in edges))
     return max(bounds, default=0.0)
-
-
-def _at_least_price(layout: BalanceGraph, options: CutOptions) -> list[Edge]:
-    """A pipe's ends stand for its middle too, where a closable valve may cost less."""
-    edges = []
-    for (u, v, cost), spots in zip(options.graph.edges, options.spots, strict=True):
-        middles = (middle_beside(layout, spot) or spot for spot in spots)
-        edges.append((u, v, min(cost, layout.charge(middles)[1])))
-    return edges
 
 
 def _huffman_bound(probabilities: list[float], resolution: int) -> float:

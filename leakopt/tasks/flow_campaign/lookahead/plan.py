@@ -38,7 +38,7 @@ def plan_ahead(
     counted = Graph([layout.count(places) for places in suspects], options.graph.edges)
     probabilities = options.totals(first.part.suspects, layout.hedged_prior)
     hierarchies = Hierarchies(counted, probabilities, settings.resolution)
-    best = hierarchies.from_order(_edge_order(layout, options, goal_steps))
+    best = hierarchies.from_order(_edge_order(options, goal_steps))
     search = HierarchySearch(hierarchies, Random(settings.seed))
     for round_ in range(settings.effort):
         progress(round_ + 1, settings.effort + 1)
@@ -57,9 +57,7 @@ def plan_ahead(
     return steps if expected_cost(layout, steps.get, first) <= limit else goal_steps
 
 
-def _edge_order(
-    layout: BalanceGraph, options: CutOptions, steps: Mapping[Situation, Measurement | None]
-) -> list[int]:
+def _edge_order(options: CutOptions, steps: Mapping[Situation, Measurement | None]) -> list[int]:
     """All edges, as `steps` come to them. The middle of a pipe stands for the start."""
     edge_of = {spot: edge for edge, spots in enumerate(options.spots) for spot in spots}
     measured = [spot for step in steps.values() if step for spot in step.measure]

@@ -15,6 +15,7 @@ from leakopt.tasks.valve_campaign.cuts.enumeration import (
     cuts_around_nodes,
     flow_tree_cuts,
     karger_cuts,
+    subtrees,
 )
 from leakopt.tasks.valve_campaign.cuts.ranking import Ranked, meets_constraints
 from leakopt.tasks.valve_campaign.district import Cut, District
@@ -76,37 +77,32 @@ def karger_candidates(district: District, samples: int, seed: int) -> CandidateC
 def block_candidates(district: District, samples: int, seed: int) -> CandidateCuts:
     """Every cut of each block that has few. Of the others, Karger's and those round one segment."""
     rng = np.random.default_rng(seed)
-    return _by_block(district, lambda b: cuts_around_nodes(b) + karger_cuts(b, samples, rng))
+    return _by_block(district, lambda block: karger_cuts(block, samples, rng))
 
 
 def gentle_candidates(district: District, flow: Mapping[str, float], seed: int) -> CandidateCuts:
     """As `block_candidates`, with cuts that disturb each valve's usual `flow` little."""
     rng = np.random.default_rng(seed)
-    return _by_block(
-        district, lambda b: cuts_around_nodes(b) + flow_tree_cuts(b, flow, _FLOW_TREES, rng)
-    )
+    return _by_block(district, lambda block: flow_tree_cuts(block, flow, _FLOW_TREES, rng))
 
 
 def _by_block(district: District, sample: Callable[[nx.MultiGraph], list[int]]) -> CandidateCuts:
     masks: list[int] = []
     large_blocks = []
     for graph in _graphs(district):
-        tree = list(nx.bfs_edges(graph, min(graph)))
-        below = {segment: 1 << segment for segment in graph}
-        for parent, child in reversed(tree):
-            below[parent] |= below[child]
+        below = subtrees(graph)
         for nodes in nx.biconnected_components(nx.Graph(graph)):
             block = graph.subgraph(nodes).copy()
             # No block has fewer cuts than a ring of its size.
             listable = math.comb(len(nodes), 2) <= _MOST_ENUMERATED
             found = all_cuts(block, _MOST_ENUMERATED) if listable else None
             if found is None:
-                found = sample(block)
+                found = cuts_around_nodes(block) + sample(block)
                 large_blocks.append(sorted(nodes))
             # A segment is on the far side when its path from the tree's root crosses an odd number.
-            inside = [(a, b) for a, b in tree if a in nodes and b in nodes]
+            inside = [(a, b) for a, b in below if a in nodes and b in nodes]
             masks += [
-                reduce(xor, (below[b] for a, b in inside if (mask >> a ^ mask >> b) & 1))
+                reduce(xor, (below[a, b] for a, b in inside if (mask >> a ^ mask >> b) & 1))
                 for mask in dict.fromkeys(found)
             ]
     return CandidateCuts(district, masks, large_blocks)

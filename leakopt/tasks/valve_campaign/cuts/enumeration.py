@@ -53,12 +53,17 @@ def flow_tree_cuts(
         weighted = nx.MultiGraph()
         for a, b, valve in graph.edges(keys=True):
             weighted.add_edge(a, b, weight=flow[valve] * rng.lognormal(0, number / trees))
-        below = {node: 1 << node for node in graph}
-        tree = nx.maximum_spanning_tree(weighted)
-        for parent, child in reversed(list(nx.bfs_edges(tree, min(graph)))):
-            cuts.append(below[child])
-            below[parent] |= below[child]
+        cuts += subtrees(nx.maximum_spanning_tree(weighted)).values()
     return cuts
+
+
+def subtrees(graph: nx.MultiGraph) -> dict[tuple[int, int], int]:
+    """The side beyond each edge of a breadth-first tree from the least node, deepest first."""
+    below = {node: 1 << node for node in graph}
+    edges = list(nx.bfs_edges(graph, min(graph)))[::-1]
+    for parent, child in edges:
+        below[parent] |= below[child]
+    return {(parent, child): below[child] for parent, child in edges}
 
 
 def _contract(graph: nx.MultiGraph, edges: Iterator[tuple[int, int]]) -> int:
