@@ -88,3 +88,13 @@ def test_a_log_may_name_a_valve_by_its_place(advice, tmp_path):
     (tmp_path / "v.csv").write_text("Valve ID,link,node\nGate,q0,c0\nOther,q1,c1\n")
     rows = INFLOW, demand(4), "1,close,q0@c0,stuck,,,"
     assert "Stuck valves: Gate (open)." in advice(*rows, valves={"file": tmp_path / "v.csv"}).lines
+
+
+def test_a_loss_that_creeps_past_the_tolerance_after_the_last_repair_is_sought(advice):
+    rows = [INFLOW, demand(4), "1,repair,p1,done,,,"]
+    for stage, inflow in ((1, 4.08), (2, 4.15)):  # these two agree within 0.1 L/s
+        rows += [f"{stage},inflow,R0,,{inflow},L/s,", f"{stage},demand,R0,,4,L/s,"]
+    assert advice(*rows[:-2]).done
+    found = advice(*rows)
+    assert not found.done and not found.contradictions
+    assert {"p0", "p1", "p2"} <= set(found.suspects)

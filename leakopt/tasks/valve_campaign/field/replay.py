@@ -158,7 +158,7 @@ class FieldState:
                 f"{in_lps(before.total.loss)} before, with no repair logged. Every pipe is "
                 "suspected again"
             )
-        elif before and self.contradicting_stages < 2:
+        elif before and before.suspects and self.contradicting_stages < 2:
             ledger = replace(before, total=total)
         self.stalled &= before is not None and ledger.suspects == before.suspects
         self.ledger, self.repaired, self.contradicting_stages = ledger, set(), 0
