@@ -98,3 +98,9 @@ def test_a_loss_that_creeps_past_the_tolerance_after_the_last_repair_is_sought(a
     found = advice(*rows)
     assert not found.done and not found.contradictions
     assert {"p0", "p1", "p2"} <= set(found.suspects)
+
+
+@pytest.mark.parametrize("keys", [{}, {"min_pressure": "10 m"}])
+def test_the_crew_is_told_that_the_floor_was_checked_without_the_leak(advice, keys):
+    lines = " ".join(advice(INFLOW, demand(4), **keys).lines)
+    assert ("without the leak of 6.00 L/s" in lines) == bool(keys)

@@ -176,3 +176,11 @@ def test_a_stage_that_gave_up_takes_a_cut_that_another_found_safe(tmp_path):
         planner.safety.faults(frozenset({"V1_2"}), root)
         revived = planner.reconsider(root, gave_up, "step")
     assert (revived.closed, revived.status) == ({"V1_2"}, "feasible")
+
+
+@pytest.mark.parametrize(
+    "leak", [{}, {"leak_flow": "1 L/s"}, {"leaks": [{"pipe": "p1", "flow": "1 L/s"}]}]
+)
+def test_a_floor_that_is_checked_without_the_stated_leak_is_warned_of(tmp_path, caplog, leak):
+    leakopt.check(cells(tmp_path / "n.inp", chain(3)) | {"min_pressure": "10 m"} | leak)
+    assert ("`min_pressure` is checked without the leak" in caplog.text) == bool(leak)

@@ -29,6 +29,11 @@ def open_planner(job: Job[ValveCampaignSettings]) -> Iterator[Planner]:
         raise InputError("the network has no pipes", key="network")
     for number, leak in enumerate(settings.leaks):
         require_ids([leak.pipe], network.pipes, "pipe", key=f"leaks.{number}.pipe")
+    if settings.min_pressure is not None and (settings.leak_flow or settings.leaks):
+        logger.warning(
+            "`min_pressure` is checked without the leak, so pressures may fall below it. Only the "
+            "checks of `critical_users` allow for the leak: list the junctions at risk there."
+        )
     valves = _valves(network, settings)
     with Simulator(network) as simulator:
         district = _district(network, valves, simulator.switched_links)

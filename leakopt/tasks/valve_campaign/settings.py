@@ -112,7 +112,8 @@ class ValveCampaignSettings(Scenario, BalanceKeys):
     min_pressure: Pressure | None = Field(
         None,
         description="The least pressure at any junction that stays supplied, unless it has less "
-        "with every valve open. Unset, a stage that goes below zero is only marked unsafe.",
+        "with every valve open. It is checked without the leak. Unset, a stage that goes below "
+        "zero is only marked unsafe.",
     )
     max_pressure: Pressure | None = Field(
         None,
@@ -128,7 +129,10 @@ class ValveCampaignSettings(Scenario, BalanceKeys):
         description="The most demand, as a mean over the window, that one stage may cut off.",
     )
     leak_flow: Flow = Field(
-        0.0, ge=0, description="The district's known loss, present in the plan's pressure checks."
+        0.0,
+        ge=0,
+        description="The district's known loss. The plan's checks of `critical_users` allow for "
+        "it; those of `min_pressure` do not.",
     )
     leaks: tuple[Leak, ...] = Field(
         (), description="Leaks for a simulated campaign to find, with EPANET as the field."

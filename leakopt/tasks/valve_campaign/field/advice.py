@@ -69,6 +69,11 @@ def _next_step(state: FieldState) -> tuple[Pipes, list[str], Orders]:
     if choice.closed is None:
         return _located(state, ledger, why_it_stops(position, choice))
     lines, orders = _stage(state, choice.closed)
+    if choice.closed and planner.settings.min_pressure is not None:
+        lines.append(
+            f"`min_pressure` was checked without the leak of {in_lps(total.loss)}, so pressures "
+            "may fall below it. Only the checks of `critical_users` allow for the leak."
+        )
     suspected = f"Still suspected: {_described(planner.district, ledger.suspects)}."
     return ledger.suspects, [suspected, *_parked(planner.district, ledger), *lines], orders
 
