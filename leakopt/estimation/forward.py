@@ -1,7 +1,7 @@
 """From leaks and model parameters to readings: simulate snapshots, weigh the errors, linearise."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
@@ -68,9 +68,7 @@ class Forward:
         self.pools = Pools(setup, record, most_pools or affordable_pools(setup, record, averaged))
 
         typical = [record.conditions[row] for row in self.pools.typical]
-        states = [
-            setup.simulator.snapshot(self.loaded(row, self._none, prior.mean)) for row in typical
-        ]
+        states = self._snapshots(self.loaded(row, self._none, prior.mean) for row in typical)
         self._cycling = np.array([self._cycling_effect(row) for row in typical])
         self._origin = self._outcome(states, prior.mean)
         self.peak_demand = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
@@ -144,10 +142,8 @@ class Forward:
         parameters: Parameters,
     ) -> Fit:
         """Simulate `parameters` that need not come from the prior."""
-        every_row = self.conditions(coefficients, nuisance, parameters)
-        outcome = self._outcome(
-            [self.setup.simulator.snapshot(row) for row in every_row], parameters
-        )
+        states = self._snapshots(self.conditions(coefficients, nuisance, parameters))
+        outcome = self._outcome(states, parameters)
         return self._fit(coefficients, nuisance, standard, parameters, *outcome)
 
     def conditions(
@@ -170,13 +166,15 @@ class Forward:
 
     def slopes(self, fit: Fit, kinds: Collection[str]) -> list[Slopes]:
         """Per block, the standardised readings' sensitivities, with these kinds of parameter."""
+        with self.setup.simulator.series(self.pools.pooled):
+            means = self.mean_slopes(fit, kinds)
         return [
             Slopes(
                 block.whitening @ mean.leaks,
                 block.whitening @ mean.nuisance,
                 {kind: block.whitening @ slopes for kind, slopes in mean.model.items()},
             )
-            for block, mean in zip(self.blocks, self.mean_slopes(fit, kinds), strict=True)
+            for block, mean in zip(self.blocks, means, strict=True)
         ]
 
     def mean_slopes(self, fit: Fit, kinds: Collection[str]) -> list[Slopes]:
@@ -201,6 +199,11 @@ class Forward:
             means.append(Slopes(sums[0], sums[1], dict(zip(kinds, sums[2:], strict=True))))
         return means
 
+    def _snapshots(self, rows: Iterable[Conditions]) -> list[State]:
+        """Pooling errs by more than a series does."""
+        with self.setup.simulator.series(self.pools.pooled):
+            return list(map(self.setup.simulator.snapshot, rows))
+
     def _fit(
         self,
         coefficients: np.ndarray,
@@ -221,7 +224,7 @@ class Forward:
         readings = np.array([self.sensors.read(state) for state in states])
         pressures = np.fmax([state.pressure[self._positions] for state in states], 0)
         gains = np.average(pressures**simulator.emitter_exponent, 0, self.pools.sizes)
-        return readings + self._cycling + model.offsets(simulator, self.sensors, parameters), gains
+        return self._as_read(readings + self._cycling, parameters), gains
 
     def _every_row(
         self,
@@ -238,9 +241,11 @@ class Forward:
             state = self.setup.simulator.snapshot(self.loaded(scaled, coefficients, parameters))
             return self.sensors.read(state) + self._cycling_effect(row)
 
-        return self.pools.modelled(read) + model.offsets(
-            self.setup.simulator, self.sensors, parameters
-        )
+        with self.setup.simulator.series(self.pools.pooled):
+            return self._as_read(self.pools.modelled(read), parameters)
+
+    def _as_read(self, true: np.ndarray, parameters: Parameters) -> np.ndarray:
+        return true + model.offsets(self.setup.simulator, self.sensors, parameters)
 
     def _cycling_effect(self, row: Conditions) -> np.ndarray:
         row = self.loaded(row, self._none, self.prior.mean) if row.interval else row

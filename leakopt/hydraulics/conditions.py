@@ -71,6 +71,8 @@ def mean_state(time: float, states: Iterable[tuple[float, State]]) -> State:
     names = ("head", "pressure", "demand", "leak", "background", "inflow", "flow")
     weighted = iter(states)
     weight, first = next(weighted)
+    if weight == 1 and first.time == time:
+        return first
     sums = {name: weight * getattr(first, name) for name in names}
     supplied, status = first.supplied, first.status
     for weight, state in weighted:

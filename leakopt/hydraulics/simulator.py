@@ -59,6 +59,7 @@ class Simulator:
         }
         self.warn_once = _WarnOnce(network.name)
         self.pool = EnginePool(arrays, self.warn_once)
+        self.series = self.pool.series
         self.boundary = Boundary(arrays, self.pool, self.warn_once)
         self._sampler = IntervalSampler(arrays, self.boundary, self.pool, mean_tolerance, few_steps)
         self._last_lead_in: tuple[object, OperatingState] | None = None

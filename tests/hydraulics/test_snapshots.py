@@ -208,3 +208,26 @@ def test_a_network_that_epanet_cannot_start_is_refused_with_its_reason():
     lonely = loop().inp.replace("E 20 1.5", "E 20 1.5\nlonely 3 0")
     with pytest.raises(InputError, match="lonely"):
         snapshot(network_from_text(lonely))
+
+
+@pytest.mark.parametrize("extra", [LEVEL_CONTROLS, LEVEL_RULES, f"[OPTIONS]\n{PRESSURE_DRIVEN}"])
+def test_a_series_agrees_with_snapshots_from_scratch(extra):
+    rng = np.random.default_rng(0)
+    rows = [
+        Conditions(
+            time=HOUR * int(rng.integers(24)),
+            tank_levels={"T": rng.choice([0.5, 1, 2, 4])},
+            link_statuses={"pump": bool(rng.integers(2))},
+            emitters={str(rng.choice(list("ABCDE"))): rng.uniform(0, 1e-3)},
+        )
+        for _ in range(30)
+    ]
+    with Simulator(pumped(extra)) as simulator:
+        afresh = [simulator.snapshot(row) for row in rows]
+        runs = []
+        for _ in range(2):
+            with simulator.series():
+                runs.append([simulator.snapshot(row) for row in rows])
+    for state, first, second in zip(afresh, *runs, strict=True):
+        assert_same(first, state)
+        np.testing.assert_array_equal(first.head, second.head)

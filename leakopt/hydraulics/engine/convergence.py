@@ -17,6 +17,8 @@ _FALLBACK_TRIALS = 500
 # Where little water moves, rounding alone can keep flows from settling to the file's ACCURACY.
 # Such a solution counts if every head loss is right; the flows are refined afterwards.
 _ROUNDING_ACCURACY, _ROUNDING_HEAD_ERROR = 1e-2, 1e-4  # m
+_QUICK_ACCURACY, _QUICK_TRIALS = 1e-5, 30
+_QUICK_FLOW_CHANGE = 1e-5  # m3/s; ACCURACY alone would overlook a leak in a large network
 
 
 class Balance(Enum):
@@ -31,9 +33,13 @@ class _SolverOptions(NamedTuple):
     extra_trials: float
     damp_limit: float
     head_error: float  # 0 for no limit
+    flow_change: float  # likewise
 
 
-_OPTIONS = (Option.ACCURACY, Option.TRIALS, Option.UNBALANCED, Option.DAMPLIMIT, Option.HEADERROR)
+_OPTIONS = (
+    *(Option.ACCURACY, Option.TRIALS, Option.UNBALANCED, Option.DAMPLIMIT),
+    *(Option.HEADERROR, Option.FLOWCHANGE),
+)
 
 
 class Convergence:
@@ -54,6 +60,14 @@ class Convergence:
         trials = _POLISH_TRIALS_PRESSURE_DRIVEN if arrays.pressure_driven else _POLISH_TRIALS
         self._tight = self._own._replace(accuracy=_TIGHTEST, trials=trials, extra_trials=0)
         self._direct = self._tight._replace(trials=_DIRECT_TRIALS)
+        self._quick = self._tight._replace(
+            accuracy=_QUICK_ACCURACY,
+            trials=_QUICK_TRIALS,
+            flow_change=_QUICK_FLOW_CHANGE / arrays.units.flow,
+        )
+
+    def quickly(self) -> Balance:
+        return self._run(self._quick)
 
     def step_precisely(self) -> bool:
         """From the step before, full precision often takes one call. False if it did not."""

@@ -60,7 +60,7 @@ class Engine:
 
     def start(self, instant: Instant, extended: bool, warm: bool = False) -> None:
         arrays, operation, loads = self._arrays, instant.operation, instant.loads
-        self._parameters = instant.parameters
+        self._parameters, self._quick = instant.parameters, instant.quick
         if instant.parameters.changed:
             self._parameter_writer.write(instant.parameters)
         self.time, self._loads, self._held = operation.time, loads, operation.held
@@ -81,6 +81,8 @@ class Engine:
         while True:
             outcome = self._converge(polish)
             failed = outcome is Balance.FAILED
+            if failed and self._quick:
+                raise self._failure()
             if not (self._withhold_cut_off(failed) or self._withhold_backflow()):
                 break
         if outcome is Balance.UNSTABLE:
@@ -203,6 +205,8 @@ class Engine:
 
     def _converge(self, polish: bool) -> Balance:
         convergence = self._convergence
+        if self._quick:
+            return convergence.quickly()
         if polish and self._under_way and convergence.is_precise and convergence.step_precisely():
             return Balance.BALANCED
         self._under_way = True

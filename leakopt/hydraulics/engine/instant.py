@@ -20,6 +20,7 @@ class Instant:
     kept_open: Mapping[int, float] = field(default_factory=dict)
     multipliers: Floats | None = None  # in place of the patterns' own, as `multipliers_at` gives
     warm: bool = False  # it follows a like instant, from whose flows the iteration may start
+    quick: bool = False  # one attempt, to an accuracy that is ample for fitting readings
     weight: float = 1.0  # its share of an interval
     level_slopes: Floats | float = 1.0  # per tank: d(level now)/d(mean level over the interval)
 

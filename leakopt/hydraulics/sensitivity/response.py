@@ -112,7 +112,8 @@ def response_matrix(
                 steps = (float(step), _WNTR_LEVEL_STEP)
             held = _with_statuses_held(arrays, engine, instant, state)
             perturbations = _perturbations(arrays, held, junctions, *steps)
-            found["both"] = _differences(solve, held, perturbations, readings.rows)
+            with simulator.series(wanted=False):
+                found["both"] = _differences(solve, held, perturbations, readings.rows)
         found["both"][:, len(junctions) :] *= instant.level_slopes
         for name, matrix in found.items():
             if instant.weight != 1:

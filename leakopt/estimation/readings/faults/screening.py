@@ -33,11 +33,12 @@ def without_faulty_sensors(
         least_offset: In m. Smaller errors are left to the fit; with infinity, only swapped and
             reversed sensors are looked for, as a calibration that fits offsets needs.
     """
-    if baseline := observations.baseline:
-        # An offset cancels against a baseline, but a wrong place does not.
-        mix_ups = isolate_faults(setup, baseline, np.inf)
-        observations = replace(observations, baseline=_set_aside(baseline, mix_ups))
-    return _set_aside(observations, isolate_faults(setup, observations, least_offset))
+    with setup.simulator.series():
+        if baseline := observations.baseline:
+            # An offset cancels against a baseline, but a wrong place does not.
+            mix_ups = isolate_faults(setup, baseline, np.inf)
+            observations = replace(observations, baseline=_set_aside(baseline, mix_ups))
+        return _set_aside(observations, isolate_faults(setup, observations, least_offset))
 
 
 def _set_aside(observations: Observations, faults: Iterable[SensorFault]) -> Observations:

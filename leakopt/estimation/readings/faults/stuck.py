@@ -22,15 +22,20 @@ _HELD = {"pressure": 1e-4, "flow": 1e-7}  # what moves less with that demand is 
 
 def impossible_pressures(setup: FitSetup, observations: Observations) -> list[SensorFault]:
     nodes, faults = observations.sensors.pressures, []
-    rows = observations.spread_rows(_SAMPLED_ROWS)
-    states = [setup.simulator.snapshot(observations.conditions[row]) for row in rows]
-    highest_head = max(np.nanmax(state.head) for state in states)
+    pressures, arrays = observations.values[:, : len(nodes)], setup.simulator.arrays
+    elevations = arrays.elevation[arrays.nodes_at(nodes)]
+    # One row clears most records, and a later one may have to wait for days of the base run.
+    for count in (1, _SAMPLED_ROWS):
+        rows = (observations.conditions[row] for row in observations.spread_rows(count))
+        states = list(map(setup.simulator.snapshot, rows))
+        highest_head = max(np.nanmax(state.head) for state in states)
+        ceilings = 2 * np.maximum(highest_head - elevations, 0) + 30
+        if not np.any((pressures > ceilings) | (pressures < _VACUUM)):
+            return []
     lowest = np.fmin.reduce([state.pressures(nodes) for state in states])
-    for at, node in enumerate(nodes):
-        values = observations.values[:, at]
-        ceiling = 2 * max(highest_head - setup.network.nodes[node].elevation, 0) + 30
+    for node, values, ceiling, least in zip(nodes, pressures.T, ceilings, lowest, strict=True):
         # A demand-driven model can itself go below vacuum.
-        wrong = (values > ceiling) | ((values < _VACUUM) & (lowest[at] > 0))
+        wrong = (values > ceiling) | ((values < _VACUUM) & (least > 0))
         # If all are, the unit is wrong, which the check of plausibility says.
         if 0 < wrong.sum() < np.isfinite(values).sum():
             evidence = f"no head in the network gives {values[wrong][0]:.4g} m"
