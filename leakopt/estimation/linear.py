@@ -8,6 +8,7 @@ import numpy as np
 
 LARGEST_LEAK, TYPICAL_LEAK = 2.0, 0.01  # times the peak of all demands
 _COLLINEAR = 1e-9  # a column this close to the span of others adds nothing to them
+_CANCELLING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,18 @@ class Linear:
         given = list(given)
         basis, triangle = np.linalg.qr(self.response[:, given])
         shared, explained = basis.T @ self.response, basis.T @ self.change
-        own, rest = self.response - basis @ shared, self.change - basis @ explained
-        strength = np.linalg.norm(own, axis=0)
-        distinct = strength > _COLLINEAR * np.linalg.norm(self.response, axis=0)
+        rest = self.change - basis @ explained
+        whole = np.einsum("ij,ij->j", self.response, self.response)
+        squares, along = whole - np.sum(shared**2, axis=0), rest @ self.response
+        # Pythagoras is quick, but loses digits where it leaves little. Those columns are projected.
+        close = (rest @ rest) * squares - along**2 <= _CANCELLING * (rest @ rest) * whole
+        own = self.response[:, close] - basis @ shared[:, close]
+        squares[close], along[close] = np.sum(own**2, axis=0), rest @ own
+        strength, distinct = np.sqrt(squares), squares > _COLLINEAR**2 * whole
         divisor = np.where(distinct, strength, 1.0)
-        added = np.where(distinct, rest @ own / divisor**2, 0.0)
+        added = np.where(distinct, along / divisor**2, 0.0)
+        misfit = rest @ rest - added * along
+        misfit[close] = np.sum((rest[:, None] - own * added[close]) ** 2, axis=0)
 
         inverse = np.linalg.pinv(triangle) if given else triangle
         traded = inverse @ shared
@@ -77,7 +85,7 @@ class Linear:
         limits = np.vstack([np.tile(self.largest[given, None], len(added)), self.largest])
         within = (np.abs(sizes) <= limits) & (self.signed | (sizes > 0))
         return Scan(
-            misfit=np.sum((rest[:, None] - own * added) ** 2, axis=0),
+            misfit=misfit,
             sizes=sizes,
             spread=np.vstack([np.sqrt(variance), 1 / divisor]),
             strength=np.where(distinct, strength, 0.0),
