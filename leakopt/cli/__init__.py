@@ -1,15 +1,21 @@
 """The `leakopt` command."""
 
+import atexit
+import gc
 import os
 import sys
 
 from leakopt.errors import LeakoptError
 
 _INTERRUPTED = 130
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main() -> None:
     """Run the command line, and turn each failure into a message and an exit code."""
+    # Imports make a million lasting objects, and scanning them would take a tenth of a short run.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     from leakopt.cli.console import show_error, show_warnings
     from leakopt.cli.field_commands import app  # with the other commands
 
