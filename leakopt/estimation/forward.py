@@ -11,6 +11,7 @@ import numpy as np
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit, Slopes
 from leakopt.estimation.model_error import parameters as model
+from leakopt.estimation.model_error.meters import meter_accuracy
 from leakopt.estimation.model_error.parameters import Parameters
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.nuisance import NuisanceParameters
@@ -72,11 +73,10 @@ class Forward:
         self._cycling = np.array([self._cycling_effect(row) for row in typical])
         self._origin = self._outcome(states, prior.mean)
         self.peak_demand = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
-        # Of every row of the record: with no leak at the prior's mean, and as last simulated.
-        self.leak_free = self._modelled = self._every_row(self._none, prior.mean, self._origin[0])
+        # Of every row of the record, with no leak at the prior's mean.
+        self.leak_free = self._every_row(self._none, prior.mean, self._origin[0])
         self.counts = self.pools.counts(self.leak_free)
-        self.observations = self.pools.observations(self.leak_free)
-        self.values = np.where(self.counts > 0, self.observations.values, np.nan)
+        self._pool_about(self.leak_free)
         _warn_of_cut_off(record, self.leak_free)
 
         groups = np.array_split(np.arange(len(states)), 1 if averaged else len(states))
@@ -86,6 +86,7 @@ class Forward:
                 :, None
             ]
         self._deviations = noise.sensor_deviations(setup, record)
+        self._meter_accuracy = meter_accuracy(record) * (self.pools.pooled and not averaged)
         self._spreads = [self._demand_noise(rows) for rows in groups]
         self.blocks = [self._block(rows, s) for rows, s in zip(groups, self._spreads, strict=True)]
 
@@ -106,14 +107,18 @@ class Forward:
 
     def repooled(self, fit: Fit) -> Self:
         """With the pools' readings made exact for `fit`, which simulates the record again."""
-        if not self.pools.pooled:
+        moved = np.abs(fit.fitted - self._modelled[self.pools.typical]) / self._deviations
+        # The correction would be a few per cent of that move.
+        if not (self.pools.pooled and np.any(moved > min(self.least_noise, 1))):
             return self
-        other = copy(self)
-        factor = self.demand_factor(fit.nuisance)
-        other._modelled = self._every_row(fit.coefficients, fit.parameters, None, factor)
-        other.observations = self.pools.observations(other._modelled)
-        other.values = np.where(self.counts > 0, other.observations.values, np.nan)
+        other, factor = copy(self), self.demand_factor(fit.nuisance)
+        other._pool_about(self._every_row(fit.coefficients, fit.parameters, None, factor))
         return other
+
+    def _pool_about(self, modelled: np.ndarray) -> None:
+        self._modelled, self.observations = modelled, self.pools.observations(modelled)
+        self.values = np.where(self.counts > 0, self.observations.values, np.nan)
+        self.least_noise = 0.0 if self.averaged else self.pools.least_noise(modelled)
 
     def fitted_rows(self, fit: Fit) -> np.ndarray:
         """The record's rows by sensors. Exact after `repooled(fit)`, and close before."""
@@ -245,7 +250,7 @@ class Forward:
             return self._as_read(self.pools.modelled(read), parameters)
 
     def _as_read(self, true: np.ndarray, parameters: Parameters) -> np.ndarray:
-        return true + model.offsets(self.setup.simulator, self.sensors, parameters)
+        return true + model.offsets(self.setup.simulator, self.sensors, parameters, true)
 
     def _cycling_effect(self, row: Conditions) -> np.ndarray:
         row = self.loaded(row, self._none, self.prior.mean) if row.interval else row
@@ -301,7 +306,8 @@ class Forward:
         deviations = self._deviations[sensors] * np.where(
             sensors < self.sensors.metered, self.noise_scale, 1
         )
-        whitening = np.diag(1 / (deviations * np.sqrt(shares[sensors])))
+        lasting = self._meter_accuracy[sensors]
+        whitening = np.diag(1 / np.hypot(deviations * np.sqrt(shares[sensors]), lasting))
         if self.setup.scatter:
             beyond = self.setup.scatter.beyond(self.record, self._deviations)
             spread = spread + beyond if spread.size else beyond

@@ -30,6 +30,7 @@ _MOST_ENTRIES = 10_000_000  # of a sensitivity matrix
 _MOST_FEATURES = 12
 _FIRST_SAMPLE = 20
 LASTING_NOISE = 0.15  # of the noise, which no pool averages out: no solver or logger is so exact
+_SYSTEMATIC = 30.0  # such an error varies far less within a pool than between pools
 _SURROGATE_ERROR = 0.3  # of the noise
 
 
@@ -70,6 +71,23 @@ class Pools:
         read = ~np.isnan(self.record.values - modelled)
         counts = np.array([read[rows].sum(axis=0) for rows in self.members])
         return counts * ~np.isnan(modelled[self.typical])
+
+    def least_noise(self, modelled: np.ndarray) -> float:
+        """The noise, as a multiple of the stated or nominal one, that the rows of a pool show.
+
+        The pools' means alone would understate it, and so undo `LASTING_NOISE`. A scatter too
+        small for a logger's is a solver's or the regression's, which does not average out at all.
+        """
+        if not self.pooled:
+            return 0.0
+        errors = (self.record.values - modelled) / noise.sensor_deviations(self.setup, self.record)
+        errors = errors[:, : len(self.record.sensors.pressures) or self.record.sensors.metered]
+        for rows in self.members:
+            errors[rows] -= mean_over_rows(errors[rows])
+        freedom = np.maximum(self.counts(modelled) - 1, 0).sum(axis=0)[: errors.shape[1]]
+        variances = np.nansum(errors**2, axis=0)[freedom > 0] / freedom[freedom > 0]
+        scatter = float(np.sqrt(np.median(variances))) if len(variances) else 0.0
+        return max(scatter, min(_SYSTEMATIC * scatter, 1.0))
 
     def modelled(self, model: Model) -> np.ndarray:
         """Rows by sensors: `model` at every row."""

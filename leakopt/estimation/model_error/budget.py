@@ -95,7 +95,7 @@ def assess(
             for kind in kinds
         },
         stated,
-        _QUIETEST if forward.signed else _QUIETEST / 10,
+        max(_QUIETEST if forward.signed else _QUIETEST / 10, forward.least_noise),
     )
 
     def explained(by: Sequence[str]) -> Explanation:

@@ -91,19 +91,15 @@ def fit_model(
         standard = budget.carried(fit.standard, last, forward)
         linearised, converged = _settled_from(forward, leaks, fit, standard, most_steps)
         fit, last = linearised.fit, budget
-        if forward.pools.pooled and round_ == 1:
-            forward = forward.repooled(fit)
-            fit = forward.simulate(fit.coefficients, fit.nuisance, fit.standard)
-        elif round_ == _MOST_ROUNDS:
+        if (exact := forward.repooled(fit)) is not forward:
+            forward, fit = exact, exact.simulate(fit.coefficients, fit.nuisance, fit.standard)
+        if round_ == _MOST_ROUNDS:
             break
         budget = assess(forward, fit, known, estimated, most_leaks)
         if budget.resembles(last) and len(budget.leaks) == len(last.leaks):
             break
-    if forward.pools.pooled:
-        forward = forward.repooled(fit) if round_ > 1 else forward
-        linearised, converged = _settled_from(
-            forward, fit.coefficients, fit, fit.standard, most_steps
-        )
+    if forward is not linearised.forward:
+        linearised, converged = settle(Linearisation(forward, fit), most_steps)
     return ModelFit(linearised, replace(last, estimable=budget.estimable), converged)
 
 

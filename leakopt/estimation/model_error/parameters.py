@@ -8,6 +8,8 @@
 | demand     | junction | ln of a factor on its unmetered demand                          |
 | drift      | junction | the same, but since a baseline only                             |
 | offset     | node     | m that a sensor there reads above the true pressure             |
+| gain       | link     | share of the true flow that a meter there reads above it        |
+| zero       | link     | m3/s that a meter there reads above the true flow               |
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -22,14 +24,15 @@ from leakopt.network import Network
 
 Parameters = Mapping[str, np.ndarray]  # by kind, in the network's order; a missing kind is all 0
 
-_SIMULATED = {"drift": "demand", "offset": None}
+_OF_SENSORS = ("offset", "gain", "zero")
+_SIMULATED = {"drift": "demand"} | dict.fromkeys(_OF_SENSORS)
 _FURTHEST = 8.0  # a factor of 3,000: beyond it a pipe is as good as shut, and EPANET struggles
 SHUT = 18.0  # of a minor loss: 10 m of head then drive 2 mm/s
 
 
 def names_of(network: Network, kind: str) -> Sequence[str]:
     """The IDs that a kind of parameter belongs to."""
-    if kind in ("roughness", "diameter", "minor_loss"):
+    if kind in ("roughness", "diameter", "minor_loss", "gain", "zero"):
         return list(network.links)
     return {"demand": network.junctions, "drift": network.junctions, "offset": list(network.nodes)}[
         kind
@@ -52,13 +55,15 @@ def applied(simulator: Simulator, conditions: Conditions, parameters: Parameters
     return replace(conditions, **changes) if changes else conditions
 
 
-def offsets(simulator: Simulator, sensors: Sensors, parameters: Parameters) -> np.ndarray:
-    """Per sensor, what it reads above the truth."""
-    values = np.zeros(len(sensors.ids))
-    if "offset" in parameters:
-        nodes = simulator.arrays.nodes_at(sensors.pressures)
-        values[: len(nodes)] = parameters["offset"][nodes]
-    return values
+def offsets(
+    simulator: Simulator, sensors: Sensors, parameters: Parameters, true: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Per sensor, what it reads above the truth. A gain needs the `true` readings, of any rows."""
+    by_kind = {kind: np.zeros(len(sensors.ids)) for kind in _OF_SENSORS}
+    for kind in by_kind.keys() & parameters.keys():
+        rows, places = _places(simulator, sensors, kind)
+        by_kind[kind][rows] = parameters[kind][places]
+    return by_kind["offset"] + by_kind["zero"] + by_kind["gain"] * np.nan_to_num(true)
 
 
 def simulated_as(kinds: Collection[str]) -> set[Any]:
@@ -70,15 +75,23 @@ def sensitivity(
     simulator: Simulator, sensors: Sensors, kind: str, parameters: Parameters, response: Response
 ) -> np.ndarray:
     """Sensors by the parameters of one kind, from a `response` at those parameters."""
-    if kind == "offset":
-        slopes = np.zeros((len(sensors.ids), len(simulator.network.nodes)))
-        slopes[range(len(sensors.pressures)), simulator.arrays.nodes_at(sensors.pressures)] = 1
+    if kind in _OF_SENSORS:
+        rows, places = _places(simulator, sensors, kind)
+        slopes = np.zeros((len(sensors.ids), len(names_of(simulator.network, kind))))
+        slopes[rows, places] = response.state.flow[places] if kind == "gain" else 1
         return slopes
     slopes = response.by[_SIMULATED.get(kind) or kind]
     if kind == "minor_loss":
         total = (1 + simulator.arrays.minor_loss) * _factors(parameters.get(kind, 0.0), SHUT)
         return slopes * np.where((total >= 1) & (parameters.get(kind, 0.0) < SHUT), total, 0.0)
     return slopes
+
+
+def _places(simulator: Simulator, sensors: Sensors, kind: str) -> tuple[range, np.ndarray]:
+    """The sensors that have this kind of error, and the positions of their nodes or links."""
+    if kind == "offset":
+        return range(len(sensors.pressures)), simulator.arrays.nodes_at(sensors.pressures)
+    return range(len(sensors.pressures), sensors.metered), simulator.arrays.links_at(sensors.flows)
 
 
 def _factors(logarithms: np.ndarray | float, most: float = _FURTHEST) -> np.ndarray:

@@ -127,7 +127,7 @@ class Engine:
     def state(self) -> State:
         state = self._read_state()
         require_no_seepage(self._arrays, state)
-        return refined(self._arrays, state, self.jacobian)
+        return refined(self._arrays, state, self.jacobian, self._quick)
 
     def jacobian(self, state: State) -> Jacobian:
         gradients = self.gradients

@@ -17,6 +17,7 @@ from leakopt.hydraulics.sensitivity.jacobian import Jacobian, SingularError
 
 _SEEPAGE = 1e-8 * 0.3048**2  # m2/s: what EPANET passes through a closed link, and leaves unreported
 _NEGLIGIBLE_FLOW, _NEGLIGIBLE_SHARE = 1e-8, 5e-7  # over all junctions: m3/s, and of the demand
+_QUICK_SHARE = 1e-5
 _ABSURD_PRESSURE, _NOTICEABLE_SEEPAGE = -1000.0, 1e-5  # m, m3/s
 _LARGEST_STEP = 0.5  # m; more is not rounding, and beyond the reach of a linear step
 
@@ -40,13 +41,16 @@ def require_no_seepage(arrays: NetworkArrays, state: State) -> None:
         )
 
 
-def refined(arrays: NetworkArrays, state: State, jacobian: Callable[[State], Jacobian]) -> State:
+def refined(
+    arrays: NetworkArrays, state: State, jacobian: Callable[[State], Jacobian], quick: bool
+) -> State:
     """The state itself if its junctions balance well enough."""
     drop = state.head[arrays.start] - state.head[arrays.end]
     drop[np.isnan(drop)] = 0.0
     surplus = arrays.net_inflow(np.where(state.status, state.flow, _SEEPAGE * drop))
     surplus -= state.demand + state.leak + state.background
-    negligible = _NEGLIGIBLE_FLOW + _NEGLIGIBLE_SHARE * np.abs(state.demand).sum()
+    share = _QUICK_SHARE if quick else _NEGLIGIBLE_SHARE
+    negligible = _NEGLIGIBLE_FLOW + share * np.abs(state.demand).sum()
     if np.abs(surplus[: arrays.junction_count]).sum() < negligible:
         return state
     try:

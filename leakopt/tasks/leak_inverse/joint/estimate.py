@@ -51,7 +51,7 @@ class Estimate:
     def sensor_offsets(self) -> np.ndarray:
         """What each sensor reads above the fitted network: its offset, or a baseline's error."""
         forward, fit = self.search.forward, self.linearised.fit
-        own = offsets(forward.setup.simulator, forward.sensors, fit.parameters)
+        own = offsets(forward.setup.simulator, forward.sensors, fit.parameters, self.fitted)
         if isinstance(forward, Change):
             return own + forward.offsets(fit.coefficients, fit.parameters)
         return own

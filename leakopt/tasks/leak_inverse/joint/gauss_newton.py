@@ -157,6 +157,9 @@ class GaussNewton:
         # Leaks that are free to move overfit a few means, so the estimate would be too low.
         if self.forward.signed and self.forward.prior.size and _NEARLY_EXACT < level.variance < 1:
             return replace(level, variance=1.0)
+        least = (self.forward.least_noise / self.forward.noise_scale) ** 2
+        if not self.stated and level.variance < least:
+            return NoiseLevel(least, freedom)
         return level
 
     def needed_fall(

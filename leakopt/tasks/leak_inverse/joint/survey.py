@@ -16,6 +16,7 @@ from leakopt.estimation.forward import EXACT_MODEL, Forward
 from leakopt.estimation.linear import support_of
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.budget import ErrorBudget, assess, drift_guess, usual_errors
+from leakopt.estimation.model_error.meters import meter_errors
 from leakopt.estimation.model_error.model_fit import fit_model, settle
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.observations import Observations, mean_over_rows
@@ -50,6 +51,7 @@ def survey(inversion: Inversion, observations: Observations) -> Survey:
             remedy="A sensor needs readings in the period, and in the baseline if there is one.",
         )
     if baseline is None:
+        prior += meter_errors(inversion.network, observations)
         return _of_period(inversion, Forward(inversion, observations, prior=prior))
     return _of_change(inversion, observations, prior, (int(comparable.sum()) - 1) // 2)
 
@@ -117,6 +119,9 @@ def _of_period(inversion: Inversion, forward: Forward) -> Survey:
     if inversion.settings.model_error or inversion.calibration:
         if known.size and not (few and noise.is_stated(inversion.noise, forward.record)):
             return _refined(inversion, forward)
+    elif forward.pools.pooled and (near := _with_one_leak(forward)):
+        # The pools are corrected for a leak in any case, so the errors are first assessed then.
+        budget = ErrorBudget(leaks={j: float(near.coefficients[j]) for j in near.support})
     else:
         kinds, most = _unknown_errors(inversion, forward), _most_leaks(inversion, forward)
         budget = assess(forward, forward.no_leak(), known, kinds, most, provisional=True)

@@ -1,0 +1,31 @@
+"""The errors of flow meters that a long record does not average out.
+
+An inlet's meter that reads a little high looks like a leak just behind it. So do EPANET's own
+flows into a pressure valve, which at a loose ACCURACY lag the other flows by one trial.
+"""
+
+import numpy as np
+
+from leakopt.estimation.model_error.prior import ModelPrior
+from leakopt.estimation.observations import Observations, mean_over_rows
+from leakopt.network import Network
+
+_SHORT_RECORD = 24  # rows, in which a meter's noise is taken to cover its bias
+_ACCURACY = 0.005  # of the flow, as for a good electromagnetic meter
+
+
+def meter_errors(network: Network, record: Observations) -> ModelPrior:
+    """A gain and a zero for each flow meter, the same in every row."""
+    prior, sensors = ModelPrior(), record.sensors
+    if len(record.times) <= _SHORT_RECORD:
+        return prior
+    zeros = meter_accuracy(record)[len(sensors.pressures) : sensors.metered] / 2
+    for link, zero in zip(sensors.flows, zeros, strict=True):
+        prior += ModelPrior.each(network, "zero", zero, [link])
+    return prior + ModelPrior.each(network, "gain", _ACCURACY, sensors.flows)
+
+
+def meter_accuracy(record: Observations) -> np.ndarray:
+    """Per sensor, how far a flow meter may be off at any one flow, however often it is read."""
+    sensors, mean = record.sensors, np.nan_to_num(mean_over_rows(np.abs(record.values)))
+    return _ACCURACY * mean * sensors.is_flow * (np.arange(len(mean)) < sensors.metered)
