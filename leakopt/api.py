@@ -44,7 +44,6 @@ class Result(results.Result):
             folder: A new or empty folder, or an earlier result, which is replaced.
         """
         from leakopt.report import write_report
-        from leakopt.report.handover import add_layers_if_asked
 
         folder = Path(folder)
         with results.sole_writer(folder):
@@ -55,7 +54,6 @@ class Result(results.Result):
                 for name, point in points.items():
                     results.save(point, folder / name)
             write_report(saved := results.save(self, folder))
-            add_layers_if_asked(saved)
         return Result(**vars(saved))
 
     def _repr_html_(self) -> str:

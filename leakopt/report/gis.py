@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 
 from leakopt.errors import InputError
+from leakopt.report.maps.atlas import leaks_on_pipes
+from leakopt.report.maps.campaign import measured_at
 from leakopt.report.maps.geography import Geography
 from leakopt.results import Result
 
@@ -59,7 +61,6 @@ def gis_files(result: Result, crs: str | None) -> dict[str, bytes]:
 
 
 def _layers(result: Result, geography: Geography) -> Iterator[_Layer]:
-    on_pipes = "valves" in result.tables or result.scenario.get("leaks_at") == "pipes"
     for name, table in {**result.tables, **_derived_tables(result)}.items():
         column = next((each for each in _ID_COLUMNS if each in table), None)
         if column is None or table.empty or name == "network_vertices":
@@ -67,7 +68,9 @@ def _layers(result: Result, geography: Geography) -> Iterator[_Layer]:
         ids = list(table[column])
         if "at" in table:
             yield _Layer(name, table, list(map(geography.on_link, ids, table["at"])))
-        elif column in ("pipe", "link") or (on_pipes and column in ("leak", "suspect")):
+        elif column in ("pipe", "link") or (
+            leaks_on_pipes(result) and column in ("leak", "suspect")
+        ):
             yield _Layer(name, table, list(map(geography.links.get, ids)), is_lines=True)
         else:
             places: Mapping[str, Any] = geography.valves if column == "valve" else geography.nodes
@@ -80,8 +83,7 @@ def _derived_tables(result: Result) -> dict[str, pd.DataFrame]:
     tables["plan_meters"] = pd.DataFrame(
         {"step": step["id"], "link": link, "at": at}
         for step in steps
-        for links in [step.get("measure", ())]
-        for link, at in zip(links, step.get("at") or ["middle"] * len(links), strict=True)
+        for link, at in measured_at(step)
     )
     tables["plan_valves"] = pd.DataFrame(
         {"step": step["id"], "valve": valve, "action": action}

@@ -1,6 +1,5 @@
 """Add to a saved result what leaves the office: the crew pack, and map layers for GIS."""
 
-import logging
 from pathlib import Path
 
 from leakopt.errors import InputError
@@ -9,8 +8,6 @@ from leakopt.report.crew.page import crew_html
 from leakopt.report.crew.stages import stages_of
 from leakopt.report.gis import gis_files
 from leakopt.results import Result, add_files, load, sole_writer
-
-_log = logging.getLogger(__name__)
 
 
 def write_crew_pack(
@@ -34,15 +31,6 @@ def write_layers(folder: Path, crs: str | None = None) -> list[Path]:
     with sole_writer(folder):
         add_files(folder, files, replacing="gis")
     return [folder / name for name in sorted(files)]
-
-
-def add_layers_if_asked(result: Result) -> None:
-    """For a run that holds its folder. A fault is a warning: the result stands."""
-    if result.folder and result.scenario.get("crs") and "network_nodes" in result.tables:
-        try:
-            add_files(result.folder, gis_files(result, result.scenario["crs"]))
-        except InputError as error:
-            _log.warning("The result is saved without its GIS layers: %s", error)
 
 
 def _single_run(folder: Path) -> Result:

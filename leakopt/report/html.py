@@ -2,12 +2,13 @@
 
 import base64
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import jinja2
 
 from leakopt.report.plot import MOST_VECTOR_MARKS, Plot
 from leakopt.report.rendering import render
-from leakopt.report.words import term
+from leakopt.report.words import counted, listed, term
 from leakopt.results import Result
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -16,7 +17,8 @@ _STAND_IN_DPI = 100  # of a map's picture, which shows only in print and without
 _MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
 
 
-def template(name: str) -> jinja2.Template:
+def filled(name: str, result: Result, **parts: Any) -> str:
+    """The template `name`, which escapes whatever it is given."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),
         autoescape=True,
@@ -25,7 +27,10 @@ def template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(name)
+    environment.globals.update(counted=counted, listed=listed)
+    subject = _subject_of(result)
+    title = result.scenario.get("title") or subject
+    return environment.get_template(name).render(title=title, subject=subject, **parts)
 
 
 def picture(plot: Plot) -> str:
@@ -34,7 +39,7 @@ def picture(plot: Plot) -> str:
     return f"data:{_MEDIA[kind]};base64,{base64.b64encode(content).decode()}"
 
 
-def subject_of(result: Result) -> str:
+def _subject_of(result: Result) -> str:
     task = term(str(result.scenario.get("task", "result"))).label
     network = PureWindowsPath(str(result.scenario.get("network"))).name  # either kind of slash
     if "sweep" not in result.tables:

@@ -1,4 +1,4 @@
-"""report.html. The template escapes whatever it is given."""
+"""report.html, and the short form that a notebook shows."""
 
 from collections.abc import Sequence
 from types import SimpleNamespace
@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from leakopt.report.faults import survived
-from leakopt.report.html import picture, subject_of, template
+from leakopt.report.html import filled, picture
 from leakopt.report.maps.data import map_data, network_data
 from leakopt.report.plot import Plot
 from leakopt.report.tables import Table, result_tables, solver_tables
@@ -26,47 +26,40 @@ def page_html(result: Result, plots: Sequence[Plot], faults: list[str]) -> bytes
     with survived("The tables", faults):
         solves, tables = solver_tables(result), result_tables(result)
     atlas = next((figure.plot.map.atlas for figure in figures if figure.plot.map), None)
-    subject = subject_of(result)
-    page = template("page.html").render(
-        title=result.scenario.get("title") or subject,
-        subject=subject,
-        status=result.status,
-        meaning=_meaning(result),
-        finding=result.summary.get("finding"),
+    settings = _without_unset(result.scenario)
+    return filled(
+        "page.html",
+        result,
+        **_outcome(result),
         warnings=[*result.warnings, *faults],
-        summary=[
-            (key, term(key), value) for key, value in result.summary.items() if value is not None
-        ],
         figures=figures,
         network=atlas and network_data(atlas),
         solves=solves,
         is_sweep="sweep" in result.tables,
         tables=tables,
-        scenario=yaml.safe_dump(
-            _without_unset(result.scenario), sort_keys=False, allow_unicode=True
-        ),
+        scenario=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
         provenance=_provenance(result.provenance),
-    )
-    return page.encode(errors="replace")
+    ).encode(errors="replace")
 
 
 def notebook_html(result: Result) -> str:
     """The status, summary and warnings, and the names of the tables."""
-    figures = {key: value for key, value in result.summary.items() if value is not None}
-    return template("notebook.html").render(
-        title=result.scenario.get("title") or subject_of(result),
-        result=result,
-        meaning=_meaning(result),
-        summary=[(key, term(key), value) for key, value in figures.items()],
-    )
+    parts = _outcome(result) | {"warnings": result.warnings, "tables": result.tables}
+    return filled("notebook.html", result, **parts)
 
 
-def _meaning(result: Result) -> str:
-    meaning = STATUSES.get(result.status, "")
+def _outcome(result: Result) -> dict[str, Any]:
+    status, summary, meaning = result.status, result.summary, STATUSES.get(result.status, "")
     is_campaign = str(result.scenario.get("task")).endswith("campaign")
-    if result.status == "optimal" and is_campaign and "lower_bound" not in result.summary:
-        return f"{meaning} That holds for each step, not for the campaign as a whole."
-    return meaning
+    if status == "optimal" and is_campaign and "lower_bound" not in summary:
+        meaning += " That holds for each step, not for the campaign as a whole."
+    rows = [(key, term(key), value) for key, value in summary.items() if value is not None]
+    return {
+        "status": status,
+        "meaning": meaning,
+        "summary": rows,
+        "finding": summary.get("finding"),
+    }
 
 
 def _without_unset(value: Any) -> Any:
@@ -83,7 +76,6 @@ def _provenance(facts: dict[str, Any]) -> list[tuple[str, str]]:
         elif key == "seconds":
             rows.append(("Wall time", f"{number(value)} s"))
         elif value is not None:
-            rows.append(
-                (term(key).label, term(key).text(value) if isinstance(value, dict) else str(value))
-            )
+            text = term(key).text(value) if isinstance(value, dict) else str(value)
+            rows.append((term(key).label, text))
     return rows

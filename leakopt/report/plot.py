@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -19,7 +20,7 @@ from leakopt.report.palette import BLUE, BLUES, INK, SLATE
 from leakopt.report.words import number, shortened
 
 if TYPE_CHECKING:
-    from leakopt.report.maps.layers import Map
+    from leakopt.report.maps.atlas import Map
 
 WIDTH = 8.0  # inches
 MOST_VECTOR_MARKS = 5000
@@ -78,10 +79,15 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def name_rows(axes: Axes, names: Sequence[str], label: str) -> None:
+def date_ticks(axis: Axis, **limits: Any) -> None:
+    axis.set_major_locator(locator := AutoDateLocator(**limits))
+    axis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def name_rows(axes: Axes, names: Collection[str], **labels: str) -> None:
     """Put `names` down the side, the first at the top."""
     axes.set_yticks(range(len(names)), [shortened(name, 48) for name in names])
-    axes.set(ylim=(len(names) - 0.4, -0.6), ylabel=label)
+    axes.set(ylim=(len(names) - 0.4, -0.6), **labels)
     axes.tick_params(axis="y", length=0)
     axes.grid(False, axis="y")
 
@@ -116,6 +122,16 @@ def histogram(axes: Axes, values: pd.Series, label: str, counted: str) -> None:
     axes.legend([mean], [text], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
+def histograms(*charts: tuple[pd.Series, str, str], columns: int = 2) -> Callable[[Figure], None]:
+    """Draws a panel for each chart: its values, their label, and what is counted."""
+
+    def draw(figure: Figure) -> None:
+        for axes, chart in zip(panels(figure, len(charts), columns), charts, strict=True):
+            histogram(axes, *chart)
+
+    return draw
+
+
 def heat_map(
     axes: Axes, cells: pd.DataFrame, label: str, top: float, written: bool = False
 ) -> None:
@@ -126,7 +142,7 @@ def heat_map(
     mesh = axes.pcolormesh(columns, rows, values, cmap=_SHADES, vmin=0, vmax=top, **gaps)
     beyond = "max" if np.nanmax(values, initial=0) > top else "neither"
     axes.figure.colorbar(mesh, label=label, extend=beyond, aspect=max(10, len(rows)), pad=0.02)
-    name_rows(axes, list(cells.index), "")
+    name_rows(axes, cells.index)
     every = -(-len(cells.columns) // _MOST_BARS)
     names = [shortened(str(name), 24) for name in cells.columns[::every]]
     upright = len(names) * (max(map(len, names)) + 1) > 75

@@ -8,6 +8,7 @@ from pathlib import Path
 from leakopt.errors import InputError
 from leakopt.report.faults import survived
 from leakopt.report.figures import plots_of
+from leakopt.report.gis import gis_files
 from leakopt.report.page import page_html
 from leakopt.report.rendering import render
 from leakopt.results import Result, add_files, load, sole_writer
@@ -18,7 +19,10 @@ _log = logging.getLogger(__name__)
 
 
 def write_report(result: Result) -> None:
-    """Add report.html to a saved result. Whatever goes wrong is a warning: the result stands."""
+    """Add report.html to a saved result, and with a `crs` its GIS layers.
+
+    Whatever goes wrong is a warning: the result stands.
+    """
     assert result.folder
     with survived("The report", []):
         faults: list[str] = []
@@ -26,9 +30,13 @@ def write_report(result: Result) -> None:
         try:
             add_files(result.folder, {_PAGE: page})
         except InputError as error:
-            _log.warning(
-                "The result is saved without its report. %s: %s.", error.file, error.message
-            )
+            cause = f"{error.file}: {error.message}"
+            _log.warning("The result is saved without its report. %s.", cause)
+    if result.scenario.get("crs") and "network_nodes" in result.tables:
+        try:
+            add_files(result.folder, gis_files(result, result.scenario["crs"]))
+        except InputError as error:
+            _log.warning("The result is saved without its GIS layers: %s", error)
 
 
 def redraw(folder: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> list[Path]:

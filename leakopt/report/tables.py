@@ -55,13 +55,9 @@ class Table:
 
 def result_tables(result: Result) -> list[Table]:
     names = dict.fromkeys([*(name for name in _TITLES if name in result.tables), *result.tables])
+    as_typed = swept_names(result.sweep) if "sweep" in result.tables else ()
     return [
-        _shown(
-            result.tables[name],
-            _TITLES.get(name, term(name).label),
-            name,
-            as_typed=swept_names(result.sweep) if "sweep" in result.tables else (),
-        )
+        _shown(result.tables[name], _TITLES.get(name, term(name).label), name, as_typed)
         for name in names
         if name not in _LEFT_OUT
     ]
@@ -97,18 +93,13 @@ def _shown(table: pd.DataFrame, title: str, name: str, as_typed: Collection[str]
     if name == "sweep":
         head = _reading_order(table).head(_ANSWER_ROWS).dropna(axis=1, how="all")
     terms = [Term(key, digits=10) if key in as_typed else term(key) for key in head.columns]
-    return Table(
-        title,
-        f"{name}.csv",
-        terms,
-        [pd.api.types.is_numeric_dtype(column) for _, column in head.items()],
-        [
-            [shortened(each.text(value), _CELL) for each, value in zip(terms, row, strict=True)]
-            for row in head.itertuples(index=False)
-        ],
-        len(table),
-        is_open=name in _ANSWERS or name == "solves",
-    )
+    numeric = [pd.api.types.is_numeric_dtype(column) for _, column in head.items()]
+    rows = [
+        [shortened(each.text(value), _CELL) for each, value in zip(terms, row, strict=True)]
+        for row in head.itertuples(index=False)
+    ]
+    is_open = name in _ANSWERS or name == "solves"
+    return Table(title, f"{name}.csv", terms, numeric, rows, len(table), is_open)
 
 
 def _reading_order(sweep: pd.DataFrame) -> pd.DataFrame:

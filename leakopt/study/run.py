@@ -40,8 +40,6 @@ def run_study(
             result = run_one(draft, out, progress)
         if result.folder:
             from leakopt.report import write_report  # it loads matplotlib
-            from leakopt.report.handover import add_layers_if_asked
 
             write_report(result)
-            add_layers_if_asked(result)
     return result

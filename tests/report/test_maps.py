@@ -6,7 +6,7 @@ from report.support import atlas_of
 from scipy.spatial import KDTree
 
 from leakopt.report.figures import plots_of
-from leakopt.report.maps.layers import graded, group_colours, node_layer
+from leakopt.report.maps.layers import graded, group_colours
 from leakopt.report.page import page_html
 from leakopt.results import Result
 
@@ -61,7 +61,7 @@ def test_dead_ends_and_separate_parts_do_not_lie_on_each_other(positions, ends):
 @pytest.mark.parametrize("values", [[4, 4, 4], [0, 1e-9, 7.5], [*range(60), 1e6], [2, 2.5, 3, 3]])
 def test_each_value_is_in_the_class_that_the_legend_names(values):
     atlas = atlas_of(GRID, STREETS)
-    nodes = node_layer(atlas, "", map(str, range(len(values))))
+    nodes = atlas.node_layer("", map(str, range(len(values))))
     layers = graded(nodes, pd.Series(values))
     assert [name for layer in layers for name in layer.names] == nodes.names
     for layer in layers:

@@ -8,23 +8,16 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from leakopt.campaign.orders import MEASURE_AT
+from leakopt.campaign.orders import MEASURE_AT, Orders
 from leakopt.progress import Progress, no_progress
 from leakopt.report.crew.stages import CrewStage
-from leakopt.report.html import picture, subject_of, template
+from leakopt.report.html import filled, picture
 from leakopt.report.maps.atlas import Atlas
-from leakopt.report.maps.drawing import draw_layers, legend_entries
+from leakopt.report.maps.drawing import draw_layers, legend_beside, legend_entries
 from leakopt.report.maps.geography import Geography
-from leakopt.report.maps.layers import (
-    Layer,
-    network_layers,
-    node_layer,
-    suspect_layer,
-    valve_layer,
-)
+from leakopt.report.maps.layers import Layer
 from leakopt.report.palette import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SKY, SLATE
 from leakopt.report.plot import Plot
-from leakopt.report.words import counted, listed
 from leakopt.results import Result
 
 _AT = {action: at for at, action in MEASURE_AT.items()}
@@ -52,48 +45,23 @@ def crew_html(
     pages: list[dict[str, object]] = []
     for stage in stages:
         progress("Crew pages", len(pages), len(stages))
-        pages.append(
-            {
-                "stage": stage,
-                "map": picture(_map(result, atlas, stage)),
-                "work": _work(result, geography, stage),
-                "kept": [
-                    _valve(result, geography, "Leave shut", v) for v in stage.orders.kept_shut
-                ],
-            }
-        )
-    html = template("crew.html").render(
-        title=result.scenario.get("title") or subject_of(result),
-        pages=pages,
-        crs=result.scenario.get("crs") or "the network file's",
-        map_note=atlas.note,
-        counted=counted,
-        listed=listed,
-    )
-    return html.encode()
+        shown, work = picture(_map(result, atlas, stage)), _work(result, geography, stage.orders)
+        kept = _valves(result, geography, "Leave shut", stage.orders.kept_shut)
+        pages.append({"stage": stage, "map": shown, "work": work, "kept": kept})
+    crs = result.scenario.get("crs") or "the network file's"
+    return filled("crew.html", result, pages=pages, crs=crs, map_note=atlas.note).encode()
 
 
 def is_crew_page(path: Path) -> bool:
     return path.is_file() and b"<title>Crew pack: " in path.read_bytes()[:200]
 
 
-def _work(result: Result, geography: Geography, stage: CrewStage) -> list[_Line]:
+def _work(result: Result, geography: Geography, orders: Orders) -> list[_Line]:
     """Opening comes first, so that no more is ever shut than one of two stages shuts."""
-    orders = stage.orders
-    by_verb = {
-        verb: [
-            _valve(result, geography, verb.capitalize(), name)
-            for action, name, *_ in orders.rows
-            if action == verb
-        ]
-        for verb in ("open", "close")
-    }
-    pumps = [
-        _Line(verb, pump, position=geography.on_link(pump))
-        for verb, ids in (("Start pump", orders.start_pumps), ("Stop pump", orders.stop_pumps))
-        for pump in ids
-    ]
-    lines = [*by_verb["open"], *pumps, *by_verb["close"]]
+    lines = _valves(result, geography, "Open", _ordered(orders, "open"))
+    for verb, pumps in (("Start pump", orders.start_pumps), ("Stop pump", orders.stop_pumps)):
+        lines += [_Line(verb, pump, position=geography.on_link(pump)) for pump in pumps]
+    lines += _valves(result, geography, "Close", _ordered(orders, "close"))
     for action, name, unit, note in orders.rows:
         if action in _AT:
             do = "Measure" if _AT[action] == "middle" else f"Measure at its {_AT[action]}"
@@ -107,25 +75,28 @@ def _work(result: Result, geography: Geography, stage: CrewStage) -> list[_Line]
     return lines
 
 
-def _valve(result: Result, geography: Geography, do: str, name: str) -> _Line:
-    valve = result.valves.fillna({"node": ""}).set_index("valve").loc[name]
-    where = f"on pipe {valve['link']} beside node {valve['node']}" if valve["node"] else ""
-    return _Line(do, name, where, geography.valves[name])
+def _ordered(orders: Orders, verb: str) -> list[str]:
+    return [name for action, name, *_ in orders.rows if action == verb]
+
+
+def _valves(result: Result, geography: Geography, do: str, names: Sequence[str]) -> list[_Line]:
+    lines = []
+    for name in names:
+        valve = result.valves.fillna({"node": ""}).set_index("valve").loc[name]
+        where = f"on pipe {valve['link']} beside node {valve['node']}" if valve["node"] else ""
+        lines.append(_Line(do, name, where, geography.valves[name]))
+    return lines
 
 
 def _map(result: Result, atlas: Atlas, stage: CrewStage) -> Plot:
-    areas = [
-        replace(
-            suspect_layer(result, atlas, list(part.suspects)),
-            label=part.name.partition(",")[0],
-            colour=colour,
-        )
-        for part, colour in zip(stage.parts, cycle(_PART_COLOURS))
-        if part.suspects
-    ]
-    work = _marks(result, atlas, stage)
-    dry = node_layer(atlas, "Loses supply", stage.orders.loses_supply, colour=SLATE, marker="x")
-    pipes, *sources = network_layers(atlas)
+    areas = []
+    for part, colour in zip(stage.parts, cycle(_PART_COLOURS)):
+        if part.suspects:
+            suspects = atlas.suspect_layer(result, part.suspects)
+            areas.append(replace(suspects, label=part.name.partition(",")[0], colour=colour))
+    work = _marks(result, atlas, stage.orders)
+    dry = atlas.node_layer("Loses supply", stage.orders.loses_supply, colour=SLATE, marker="x")
+    pipes, *sources = atlas.network_layers()
     sources = [replace(layer, named=True) for layer in sources]
     layers = [pipes, *areas, dry, *sources, *work]
     focus = np.concatenate([layer.places.ravel() for layer in [*areas, *work]] or [atlas.xy])
@@ -134,30 +105,23 @@ def _map(result: Result, atlas: Atlas, stage: CrewStage) -> Plot:
 
     def draw(figure: Figure) -> None:
         figure.set_layout_engine("none")
-        draw_layers(
-            figure.add_axes((0, 0, _MAP_SHARE, 1)), layers, focus if len(focus) else atlas.xy
-        )
-        if entries := legend_entries([*work, *areas[:8], dry, *sources]):
-            figure.legend(
-                *zip(*entries, strict=True), loc="center left", bbox_to_anchor=(_MAP_SHARE, 0.5)
-            )
+        axes = figure.add_axes((0, 0, _MAP_SHARE, 1))
+        draw_layers(axes, layers, focus if len(focus) else atlas.xy)
+        legend_beside(figure, _MAP_SHARE, legend_entries([*work, *areas[:8], dry, *sources]))
 
     return Plot("crew", "", "", draw, _MAP_HEIGHT, 2 * len(atlas.nodes))
 
 
-def _marks(result: Result, atlas: Atlas, stage: CrewStage) -> list[Layer]:
+def _marks(result: Result, atlas: Atlas, orders: Orders) -> list[Layer]:
     """Where the crew works. Shapes differ as well as colours, for print in grey."""
-    rows = stage.orders.rows
     if "valves" not in result.tables:
-        links = [name for action, name, *_ in rows if action in _AT]
-        places = atlas.spots(links, [_AT[action] for action, *_ in rows if action in _AT])
-        return [Layer("Measure now", links, places, INK, 11, "D", named=True)] if links else []
-    valves = valve_layer(result, atlas)
-    row_of = {name: row for row, name in enumerate(valves.names)}
-    now = {verb: [row_of[row[1]] for row in rows if row[0] == verb] for verb in ("open", "close")}
-    kept = map(row_of.__getitem__, stage.orders.kept_shut)
+        spots = [(name, _AT[action]) for action, name, *_ in orders.rows if action in _AT]
+        return [atlas.meter_layer("Measure now", spots)] if spots else []
+    valves = atlas.valve_layer(result.valves)
+    groups = orders.kept_shut, _ordered(orders, "open"), _ordered(orders, "close")
+    kept, opened, closed = (map(valves.names.index, names) for names in groups)
     return [
         valves.taken(kept, label="Already shut", colour=RED, size=8, hollow=True),
-        valves.taken(now["open"], label="Open now", colour=GREEN, marker="o"),
-        valves.taken(now["close"], label="Close now", colour=INK),
+        valves.taken(opened, label="Open now", colour=GREEN, marker="o"),
+        valves.taken(closed, label="Close now", colour=INK),
     ]

@@ -1,20 +1,18 @@
 """The stages of a saved plan, as a crew's orders and where each outcome leads."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import repeat
 from string import ascii_uppercase
-from typing import Any
 
 import networkx as nx
 
 from leakopt.campaign.field_log import SHEET_UNIT, Row
 from leakopt.campaign.orders import INFLOW_NOTE, MEASURE_AT, Orders, use_note
 from leakopt.errors import InputError
+from leakopt.report.maps.campaign import Step, measured_at
 from leakopt.results import Result
 
-Step = Mapping[str, Any]  # of plan.json
 MOST_PAGES = 200
 
 
@@ -109,7 +107,7 @@ def _sources(result: Result) -> list[str]:
 
 def _flow_orders(result: Result, path: Sequence[Step]) -> Orders:
     step, links = path[0], result.network_links.set_index("link")
-    spots = list(zip(step["measure"], step.get("at") or repeat("middle"), strict=False))
+    spots = measured_at(step)
     rows: list[Row] = []
     if len(path) == 1:
         rows += [("inflow", source, SHEET_UNIT, INFLOW_NOTE) for source in _sources(result)]

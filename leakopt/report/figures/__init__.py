@@ -8,7 +8,6 @@ from leakopt.report.figures import (
     calibration,
     fit,
     flow,
-    guided,
     inverse,
     monitor,
     sensors,
@@ -17,9 +16,8 @@ from leakopt.report.figures import (
 )
 from leakopt.report.figures.front import front
 from leakopt.report.figures.sweep import sweep_plots
-from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.atlas import Atlas, Map
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import Map
 from leakopt.report.plot import Plot
 from leakopt.results import Result
 
@@ -82,9 +80,9 @@ _FIGURES: dict[str, dict[Callable[[Result, Atlas], Plot | list[Plot] | None], st
     },
     "guided_campaign": {
         flow.against_blind: "cases",
-        guided.comparison: "cases",
-        guided.example: "cases trial_candidates",
-        guided.leak_map: "cases",
+        flow.guided_trials: "cases",
+        flow.guided_example: "cases trial_candidates",
+        flow.guided_map: "cases",
     },
 }
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from leakopt.report.figures.inverse import of_trial
+from leakopt.report.figures.inverse import first_length, of_trial
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.palette import GREY, RED, series
 from leakopt.report.plot import Plot, heat_map, legend_above, panels, rows_height
@@ -23,7 +23,7 @@ _START = "Start of the sub-period (h of model time)"
 
 def heat_maps(result: Result, atlas: Atlas) -> list[Plot]:
     """Leaks by sub-period: all, those that a screening keeps, and the best of each length."""
-    periods = _first_length(result.sub_periods)
+    periods = first_length(result.sub_periods)
 
     def plot(name: str, title: str, caption: str, kept: pd.DataFrame, by: str) -> Plot | None:
         label = _START if by == "start_h" else str(term(by))
@@ -55,7 +55,7 @@ def frequencies(result: Result, atlas: Atlas) -> Plot | None:
 
 
 def objectives(result: Result, atlas: Atlas) -> Plot | None:
-    periods = _first_length(result.sub_periods)
+    periods = first_length(result.sub_periods)
     if len(periods) < 2:
         return None
 
@@ -110,11 +110,6 @@ def linearity(result: Result, atlas: Atlas) -> Plot:
         f"leaks are at {table['pair'].iloc[0]}."
     )
     return Plot("linearity", "Linearity and superposition", caption, draw)
-
-
-def _first_length(periods: pd.DataFrame) -> pd.DataFrame:
-    """The length that gives the answer."""
-    return periods[periods["length_h"] == periods["length_h"].iloc[0]]
 
 
 def _coefficients(result: Result, periods: pd.DataFrame, across: str) -> pd.DataFrame:

@@ -2,14 +2,21 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.atlas import Atlas, Map
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import Layer, Map, graded, link_layer, node_layer, sensor_layer
+from leakopt.report.maps.layers import graded
 from leakopt.report.palette import BLUE, GREY, INK, ORANGE, RED, SLATE, series
-from leakopt.report.plot import Plot, legend_above, name_rows, panels, plain_log_ticks, rows_height
+from leakopt.report.plot import (
+    Plot,
+    date_ticks,
+    legend_above,
+    name_rows,
+    panels,
+    plain_log_ticks,
+    rows_height,
+)
 from leakopt.report.words import shortened
 from leakopt.results import Result
 
@@ -40,8 +47,7 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
             if len(held_out):
                 axes.axvspan(held_out.min(), held_out.max(), color=GREY, alpha=0.25, linewidth=0)
             if dated:
-                axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=6))
-                axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+                date_ticks(axes.xaxis, minticks=3, maxticks=6)
             axes.set_title(shortened(str(one.label), 40))
             axes.set_xlabel("Date and time" if dated else "Model time (h)")
             axes.set_ylabel(f"{_QUANTITIES[one.unit]} ({one.unit})")
@@ -63,8 +69,7 @@ def by_sensor(result: Result, atlas: Atlas) -> Plot | None:
         axes, places = figure.subplots(), np.arange(len(rows))
         axes.barh(places - 0.2, rows["as_given_rms_error"], 0.4, color=GREY, label="As given")
         axes.barh(places + 0.2, rows["rms_error"], 0.4, color=ORANGE, label="Calibrated")
-        name_rows(axes, list(rows["label"]), "Sensor (ID)")
-        axes.set_xlabel("RMS error in pressure (m)")
+        name_rows(axes, rows["label"], ylabel="Sensor (ID)", xlabel="RMS error in pressure (m)")
         legend_above(figure)
 
     held_out = rows["rows"].iloc[0] == "validation"
@@ -75,25 +80,16 @@ def by_sensor(result: Result, atlas: Atlas) -> Plot | None:
 
 
 def changes(result: Result, atlas: Atlas) -> Plot:
-    table, shut = result.parameters, result.shut_valves
+    table, shut = result.parameters, result.shut_valves["link"]
     known = table[table["determined"].astype(bool)]
     by_group = table["group"].isin(known.loc[known["parameter"] == "group_roughness", "id"])
     pipes = table[(table["parameter"] == "roughness") & (by_group | table.index.isin(known.index))]
     factors = (pipes["fitted"] / pipes["given"]).round(2)
-    links = list(shut["link"])
     layers = [
-        *graded(link_layer(atlas, "", pipes["id"]), factors),
-        sensor_layer(atlas, result.offsets["node"], size=8, hollow=True),
-        Layer(
-            "Shut or throttled",
-            links,
-            atlas.spots(links, ["middle"] * len(links)),
-            RED,
-            12,
-            "x",
-            named=True,
-        ),
-        node_layer(atlas, "Suspected leak", result.leaks["node"], colour=RED, size=12, named=True),
+        *graded(atlas.link_layer("", pipes["id"]), factors),
+        atlas.sensor_layer(result.offsets["node"], size=8, hollow=True),
+        atlas.spot_layer("Shut or throttled", shut, colour=RED, size=12, marker="x", named=True),
+        atlas.node_layer("Suspected leak", result.leaks["node"], colour=RED, size=12, named=True),
     ]
     caption = (
         "Fitted over given roughness, where the readings determine the pipe's own or its "
@@ -112,13 +108,10 @@ def groups(result: Result, atlas: Atlas) -> Plot | None:
         axes, places, known = figure.subplots(), np.arange(len(rows)), rows["determined"].to_numpy()
         axes.axvline(1, color=SLATE, linewidth=0.8)
         axes.hlines(places, rows["low"], rows["high"], np.where(known, BLUE, GREY).tolist())
-        for which, face, label in (
-            (known, BLUE, "Determined"),
-            (~known, "white", "Not determined"),
-        ):
-            axes.plot(rows["fitted"][which], places[which], "o", color=BLUE, mfc=face, label=label)
+        for sure, face, label in ((known, BLUE, "Determined"), (~known, "white", "Not determined")):
+            axes.plot(rows["fitted"][sure], places[sure], "o", color=BLUE, mfc=face, label=label)
         kinds = rows["parameter"].str.removeprefix("group_")
-        name_rows(axes, list(kinds + ": " + rows["id"]), "Group (name)")
+        name_rows(axes, kinds + ": " + rows["id"], ylabel="Group (name)")
         axes.set(xscale="log", xlabel="Factor on the file's value (no unit)")
         plain_log_ticks(axes.xaxis)
         legend_above(figure)

@@ -1,13 +1,20 @@
 """Measured against fitted readings."""
 
 import pandas as pd
-from matplotlib import dates
 from matplotlib.figure import Figure
 
 from leakopt.report.figures.inverse import of_trial
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.palette import INK, ORANGE, SLATE, series
-from leakopt.report.plot import Plot, diagonal, legend_above, name_rows, panels, rows_height
+from leakopt.report.plot import (
+    Plot,
+    date_ticks,
+    diagonal,
+    legend_above,
+    name_rows,
+    panels,
+    rows_height,
+)
 from leakopt.report.words import shortened
 from leakopt.results import Result
 
@@ -53,8 +60,12 @@ def by_sensor(result: Result, atlas: Atlas) -> Plot | None:
         axes.plot(rows["measured_change"], places, **_MEASURED)
         axes.axvline(0, color=SLATE, linewidth=0.8)
         axes.use_sticky_edges = False
-        name_rows(axes, list(rows["name"]), "Sensor")
-        axes.set_xlabel("Mean pressure drop from the model without leaks (m)")
+        name_rows(
+            axes,
+            rows["name"],
+            ylabel="Sensor",
+            xlabel="Mean pressure drop from the model without leaks (m)",
+        )
         legend_above(figure)
 
     caption = "A dot far from the end of its bar is a sensor that the leaks do not explain."
@@ -85,9 +96,7 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
             axes.set_title(shortened(str(one.name), 28))
             axes.set_ylabel(f"{quantity.capitalize()} {change} ({one.unit})")
             if dated:
-                locator = dates.AutoDateLocator(minticks=2, maxticks=5)
-                axes.xaxis.set_major_locator(locator)
-                axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+                date_ticks(axes.xaxis, minticks=2, maxticks=5)
             else:
                 axes.set_xlabel("Model time (h)")
         legend_above(figure)

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.atlas import Atlas, Map
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import Layer, Map, graded, link_layer, node_layer, sensor_layer
+from leakopt.report.maps.layers import Layer, graded
 from leakopt.report.palette import BLUE, GREEN, GREY, INK, ORANGE, RAMP, RED, SLATE
 from leakopt.report.plot import (
     Plot,
-    histogram,
+    histograms,
     legend_above,
     name_rows,
-    panels,
     plain_log_ticks,
     rows_height,
     whole_ticks,
@@ -40,6 +39,11 @@ def of_trial(result: Result) -> str:
     return f" This is trial {_shown_trial(result)} of {count}." if count > 1 else ""
 
 
+def first_length(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the sub-period length that gives the answer."""
+    return table[table["length_h"] == table["length_h"].iloc[0]]
+
+
 def _shown_trial(result: Result) -> int:
     """The first that did not fail."""
     return int(result.trials["trial"][result.trials["found_leaks"].notna()].iloc[0])
@@ -47,7 +51,7 @@ def _shown_trial(result: Result) -> int:
 
 def leak_map(result: Result, atlas: Atlas) -> Plot:
     nodes, percent, measure = _chances(result)
-    classes = graded(node_layer(atlas, "", nodes), percent, _PERCENT_CLASSES)
+    classes = graded(atlas.node_layer("", nodes), percent, _PERCENT_CLASSES)
     classes = [replace(layer, size=4 + 1.6 * RAMP.index(layer.colour)) for layer in classes]
     caption = f"Dots show {_MEASURES[measure]}, from {_PERCENT_CLASSES[0]} % up."
     if not len(result.tables.get("leaks", ())):
@@ -62,7 +66,7 @@ def pipe_map(result: Result, atlas: Atlas) -> Plot | None:
     likely = table[100 * table["probability"] >= _PERCENT_CLASSES[0]]
     if likely.empty:
         return None
-    pipes = link_layer(atlas, "", likely["pipe"], size=3.5)
+    pipes = atlas.link_layer("", likely["pipe"], size=3.5)
     layers = [
         *graded(pipes, 100 * likely["probability"], _PERCENT_CLASSES),
         *_meters(result, atlas),
@@ -87,7 +91,7 @@ def candidates(result: Result, atlas: Atlas) -> Plot | None:
         axes, percent = figure.subplots(), 100 * rows["probability"]
         bars = axes.barh(range(len(rows)), percent, 0.7, color=BLUE)
         axes.bar_label(bars, [number(each, 3) for each in percent], padding=3, size=8)
-        name_rows(axes, list(rows["node"]), "Node (ID)")
+        name_rows(axes, rows["node"], ylabel="Node (ID)")
         axes.set(xlabel="Probability of a leak (%)", xmargin=0.08)
 
     meaning = "Probabilities add up to about 100 % for each leak found."
@@ -104,8 +108,8 @@ def visibility(result: Result, atlas: Atlas) -> Plot:
     table = result.visibility
     seen, unseen = table[table["seen"]], table[~table["seen"]]
     layers = [
-        *graded(node_layer(atlas, "", seen["node"]), seen["detectable_lps"]),
-        node_layer(atlas, "Unseen", unseen["node"], colour=RED, marker="x"),
+        *graded(atlas.node_layer("", seen["node"]), seen["detectable_lps"]),
+        atlas.node_layer("Unseen", unseen["node"], colour=RED, marker="x"),
         *_meters(result, atlas),
     ]
     caption = (
@@ -118,8 +122,13 @@ def visibility(result: Result, atlas: Atlas) -> Plot:
 
 def convergence(result: Result, atlas: Atlas) -> Plot:
     steps, by_period = result.iterations, "start_h" in result.iterations
+    misfit = "Sum of squared errors (noise variances)"
+    caption = "The misfit after each step, by the model that proposed it."
     if by_period:
-        steps = steps[steps["length_h"] == steps["length_h"].iloc[0]]
+        steps, misfit = first_length(steps), "Sum of absolute errors (m)"
+        caption = (
+            "The objective of each model solved. A line is one sub-period of the first length."
+        )
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -133,18 +142,10 @@ def convergence(result: Result, atlas: Atlas) -> Plot:
         if (steps["misfit"] > 0).any():
             axes.set_yscale("log", nonpositive="mask")
             plain_log_ticks(axes.yaxis)
-        label = (
-            "Sum of absolute errors (m)" if by_period else "Sum of squared errors (noise variances)"
-        )
-        axes.set(xlabel="Iteration (count)", ylabel=label)
+        axes.set(xlabel="Iteration (count)", ylabel=misfit)
         whole_ticks(axes.xaxis)
         legend_above(figure, 5)
 
-    caption = "The misfit after each step, by the model that proposed it."
-    if by_period:
-        caption = (
-            "The objective of each model solved. A line is one sub-period of the first length."
-        )
     if zeros := int((steps["misfit"] <= 0).sum()):
         caption += f" A logarithmic axis cannot show a misfit of zero ({counted(zeros, 'step')})."
     return Plot("convergence", "Convergence", caption + of_trial(result), draw, 3.5)
@@ -155,29 +156,20 @@ def trial_scores(result: Result, atlas: Atlas) -> Plot | None:
     trials = trials[trials["found_leaks"].notna()]
     if len(trials) < 2:
         return None
+    surplus = trials["found_leaks"] - trials["true_leaks"]
     charts = [
         (trials["solution_error"], str(term("solution_error")), "Trials"),
-        (
-            trials["found_leaks"] - trials["true_leaks"],
-            "Leaks found less true leaks (count)",
-            "Trials",
-        ),
+        (surplus, "Leaks found less true leaks (count)", "Trials"),
     ]
     caption = f"Over {counted(len(trials), 'trial')}."
     if len(leaks):
-        charts.append(
-            (leaks["distance_m"], "From true to found leak, along the pipes (m)", "Leaks")
-        )
-        if lost := int((~np.isfinite(leaks["distance_m"].to_numpy(float))).sum()):
+        distances = leaks["distance_m"].astype(float)
+        charts.append((distances, "From true to found leak, along the pipes (m)", "Leaks"))
+        if lost := int((~np.isfinite(distances)).sum()):
             caption += f" The distances leave out {counted(lost, 'leak')} not found."
     if "set_size" in leaks:
         charts.append((leaks["set_size"], "Size of the 90 % set (nodes)", "Leaks"))
-
-    def draw(figure: Figure) -> None:
-        for axes, chart in zip(panels(figure, len(charts)), charts, strict=True):
-            histogram(axes, *chart)
-
-    return Plot("trials", "Trial scores", caption, draw, 2.7 * -(-len(charts) // 2))
+    return Plot("trials", "Trial scores", caption, histograms(*charts), 2.7 * -(-len(charts) // 2))
 
 
 def trial_map(result: Result, atlas: Atlas) -> Plot | None:
@@ -188,8 +180,8 @@ def trial_map(result: Result, atlas: Atlas) -> Plot | None:
     mean = leaks[matched].groupby("node")["distance_m"].mean()
     layers = [
         *_meters(result, atlas),
-        *graded(node_layer(atlas, "", mean.index, size=8), mean),
-        node_layer(atlas, "Not found", leaks["node"][~matched], colour=RED, marker="x", size=8),
+        *graded(atlas.node_layer("", mean.index, size=8), mean),
+        atlas.node_layer("Not found", leaks["node"][~matched], colour=RED, marker="x", size=8),
     ]
     caption = "Every trial's true leaks, by their mean distance along the pipes to the leak found."
     return map_plot("trial-map", "Where trials go wrong", caption, Map(atlas, layers, "Error (m)"))
@@ -202,30 +194,20 @@ def _chances(result: Result) -> tuple[pd.Series, pd.Series, str]:
     table = result.tables.get("frequencies")
     if table is None or table.empty:
         return pd.Series(), pd.Series(), "Sub-periods"
-    table = table[(table["length_h"] == table["length_h"].iloc[0]) & (table["screening"] == "none")]
+    table = first_length(table).query("screening == 'none'")
     return table["node"], 100 * table["frequency"], "Sub-periods"
 
 
 def _meters(result: Result, atlas: Atlas) -> list[Layer]:
-    fit = result.fit
-    nodes, links = (list(fit["sensor"][fit["unit"] == unit].unique()) for unit in ("m", "L/s"))
+    read = result.fit.drop_duplicates(["sensor", "unit"])
+    read = read.assign(logger=read.get("logger", ""))
+    nodes, links = (read[read["unit"] == unit] for unit in ("m", "L/s"))
     size = 10 if len(nodes) <= _NAMED_SENSORS else 6
-    look: dict[str, Any] = {
-        "size": size,
-        "hollow": True,
-        "named": len(nodes + links) <= _NAMED_SENSORS,
-    }
-    tags = dict(
-        zip(zip(fit["unit"], fit["sensor"], strict=True), fit.get("logger", ()), strict=False)
-    )
-
-    def notes(unit: str, ids: list[str]) -> list[str]:
-        return [tags.get((unit, name), "") for name in ids]
-
+    look: dict[str, Any] = {"size": size, "hollow": True, "named": len(read) <= _NAMED_SENSORS}
     return [
-        sensor_layer(atlas, nodes, notes=notes("m", nodes), **look),
-        Layer(
-            "Flow meter", links, atlas.spots(links), marker="D", notes=notes("L/s", links), **look
+        atlas.sensor_layer(nodes["sensor"], notes=list(nodes["logger"]), **look),
+        atlas.spot_layer(
+            "Flow meter", links["sensor"], marker="D", notes=list(links["logger"]), **look
         ),
     ]
 
@@ -234,10 +216,10 @@ def _leaks(result: Result, atlas: Atlas) -> list[Layer]:
     layers = []
     if len(true := result.tables.get("trial_leaks", pd.DataFrame())):
         first = true["node"][true["trial"] == _shown_trial(result)]
-        layers.append(node_layer(atlas, "True leak", first, size=25, marker="D", hollow=True))
+        layers.append(atlas.node_layer("True leak", first, size=25, marker="D", hollow=True))
     if len(leaks := result.tables.get("leaks", pd.DataFrame())):
         notes = [f"{number(flow, 3)} L/s" for flow in leaks["flow_lps"]]
-        rings = node_layer(atlas, "", leaks["node"], size=15, hollow=True, named=True, notes=notes)
+        rings = atlas.node_layer("", leaks["node"], size=15, hollow=True, named=True, notes=notes)
         flows = leaks["flow_lps"].to_numpy()
         layers.append(rings.taken(np.flatnonzero(flows < 0), label="Repair found", colour=GREEN))
         layers.append(rings.taken(np.flatnonzero(flows >= 0), label="Leak found", colour=RED))

@@ -1,20 +1,25 @@
 """Figures of a leak monitor: flows in time, the map, and the evidence for each alarm."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from leakopt.report.figures.inverse import of_trial
-from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.atlas import Atlas, Map
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import Layer, Map, graded, line_width, link_layer, sensor_layer
+from leakopt.report.maps.layers import Layer, graded
 from leakopt.report.palette import BLUE, GREEN, GREY, GROUPS, INK, ORANGE, RED, SLATE
-from leakopt.report.plot import Plot, histogram, legend_above, name_rows, panels, rows_height
+from leakopt.report.plot import (
+    Plot,
+    date_ticks,
+    histograms,
+    legend_above,
+    name_rows,
+    panels,
+    rows_height,
+)
 from leakopt.report.words import number
 from leakopt.results import Result
 
@@ -49,7 +54,11 @@ def timeline(result: Result, atlas: Atlas) -> Plot:
         for alarm in _times(events["detected"]):
             bottom.axvline(alarm, color=INK, linewidth=0.5, alpha=0.5)
         bottom.set(ylabel="Evidence\n(ln Bayes factor)")
-        _time_axis(bottom, times)
+        bottom.margins(x=0)
+        if times.dtype.kind == "M":
+            date_ticks(bottom.xaxis)
+        else:
+            bottom.set(xlabel="Time (days)")
 
     caption = (
         f"Each band is an event, by its number. In all they lost {number(events['lost_m3'].sum())} "
@@ -63,21 +72,18 @@ def event_map(result: Result, atlas: Atlas) -> Plot:
     events, pipes = _first(result, "events"), _first(result, "event_pipes")
     percent = 100 * pipes.groupby("pipe")["probability"].max().astype(float)
     percent = percent[percent >= _PERCENT_CLASSES[0]]
-    likely = link_layer(atlas, "", percent.index, size=2 * line_width(atlas))
+    likely = atlas.link_layer("", percent.index, size=2 * atlas.line_width)
     layers = graded(likely, percent, _PERCENT_CLASSES)
     evidence = _first(result, "evidence")
     read = evidence["sensor"][evidence["unit"] == "m"].unique()
-    layers.append(sensor_layer(atlas, [n for n in read if n in atlas.nodes.index], size=5))
+    layers.append(atlas.sensor_layer([n for n in read if n in atlas.nodes.index], size=5))
     if "true_leaks" in result.tables and len(true := _first(result, "true_leaks")["pipe"]):
-        layers.append(Layer("True leak", list(true), atlas.spots(true), GREEN, marker="x", size=8))
-    for label, colour, chosen in (
-        ("Ended", ORANGE, events[events["end"].notna()]),
-        ("Running", RED, events[events["end"].isna()]),
-    ):
-        if len(chosen):
-            names = [f"{e}: {p}" for e, p in zip(chosen["event"], chosen["pipe"], strict=True)]
-            layer = Layer(label, names, atlas.spots(chosen["pipe"]), colour, size=11)
-            layers.append(replace(layer, hollow=True, named=True))
+        layers.append(atlas.spot_layer("True leak", true, colour=GREEN, marker="x"))
+    ended = events["end"].notna()
+    for label, colour, own in (("Ended", ORANGE, events[ended]), ("Running", RED, events[~ended])):
+        names = [f"{event}: {pipe}" for event, pipe in zip(own["event"], own["pipe"], strict=True)]
+        places = atlas.spots(own["pipe"])
+        layers.append(Layer(label, names, places, colour, 11, hollow=True, named=True))
     caption = f"Each event's number and pipe, and its candidate pipes.{of_trial(result)}"
     return map_plot("events", "Where the leaks are", caption, Map(atlas, layers, "Probability (%)"))
 
@@ -95,8 +101,8 @@ def alarms(result: Result, atlas: Atlas) -> Plot | None:
             places = range(len(shown))
             axes.barh(places, scaled["fitted"][shown], 0.7, color=GREY, label="Fitted leak")
             axes.plot(scaled["observed"][shown], places, "o", color=BLUE, label="Observed")
-            name_rows(axes, list(rows["sensor"][shown]), "")
-            axes.set(title=f"Event {event}, pipe {pipes[event]}", xlabel="Change (noise SDs)")
+            name_rows(axes, rows["sensor"][shown], xlabel="Change (noise SDs)")
+            axes.set_title(f"Event {event}, pipe {pipes[event]}")
         legend_above(figure)
 
     caption = (
@@ -111,12 +117,10 @@ def scores(result: Result, atlas: Atlas) -> Plot | None:
     found, summary = result.matches[result.matches["outcome"] == "found"], result.summary
     if found.empty:
         return None
-
-    def draw(figure: Figure) -> None:
-        delays, distances = panels(figure, 2)
-        histogram(delays, found["delay_h"] / 24, "Delay (days)", "Leaks")
-        histogram(distances, found["distance_m"], "Distance (m)", "Leaks")
-
+    draw = histograms(
+        (found["delay_h"] / 24, "Delay (days)", "Leaks"),
+        (found["distance_m"], "Distance (m)", "Leaks"),
+    )
     caption = (
         f"Found: {summary['found']} of {summary['true_leaks']}. False alarms: "
         f"{summary['false_alarms']}. Random reports find {number(summary['random_found'], 2)}."
@@ -134,12 +138,3 @@ def _times(column: pd.Series) -> Any:
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float) / 24
     return pd.to_datetime(column).to_numpy()
-
-
-def _time_axis(axes: Axes, times: np.ndarray) -> None:
-    axes.margins(x=0)
-    if times.dtype.kind == "M":
-        axes.xaxis.set_major_locator(locator := AutoDateLocator())
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    else:
-        axes.set(xlabel="Time (days)")

@@ -4,17 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.atlas import Atlas, Map
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import (
-    Layer,
-    Map,
-    graded,
-    group_colours,
-    grouped,
-    node_layer,
-    sensor_layer,
-)
+from leakopt.report.maps.layers import Layer, graded, group_colours, grouped
 from leakopt.report.palette import BLUE, INK
 from leakopt.report.plot import (
     Plot,
@@ -35,7 +27,7 @@ def zones(result: Result, atlas: Atlas) -> Plot:
     zone = result.zones.set_index("node")["zone"]
     sides = atlas.links[["start", "end"]].apply(lambda ends: ends.map(zone)).dropna()
     colours = group_colours(zone, sides.drop_duplicates().itertuples(index=False))
-    nodes = node_layer(atlas, "", zone.index, notes=[f"zone of {sensor}" for sensor in zone])
+    nodes = atlas.node_layer("", zone.index, notes=[f"zone of {sensor}" for sensor in zone])
     caption = (
         f"{counted(len(result.sensors), 'sensor')}. Each junction is in the zone of the sensor "
         "that is fewest links away. Colours only tell neighbouring zones apart."
@@ -45,7 +37,7 @@ def zones(result: Result, atlas: Atlas) -> Plot:
 
 
 def error_map(result: Result, atlas: Atlas) -> Plot:
-    layers = graded(node_layer(atlas, "", result.zones["node"]), result.zones["atd"])
+    layers = graded(atlas.node_layer("", result.zones["node"]), result.zones["atd"])
     caption = (
         "The mean distance from a test leak at each junction to where it was located. The mean "
         "over all junctions is the average topological distance (ATD)."
@@ -99,8 +91,9 @@ def failures(result: Result, atlas: Atlas) -> Plot:
         axes.barh(range(len(rows)), rows["atd"], 0.7, color=BLUE)
         label = f"With every sensor: {number(intact)} links"
         axes.axvline(intact, color=INK, linestyle="--", linewidth=1, label=label)
-        name_rows(axes, list(rows["sensor"]), "Failed sensor (ID)")
-        axes.set_xlabel("ATD without it (links)")
+        name_rows(
+            axes, rows["sensor"], ylabel="Failed sensor (ID)", xlabel="ATD without it (links)"
+        )
         legend_above(figure)
 
     caption = "The ATD when one sensor is known to be out, the worst losses first."
@@ -109,7 +102,7 @@ def failures(result: Result, atlas: Atlas) -> Plot:
 
 def _sensors(result: Result, atlas: Atlas) -> list[Layer]:
     table = result.sensors
-    marks = sensor_layer(atlas, table["node"], named=True)
+    marks = atlas.sensor_layer(table["node"], named=True)
     if "installed" not in table or not table["installed"].any():
         return [marks]
     old = table["installed"].to_numpy(bool)

@@ -80,7 +80,7 @@ def _effort(totals: pd.DataFrame, figure: Figure) -> None:
         axes.bar_label(bars, texts, padding=3, size=8)
         axes.set(xlabel=label, xlim=(0, 1.2 * values.fillna(0).max() or 1))
         axes.grid(False, axis="y")
-    name_rows(gaps, list(totals["rival"]), "Setting")
+    name_rows(gaps, totals["rival"], ylabel="Setting")
 
 
 def _profile(profile: pd.DataFrame, solvers: dict[str, dict[str, Any]], figure: Figure) -> None:

@@ -1,12 +1,14 @@
-"""Figures of a sweep: curves over each numeric key, or else a bar for each setting."""
+"""Figures of a sweep: curves over each numeric key or a bar for each setting, and box plots."""
 
 import re
 from functools import partial
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from leakopt.report.figures.sweep_boxes import box_plot
+from leakopt.errors import InputError
 from leakopt.report.figures.sweep_keys import (
     Key,
     first_settings,
@@ -14,7 +16,7 @@ from leakopt.report.figures.sweep_keys import (
     swept_names,
     varied_keys,
 )
-from leakopt.report.palette import BLUE, INK, MOST_SERIES, series
+from leakopt.report.palette import BLUE, INK, MOST_SERIES, ORANGE, SLATE, series
 from leakopt.report.plot import (
     Plot,
     legend_above,
@@ -25,7 +27,7 @@ from leakopt.report.plot import (
     whole_ticks,
 )
 from leakopt.report.words import Term, term
-from leakopt.results import Result
+from leakopt.results import Result, load
 
 _HEADLINES = {
     "flow_campaign": "mean max mean_stages trials_share_found",
@@ -35,6 +37,19 @@ _HEADLINES = {
     "leak_monitor": "found false_alarms events",
     "guided_campaign": "share_of_blind guided_mean",
 }
+# The table and column that hold a value for each leak.
+_PER_LEAK = {
+    "flow_campaign": ("cases", "measurements", "Flow measurements per leak (count)"),
+    "valve_campaign": ("cases", "operations", "Valve operations per leak (count)"),
+    "sensor_placement": ("zones", "atd", "Mean error at each junction (links)"),
+    "leak_inverse": (
+        "trial_leaks",
+        "distance_m",
+        "From true to found leak, where one was found (m)",
+    ),
+    "guided_campaign": ("cases", "guided_measurements", "Guided measurements per leak (count)"),
+}
+_MOST_REPEATS = 20  # of a setting, read for its box
 _MOST_PANELS = 4
 
 
@@ -47,7 +62,7 @@ def sweep_plots(result: Result) -> list[Plot]:
     plots = [_curves(points, figures, key, keys) for key in keys if figures]
     if figures and not any(plots):
         plots.append(_settings(points, figures, labels))
-    plots.append(box_plot(result, points, labels))
+    plots.append(_boxes(result, points, labels))
     return [plot for plot in plots if plot]
 
 
@@ -133,8 +148,61 @@ def _settings(points: pd.DataFrame, figures: list[str], labels: pd.Series) -> Pl
             axes.set_xlabel(worded.stacked)
             axes.tick_params(axis="y", length=0)
             axes.grid(False, axis="y")
-        name_rows(grid[0], shown, "Setting")
+        name_rows(grid[0], shown, ylabel="Setting")
 
     seeds = " A bar is the mean of the seeds' dots." if labels.duplicated().any() else ""
     caption = f"The summary's figures for each setting.{seeds}{caption}"
     return Plot("settings", "Settings compared", caption, draw, rows_height(len(shown) + 1))
+
+
+def _boxes(result: Result, points: pd.DataFrame, labels: pd.Series) -> Plot | None:
+    """Read from the points' own tables."""
+    if result.folder is None or result.scenario.get("task") not in _PER_LEAK:
+        return None
+    table, column, axis_label = _PER_LEAK[result.scenario["task"]]
+    shown, note = first_settings(labels)
+    samples = {}
+    for label in shown:
+        folders = points["folder"][labels == label].dropna().head(_MOST_REPEATS)
+        values = [_per_leak(result.folder / folder, table, column) for folder in folders]
+        if sum(map(len, values)):
+            samples[label] = np.concatenate(values)
+    if not samples:
+        return None
+    if (repeats := labels.value_counts().max()) > 1:
+        note += f" Each box pools up to {min(repeats, _MOST_REPEATS)} seeds."
+    caption = (
+        "Over the leaks: a box spans the middle half, its line is the median and its diamond the "
+        f"mean. Whiskers run from least to greatest.{note}"
+    )
+    draw = partial(_draw_boxes, samples, axis_label)
+    return Plot("boxes", "Spread over the leaks", caption, draw, rows_height(len(samples) + 1))
+
+
+def _per_leak(folder: Path, table: str, column: str) -> np.ndarray:
+    try:
+        values = load(folder).tables[table][column].to_numpy(float)
+    except (InputError, KeyError):  # the points were not copied along, or have no such scores
+        return np.zeros(0)
+    return values[np.isfinite(values)]
+
+
+def _draw_boxes(samples: dict[str, np.ndarray], label: str, figure: Figure) -> None:
+    axes = figure.subplots()
+    axes.boxplot(
+        list(samples.values()),
+        positions=range(len(samples)),
+        orientation="horizontal",
+        whis=(0, 100),
+        widths=0.62,
+        showmeans=True,
+        patch_artist=True,
+        boxprops={"facecolor": "#cfe6f5", "edgecolor": BLUE},
+        whiskerprops={"color": SLATE},
+        capprops={"color": SLATE},
+        medianprops={"color": INK, "linewidth": 1.5},
+        meanprops={"marker": "D", "markerfacecolor": ORANGE, "markeredgecolor": INK, "mew": 0.5},
+    )
+    name_rows(axes, samples, ylabel="Setting", xlabel=label)
+    if all((values == values.round()).all() for values in samples.values()):
+        whole_ticks(axes.xaxis)

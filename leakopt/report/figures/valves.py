@@ -2,33 +2,17 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from leakopt.report.maps.atlas import Atlas
+from leakopt.report.maps.atlas import Atlas, Map
 from leakopt.report.maps.campaign import Action, Campaign, Step, campaign_of, campaign_plots
 from leakopt.report.maps.drawing import map_plot
-from leakopt.report.maps.layers import (
-    Layer,
-    Map,
-    dot_size,
-    group_colours,
-    grouped,
-    link_layer,
-    node_layer,
-    valve_layer,
-)
+from leakopt.report.maps.layers import RING, dot_size, group_colours, grouped
 from leakopt.report.palette import BLUE, GREEN, GROUPS, ORANGE, RED, SLATE
-from leakopt.report.plot import (
-    Plot,
-    histogram,
-    legend_above,
-    median_row,
-    name_rows,
-    panels,
-    rows_height,
-)
+from leakopt.report.plot import Plot, histograms, legend_above, median_row, name_rows, rows_height
 from leakopt.report.words import counted, listed, number
 from leakopt.results import Result
 
@@ -43,21 +27,22 @@ _MOST_BALANCES = 40
 def segments(result: Result, atlas: Atlas) -> Plot:
     valves, members = result.valves, result.segment_members
     links = members[members["kind"] == "link"]
-    pipes = link_layer(atlas, "", links["id"], notes=[f"segment {n}" for n in links["segment"]])
+    pipes = atlas.link_layer("", links["id"], notes=[f"segment {n}" for n in links["segment"]])
     touching = zip(valves["segment_a"], valves["segment_b"], strict=True)
     layers = grouped(pipes, links["segment"], group_colours(members["segment"], touching))
-    marks = replace(valve_layer(result, atlas), size=min(8, 1.5 * dot_size(len(valves))))
+    marks = replace(atlas.valve_layer(result.valves), size=min(8, 1.5 * dot_size(len(valves))))
     operable = valves["operable"].to_numpy(bool)
+    users = [user["node"] for user in result.scenario.get("critical_users") or ()]
     layers += [
         marks.taken(np.flatnonzero(operable), label="Valve", named=len(valves) <= 30),
         marks.taken(np.flatnonzero(~operable), label="Inoperable valve", marker="x", size=9),
+        atlas.node_layer("Critical user", users, marker="D", **RING),
     ]
     caption = (
         f"{counted(len(valves), 'valve')} and {counted(members['segment'].nunique(), 'segment')}. "
         "A segment is what no valve divides. Colours only tell neighbouring segments apart."
     )
-    shown = Map(atlas, [*layers, _users(result, atlas)])
-    return map_plot("segments", "Segments and valves", caption, shown)
+    return map_plot("segments", "Segments and valves", caption, Map(atlas, layers))
 
 
 def plan(result: Result, atlas: Atlas) -> list[Plot]:
@@ -65,22 +50,18 @@ def plan(result: Result, atlas: Atlas) -> list[Plot]:
         return []
     campaign, case = _campaign(result, atlas), median_row(result.cases, "operations")
     operations = counted(case["operations"], "operation")
-    caption = (
+    leak = (
         f"A leak of median cost, in pipe {case['leak']}: {operations}, "
-        f"reopening included, narrow it to {number(case['region_length_m'])} m of pipe. Each panel "
-        "closes in on what is still suspected."
+        f"reopening included, narrow it to {number(case['region_length_m'])} m of pipe."
     )
-    return campaign_plots(
-        atlas, campaign, _PLAN, campaign.suspects.names.index(case["leak"]), caption
-    )
+    return campaign_plots(atlas, campaign, _PLAN, case["leak"], leak)
 
 
 def costs(result: Result, atlas: Atlas) -> Plot:
-    def draw(figure: Figure) -> None:
-        left, right = panels(figure, 2)
-        histogram(left, result.cases["operations"], "Valve operations per leak (count)", "Pipes")
-        histogram(right, result.cases["region_length_m"], "Pipe left to search (m)", "Pipes")
-
+    draw = histograms(
+        (result.cases["operations"], "Valve operations per leak (count)", "Pipes"),
+        (result.cases["region_length_m"], "Pipe left to search (m)", "Pipes"),
+    )
     caption = f"Over a leak in each of {counted(len(result.cases), 'pipe')} in turn."
     return Plot("costs", "What finding a leak costs", caption, draw)
 
@@ -90,12 +71,10 @@ def supply(result: Result, atlas: Atlas) -> list[Plot]:
     if "demand_without_supply_lps" not in stages or not stages["junctions_without_supply"].any():
         return []
     cutting = stages[stages["junctions_without_supply"] > 0]
-
-    def draw(figure: Figure) -> None:
-        left, right = panels(figure, 2)
-        histogram(left, cutting["junctions_without_supply"], "Junctions cut off (count)", "Stages")
-        histogram(right, cutting["demand_without_supply_lps"], "Demand cut off (L/s)", "Stages")
-
+    draw = histograms(
+        (cutting["junctions_without_supply"], "Junctions cut off (count)", "Stages"),
+        (cutting["demand_without_supply_lps"], "Demand cut off (L/s)", "Stages"),
+    )
     worst = cutting.loc[cutting["junctions_without_supply"].idxmax()]
     caption = (
         f"{len(cutting)} of the plan's {counted(len(stages), 'stage')} cut customers off. Step "
@@ -107,20 +86,12 @@ def supply(result: Result, atlas: Atlas) -> list[Plot]:
 
 
 def regions(result: Result, atlas: Atlas) -> Plot:
-    layers = [
-        link_layer(
-            atlas,
-            f"Region {region}: {number(pipes['loss_lps'].iloc[0], 3)} L/s",
-            pipes["pipe"],
-            colour=GROUPS[rank % len(GROUPS)],
-            size=3,
-        )
-        for rank, (region, pipes) in enumerate(result.regions.groupby("region"))
-    ]
+    layers = []
+    for (region, pipes), colour in zip(result.regions.groupby("region"), cycle(GROUPS)):
+        label = f"Region {region}: {number(pipes['loss_lps'].iloc[0], 3)} L/s"
+        layers.append(atlas.link_layer(label, pipes["pipe"], colour=colour, size=3))
     leaks = [leak["pipe"] for leak in result.scenario.get("leaks") or ()]
-    layers.append(
-        Layer("Simulated leak", leaks, atlas.spots(leaks), RED, 12, hollow=True, named=True)
-    )
+    layers.append(atlas.spot_layer("Simulated leak", leaks, colour=RED, **RING))
     caption = "The regions at which the simulated campaign ended, each with the loss it measured."
     return map_plot("regions", "Simulated leaks and the regions found", caption, Map(atlas, layers))
 
@@ -136,8 +107,7 @@ def balances(result: Result, atlas: Atlas) -> Plot:
             label = str(verdict).capitalize()
             axes.plot(own["loss_lps"], own.index, marker, color=colour, markersize=7, label=label)
         names = [f"Stage {row.stage}, {row.subregion}" for row in rows.itertuples()]
-        name_rows(axes, names, "Subregion")
-        axes.set_xlabel("Inflow less use (L/s)")
+        name_rows(axes, names, ylabel="Subregion", xlabel="Inflow less use (L/s)")
         legend_above(figure)
 
     caption = (
@@ -148,15 +118,10 @@ def balances(result: Result, atlas: Atlas) -> Plot:
     return Plot("balances", "Water balances", caption, draw, rows_height(len(rows)))
 
 
-def _users(result: Result, atlas: Atlas) -> Layer:
-    nodes = [user["node"] for user in result.scenario.get("critical_users") or ()]
-    return node_layer(atlas, "Critical user", nodes, size=12, marker="D", hollow=True, named=True)
-
-
 def _campaign(result: Result, atlas: Atlas) -> Campaign:
     assert result.plan
-    shut = valve_layer(result, atlas)
-    dry = node_layer(atlas, "Loses supply", atlas.nodes.index, colour=SLATE, marker="x")
+    shut = atlas.valve_layer(result.valves)
+    dry = atlas.node_layer("Loses supply", atlas.nodes.index, colour=SLATE, marker="x")
     valve_row, node_row = ({name: n for n, name in enumerate(x.names)} for x in (shut, dry))
 
     def action(step: Step) -> Action:
@@ -173,5 +138,5 @@ def _campaign(result: Result, atlas: Atlas) -> Campaign:
             [[node_row[n] for n in step["loses_supply"]], [valve_row[v] for v in step["closed"]]],
         )
 
-    pipes = partial(link_layer, atlas, "")
+    pipes = partial(atlas.link_layer, "")
     return campaign_of(result.plan["steps"], "pipe", pipes, [dry, shut], action)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from leakopt.report.maps.atlas import Atlas
-from leakopt.report.maps.layers import Campaign, Layer, Map, network_layers, node_layer
+from leakopt.report.maps.atlas import Atlas, Map
+from leakopt.report.maps.layers import Layer
 from leakopt.report.palette import GROUPS, SLATE
 
 _GRID = 100_000  # positions across the network: whole numbers are short
@@ -13,20 +13,16 @@ _GRID = 100_000  # positions across the network: whole numbers are short
 
 def network_data(atlas: Atlas) -> dict[str, Any]:
     """What all of a page's maps share."""
-    nodes = node_layer(atlas, "", atlas.nodes.index, colour=SLATE, size=2.5)
-    links, *sources = map(_layer_data, network_layers(atlas))
+    nodes = atlas.node_layer("", atlas.nodes.index, colour=SLATE, size=2.5)
+    links, *sources = map(_layer_data, atlas.network_layers())
     return {"nodes": _layer_data(nodes), "links": links, "sources": sources, "colours": GROUPS}
 
 
 def map_data(shown: Map) -> dict[str, Any]:
-    if shown.campaign:
-        return {"title": "", "layers": [], "campaign": _campaign_data(shown.campaign)}
-    layers = [_layer_data(layer) for layer in shown.layers if layer.names]
-    return {"title": shown.legend_title, "layers": layers}
-
-
-def _campaign_data(campaign: Campaign) -> dict[str, Any]:
-    return {
+    if not (campaign := shown.campaign):
+        layers = [_layer_data(layer) for layer in shown.layers if layer.names]
+        return {"title": shown.legend_title, "layers": layers}
+    plan = {
         "noun": campaign.noun,
         "suspects": _layer_data(campaign.suspects),
         "marks": [_layer_data(layer) for layer in campaign.marks],
@@ -35,6 +31,7 @@ def _campaign_data(campaign: Campaign) -> dict[str, Any]:
             for s in campaign.stages
         ],
     }
+    return {"title": "", "layers": [], "campaign": plan}
 
 
 def _layer_data(layer: Layer) -> dict[str, Any]:

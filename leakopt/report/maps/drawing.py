@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from leakopt.report.maps.layers import Layer, Map, network_layers
+from leakopt.report.maps.atlas import Map
+from leakopt.report.maps.layers import Layer
 from leakopt.report.plot import WIDTH, Plot
 from leakopt.report.words import shortened
 
+Entry = tuple[Line2D, str]  # of a legend
 _LEGEND_WIDTH = 1.9  # inches
 _MARGINS = 0.3  # inches, both sides together
 _MOST_NAMES = 60
@@ -30,7 +32,7 @@ def map_plot(name: str, title: str, caption: str, shown: Map) -> Plot:
 
 
 def _draw_map(shown: Map, figure: Figure) -> None:
-    links, *sources = network_layers(shown.atlas)
+    links, *sources = shown.atlas.network_layers()
     layers = sorted([links, *sources, *shown.layers], key=lambda layer: not layer.is_lines)
     share = 1 - _LEGEND_WIDTH / WIDTH
     figure.set_layout_engine("none")
@@ -39,15 +41,15 @@ def _draw_map(shown: Map, figure: Figure) -> None:
     classes = legend_entries([layer for layer in shown.layers if layer.is_class])
     others = legend_entries([layer for layer in [*shown.layers, *sources] if not layer.is_class])
     gap = [(Line2D([], [], linestyle="none"), "")] * bool(classes and others)
-    entries = [*classes, *gap, *others]
+    title = shown.legend_title * bool(classes)
+    legend_beside(figure, share, [*classes, *gap, *others], title=title, alignment="left")
+
+
+def legend_beside(figure: Figure, left: float, entries: list[Entry], **look: Any) -> None:
+    """From `left`, a share of the figure's width."""
     if entries:
         handles, labels = zip(*entries, strict=True)
-        place: dict[str, Any] = {
-            "loc": "center left",
-            "bbox_to_anchor": (share, 0.5),
-            "alignment": "left",
-        }
-        figure.legend(handles, labels, title=shown.legend_title * bool(classes), **place)
+        figure.legend(handles, labels, loc="center left", bbox_to_anchor=(left, 0.5), **look)
 
 
 def draw_layers(axes: Axes, layers: Sequence[Layer], focus: np.ndarray) -> None:
@@ -69,7 +71,7 @@ def draw_layers(axes: Axes, layers: Sequence[Layer], focus: np.ndarray) -> None:
     _write_names(axes, visible, per_inch / 72)
 
 
-def legend_entries(layers: Sequence[Layer]) -> list[tuple[Line2D, str]]:
+def legend_entries(layers: Sequence[Layer]) -> list[Entry]:
     by_label = {layer.label: layer for layer in layers if layer.label and layer.names}
     entries = []
     for label, layer in by_label.items():

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from leakopt.report.maps.atlas import Atlas
-from leakopt.report.palette import GREY, GROUPS, INK, RAMP, SLATE
+from leakopt.report.palette import GROUPS, INK, RAMP
 from leakopt.report.words import number
-from leakopt.results import Result
+
+RING: dict[str, Any] = {"size": 12, "hollow": True, "named": True}  # the look that singles one out
 
 
 @dataclass(frozen=True)
@@ -78,73 +78,9 @@ class Campaign:
         return [self.stages[child] for child in stage.children] or [stage]
 
 
-@dataclass(frozen=True)
-class Map:
-    """Layers over the network, the first lowest."""
-
-    atlas: Atlas
-    layers: Sequence[Layer] = ()
-    legend_title: str = ""
-    campaign: Campaign | None = None  # for the reader to step through, over the layers
-
-
 def dot_size(count: int) -> float:
     """A marker that leaves room for `count` of its kind."""
     return float(np.clip(38 / np.cbrt(count + 1), 1.8, 6.5))
-
-
-def line_width(atlas: Atlas) -> float:
-    return 0.45 * dot_size(len(atlas.nodes))
-
-
-def node_layer(atlas: Atlas, label: str, nodes: Iterable[str], **look: Any) -> Layer:
-    names = list(nodes)
-    look.setdefault("size", dot_size(len(atlas.nodes)))
-    return Layer(label, names, atlas.points(names), **look)
-
-
-def link_layer(atlas: Atlas, label: str, links: Iterable[str], **look: Any) -> Layer:
-    names = list(links)
-    look.setdefault("size", line_width(atlas))
-    return Layer(label, names, atlas.lines(names), **look)
-
-
-def suspect_layer(result: Result, atlas: Atlas, names: list[str]) -> Layer:
-    """A campaign's suspects: nodes, pipes, or halves of pipes."""
-    if result.scenario.get("leaks_at") != "pipes" and "valves" not in result.tables:
-        return node_layer(atlas, "", names)
-    pieces = [(name, "") if name in atlas.links.index else name.rsplit(":", 1) for name in names]
-    pipes, halves = zip(*pieces, strict=True)
-    return Layer("", names, atlas.lines(pipes, halves), size=line_width(atlas))
-
-
-def valve_layer(result: Result, atlas: Atlas) -> Layer:
-    """A valve that sits by a node is drawn near that end of its link."""
-    valves = result.valves
-    nodes, starts = valves["node"].fillna(""), atlas.links["start"][valves["link"]]
-    at = [
-        "middle" if not node else "start" if node == start else "end"
-        for node, start in zip(nodes, starts, strict=True)
-    ]
-    places = atlas.spots(valves["link"], at)
-    return Layer("Shut valve", list(valves["valve"]), places, INK, 10, "s", named=True)
-
-
-def sensor_layer(atlas: Atlas, nodes: Iterable[str], **look: Any) -> Layer:
-    return node_layer(atlas, "Pressure sensor", nodes, **{"size": 11, "marker": "s"} | look)
-
-
-def network_layers(atlas: Atlas) -> list[Layer]:
-    """Every link in grey, then the sources."""
-    kinds, dot = atlas.nodes["kind"], dot_size(len(atlas.nodes))
-    source = {"colour": SLATE, "size": dot + 6.5}  # its corners show from under a dot
-    return [
-        link_layer(atlas, "", atlas.links.index, colour=GREY, size=max(0.6, 0.17 * dot)),
-        *(
-            node_layer(atlas, label, kinds.index[kinds == kind], marker=shape, **source)
-            for label, kind, shape in (("Reservoir", "reservoir", "v"), ("Tank", "tank", "^"))
-        ),
-    ]
 
 
 def graded(layer: Layer, values: pd.Series, edges: Sequence[float] | None = None) -> list[Layer]:
