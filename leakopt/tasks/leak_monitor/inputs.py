@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.readings.loading import observe
-from leakopt.estimation.readings.settings import Readings
+from leakopt.estimation.readings.plausibility import check_plausible
 from leakopt.estimation.settings import Noise
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Simulator
@@ -14,6 +14,7 @@ from leakopt.network import Network
 from leakopt.scenario.fields import TableFile
 from leakopt.tables import Table, read_table
 from leakopt.tables.times.moments import Timeline
+from leakopt.tasks.leak_monitor.settings import LeakMonitor
 from leakopt.tasks.leak_monitor.trials.scores import TrueLeak
 
 _DISCHARGE, _GRAVITY = 0.75, 9.81  # of an orifice, as in BattLeDIM
@@ -26,26 +27,30 @@ class Repair:
     pipe: str
 
 
-def fit_setup(simulator: Simulator) -> FitSetup:
-    nodes = tuple(simulator.network.junctions)
-    return FitSetup(simulator, nodes, Noise.model_validate({}), "jacobian")
+def read_inputs(
+    settings: LeakMonitor, simulator: Simulator
+) -> tuple[Observations, list[Repair], list[TrueLeak] | None]:
+    network, readings = simulator.network, settings.readings
+    assert readings
+    setup = FitSetup(simulator, tuple(network.junctions), Noise.model_validate({}), "jacobian")
+    # Unscreened: a test on the whole record would let later rows change an earlier alarm.
+    record = observe(setup, readings.model_copy(update={"drop_faults": False}))
+    check_plausible(setup, readings, record.rows(range(min(len(record.times), 3))))
+    repairs = _repairs(settings.repairs, network, record.timeline) if settings.repairs else []
+    if settings.true_leaks is None:
+        return record, repairs, None
+    until = record.times[-1] + readings.interval
+    return record, repairs, _true_leaks(settings.true_leaks, simulator, record.timeline, until)
 
 
-def read_record(simulator: Simulator, readings: Readings) -> Observations:
-    """Unscreened: a test on the whole record would let later rows change an earlier alarm."""
-    return observe(fit_setup(simulator), readings.model_copy(update={"drop_faults": False}))
-
-
-def read_repairs(source: TableFile | None, network: Network, timeline: Timeline) -> list[Repair]:
-    if source is None:
-        return []
+def _repairs(source: TableFile, network: Network, timeline: Timeline) -> list[Repair]:
     table = read_table(source, [("pipe", "link"), ("time", "date", "end")], allow_empty=True)
     pipes = table.ids("pipe", network.pipes, "pipe")
     repairs = map(Repair, _times(table, "time", timeline), pipes)
     return sorted(repairs, key=lambda repair: repair.time)
 
 
-def read_true_leaks(
+def _true_leaks(
     source: TableFile, simulator: Simulator, timeline: Timeline, until: float
 ) -> list[TrueLeak]:
     """A growing leak's diameter rises evenly until its `peak`, or else until it ends."""
@@ -63,9 +68,9 @@ def read_true_leaks(
         if math.isnan(flow):
             pressure = max(float(state.pressures([link.start, link.end]).mean()), 0)
             flow = _DISCHARGE * math.pi * diameters[row] ** 2 / 4 * (2 * _GRAVITY * pressure) ** 0.5
-        peak = starts[row]
-        if math.isfinite(peaks[row]) or table.text("type")[row].lower() in _GROWING:
-            peak = peaks[row] if math.isfinite(peaks[row]) else min(ends[row], until)
+        if not math.isfinite(peak := peaks[row]):
+            grows = table.text("type")[row].lower() in _GROWING
+            peak = min(ends[row], until) if grows else starts[row]
         leaks.append(TrueLeak(pipe, starts[row], ends[row], max(peak, starts[row]), flow))
     return leaks
 

@@ -2,17 +2,16 @@
 
 import logging
 import math
-from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from leakopt.results.csv_files import csv_bytes
-from leakopt.tables.times.moments import Timeline
 from leakopt.tasks.base import Output
 from leakopt.tasks.leak_monitor.detection.monitor import WARM_UP_DAYS, WARM_UP_PERIODS
-from leakopt.tasks.leak_monitor.tables import Tables, stamp
-from leakopt.tasks.leak_monitor.trials.scores import TrueLeak
+from leakopt.tasks.leak_monitor.tables import Tables
+from leakopt.tasks.leak_monitor.trials.scores import Scoring
 from leakopt.tasks.leak_monitor.watch import Watched
 
 logger = logging.getLogger(__name__)
@@ -29,28 +28,24 @@ def result_tables(tables: Tables) -> dict[str, pd.DataFrame]:
     }
 
 
-def leak_table(leaks: Sequence[TrueLeak], timeline: Timeline) -> pd.DataFrame:
-    """As `true_leaks` reads it."""
-    rows = [
-        (
-            number,
-            leak.pipe,
-            *(
-                stamp(timeline, t if math.isfinite(t) else None)
-                for t in (leak.start, leak.peak, leak.end)
-            ),
-            1000 * leak.flow,
-        )
-        for number, leak in enumerate(leaks, 1)
-    ]
-    return pd.DataFrame(rows, columns=["leak", "pipe", "start", "peak", "end", "flow_lps"])
+def scored(
+    tables: Tables, scoring: Scoring, rng: np.random.Generator
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The alarms' figures, their matches, and the true leaks as `true_leaks` reads them."""
+    rows = []
+    for number, leak in enumerate(scoring.leaks, 1):
+        times = (t if math.isfinite(t) else None for t in (leak.start, leak.peak, leak.end))
+        rows.append((number, leak.pipe, *map(tables.stamp, times), 1000 * leak.flow))
+    leaks = pd.DataFrame(rows, columns=["leak", "pipe", "start", "peak", "end", "flow_lps"])
+    reports = [leak.report for leak in tables.leaks]
+    return scoring.figures(reports, rng), {"matches": scoring.matches(reports), "true_leaks": leaks}
 
 
-def record_output(watched: Watched, tables: Tables, timeline: Timeline) -> Output:
+def record_output(watched: Watched, tables: Tables) -> Output:
     frames, state = result_tables(tables), watched.state
     events = frames["events"]
     running = events[events["end"].isna()]
-    _warn(watched, timeline)
+    _warn(watched)
     summary: dict[str, Any] = {
         "events": len(events),
         "new_events": [
@@ -60,7 +55,7 @@ def record_output(watched: Watched, tables: Tables, timeline: Timeline) -> Outpu
         "leakage_lps": float(running["flow_lps"].sum()),
         "lost_m3": float(events["lost_m3"].sum()),
         "anomalies": len(frames["anomalies"]),
-        "judged_until": stamp(timeline, watched.periods[-1].end) if state.statistics else None,
+        "judged_until": tables.stamp(watched.periods[-1].end) if state.statistics else None,
         "periods": len(watched.periods),
         "periods_resumed": watched.resumed,
     }
@@ -73,7 +68,7 @@ def record_output(watched: Watched, tables: Tables, timeline: Timeline) -> Outpu
     return Output("heuristic", summary, frames | {"candidates": tables.candidates()}, files=files)
 
 
-def _warn(watched: Watched, timeline: Timeline) -> None:
+def _warn(watched: Watched) -> None:
     state = watched.state
     if not state.statistics:
         logger.warning(
@@ -86,5 +81,5 @@ def _warn(watched: Watched, timeline: Timeline) -> None:
         (state.unexplained, "fit no leak or other single cause, and count for less"),
     ):
         if periods:
-            first = timeline.label(watched.periods[periods[0]].start)
+            first = watched.record.timeline.label(watched.periods[periods[0]].start)
             logger.warning("%d periods %s. The first is at %s.", len(periods), what, first)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leakopt.estimation.observations import Observations, Sensors, mean_over_rows
+from leakopt.estimation.observations import Observations, mean_over_rows
 from leakopt.hydraulics import Conditions, Simulator
 
 _DEMAND_CLASSES = 3
@@ -26,11 +26,6 @@ class Period:
     values: np.ndarray  # mean readings, then each tank's mean outflow; NaN where unknown
     parts: tuple[tuple[float, Conditions], ...]  # weighted snapshots that stand for its rows
     coverage: float  # the share of its rows that were read, judged by the periods so far
-
-
-def with_tanks(simulator: Simulator, sensors: Sensors) -> Sensors:
-    """A tank's balance is a flow meter: what it gives to the network is the fall in its level."""
-    return replace(sensors, tanks=tuple(simulator.tanks))
 
 
 def total_demand(simulator: Simulator) -> float:

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from leakopt.network import Network
-from leakopt.tables.times.moments import Timeline
 from leakopt.tasks.leak_monitor.detection.events import Event
 from leakopt.tasks.leak_monitor.trials.scores import Report, pipe_distances
 from leakopt.tasks.leak_monitor.watch import Watched
@@ -49,10 +48,8 @@ def leaks_of(watched: Watched, network: Network) -> list[Leak]:
         chances = {sources.names[pipe]: float(posterior[pipe]) for pipe in order}
         # The pipe from which the expected walk to the leak is shortest.
         likely = list(chances)[:_MOST_CENTRES]
-        walks = (
-            np.minimum(pipe_distances(network, likely, likely), 1e9)
-            @ posterior[order[: len(likely)]]
-        )
+        metres = np.minimum(pipe_distances(network, likely, likely), 1e9)
+        walks = metres @ posterior[order[: len(likely)]]
         flows = np.zeros(len(event.amplitudes))
         if event.is_leak and event.withdrawn is None:
             flows[list(event.flows)] = list(event.flows.values())
@@ -63,18 +60,9 @@ def leaks_of(watched: Watched, network: Network) -> list[Leak]:
     return leaks
 
 
-def stamp(timeline: Timeline, seconds: float | None) -> Any:
-    """An ISO timestamp, or hours if the readings count them."""
-    if timeline.start is None:
-        return np.nan if seconds is None else round(seconds / 3600, 6)
-    if seconds is None:
-        return None
-    return (pd.Timestamp(timeline.start) + pd.Timedelta(seconds=round(seconds))).isoformat()
-
-
 class Tables:
-    def __init__(self, watched: Watched, network: Network, timeline: Timeline) -> None:
-        self._watched, self._network, self._timeline = watched, network, timeline
+    def __init__(self, watched: Watched, network: Network) -> None:
+        self._watched, self._network, self._start = watched, network, watched.record.start
         self._periods, self._sources = watched.periods, watched.sources
         self.leaks = leaks_of(watched, network)
         # A gap in the readings does not stop a leak.
@@ -87,22 +75,11 @@ class Tables:
             by_node = self._by_node([leak])
             start, end = self._span(event)
             flow = leak.flows[-1 if event.end is None else slice(max(event.end - 2, 0), None)].max()
-            rows.append(
-                [
-                    number,
-                    link.id,
-                    max((link.start, link.end), key=lambda node: by_node.get(node, -1)),
-                    *(
-                        self._stamp(t)
-                        for t in (min(start, leak.report.time), leak.report.time, end)
-                    ),
-                    1000 * flow,
-                    self._probability(event),
-                    "burst" if event.changes[0].shape == "step" else "gradual",
-                    float(leak.flows @ self._lengths),
-                    "; ".join(self._possible(leak, flow)),
-                ]
-            )
+            node = max((link.start, link.end), key=lambda node: by_node.get(node, -1))
+            times = map(self.stamp, (min(start, leak.report.time), leak.report.time, end))
+            onset = "burst" if event.changes[0].shape == "step" else "gradual"
+            more = onset, float(leak.flows @ self._lengths), "; ".join(self._possible(leak, flow))
+            rows.append((number, link.id, node, *times, 1000 * flow, self._chance(event), *more))
         return pd.DataFrame(rows, columns=[*_EVENTS, "onset", "lost_m3", "possible"])
 
     def event_pipes(self) -> pd.DataFrame:
@@ -121,7 +98,7 @@ class Tables:
 
     def event_flows(self) -> pd.DataFrame:
         rows = [
-            (number, self._stamp(self._periods[at].start), 1000 * leak.flows[at])
+            (number, self.stamp(self._periods[at].start), 1000 * leak.flows[at])
             for number, leak in enumerate(self.leaks, 1)
             for at in np.flatnonzero(leak.flows).tolist()
         ]
@@ -129,7 +106,7 @@ class Tables:
 
     def evidence(self) -> pd.DataFrame:
         """Each sensor's change at the time of each alarm."""
-        sensors, rows = self._watched.sensors, []
+        sensors, rows = self._watched.record.sensors, []
         for number, leak in enumerate(self.leaks, 1):
             assert leak.event.shift is not None
             for at, values in enumerate(leak.event.shift.T[: sensors.metered]):
@@ -144,7 +121,7 @@ class Tables:
         state, total = self._watched.state, np.zeros(len(self._periods))
         total += sum(leak.flows for leak in self.leaks)
         rows = [
-            (self._stamp(period.start), 1000 * total[at], *state.statistics.get(at, (np.nan,) * 2))
+            (self.stamp(period.start), 1000 * total[at], *state.statistics.get(at, (np.nan,) * 2))
             for at, period in enumerate(self._periods)
         ]
         return pd.DataFrame(rows, columns=["time", "leakage_lps", "log_evidence", "log_threshold"])
@@ -163,11 +140,16 @@ class Tables:
                 times = (start, self._periods[event.found].closed, end)
                 name = self._sources.names[event.source]
                 kind = "unconfirmed leak" if event.is_leak else _WORDS[event.kind]
-                rows.append((kind, name, *map(self._stamp, times), float(chance)))
+                rows.append((kind, name, *map(self.stamp, times), float(chance)))
         return pd.DataFrame(rows, columns=["kind", "id", "start", "detected", "end", "probability"])
 
-    def _stamp(self, seconds: float | None) -> Any:
-        return stamp(self._timeline, seconds)
+    def stamp(self, seconds: float | None) -> Any:
+        """An ISO timestamp, or hours if the readings count them."""
+        if self._start is None:
+            return np.nan if seconds is None else round(seconds / 3600, 6)
+        if seconds is None:
+            return None
+        return (self._start + pd.Timedelta(seconds=round(seconds))).isoformat()
 
     def _span(self, event: Event) -> tuple[float, float | None]:
         """A burst or a repair within a period shows as a part of the full amplitude."""
@@ -189,7 +171,7 @@ class Tables:
             return start, within(event.end, max(event.end - 1, event.onset), False)
         return start, None
 
-    def _probability(self, event: Event) -> float:
+    def _chance(self, event: Event) -> float:
         """That it is a leak: against other causes, and against nothing, at a leak a year."""
         if event.withdrawn is not None:
             return 0.0
@@ -212,12 +194,11 @@ class Tables:
 
     def _by_node(self, leaks: Sequence[Leak]) -> dict[str, float]:
         chances: dict[str, float] = {}
+        nodes = self._network.nodes
         for leak in leaks:
             for pipe, chance in leak.chances.items():
                 link = self._network.links[pipe]
-                ends = [
-                    n for n in (link.start, link.end) if self._network.nodes[n].kind == "junction"
-                ]
+                ends = [n for n in (link.start, link.end) if nodes[n].kind == "junction"]
                 for node in ends:
                     chances[node] = chances.get(node, 0.0) + chance / len(ends)
         return chances

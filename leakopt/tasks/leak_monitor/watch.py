@@ -4,13 +4,13 @@ import hashlib
 import logging
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
 
 from leakopt.errors import InputError
-from leakopt.estimation.observations import Observations, Sensors
+from leakopt.estimation.observations import Observations
 from leakopt.hydraulics import Simulator
 from leakopt.progress import Progress, no_progress
 from leakopt.results.checkpoints import Checkpoint
@@ -23,7 +23,7 @@ from leakopt.tasks.leak_monitor.inputs import Repair
 from leakopt.tasks.leak_monitor.model.linearised import LinearisedModel, calibrate
 from leakopt.tasks.leak_monitor.model.mixture import Hydraulics
 from leakopt.tasks.leak_monitor.model.sources import Sources
-from leakopt.tasks.leak_monitor.periods import Period, periods_of, with_tanks
+from leakopt.tasks.leak_monitor.periods import Period, periods_of
 from leakopt.tasks.leak_monitor.settings import LeakMonitor
 from leakopt.tasks.leak_monitor.trials.scores import pipe_distances
 
@@ -39,7 +39,7 @@ class Watched:
     state: State
     periods: Sequence[Period]
     sources: Sources
-    sensors: Sensors
+    record: Observations
     resumed: int  # periods that were not judged again
     news_from: float  # alarms up to this time were reported by an earlier run
 
@@ -52,9 +52,10 @@ def watch(
     store: Checkpoint = _NOWHERE,
     progress: Progress = no_progress,
 ) -> Watched:
-    settings, sensors = job.settings, with_tanks(simulator, record.sensors)
+    settings = job.settings
     periods = complete_periods(simulator, record, settings.pooling)
-    hydraulics = Hydraulics(simulator, sensors)
+    # A tank's balance is a flow meter: what it gives to the network is the fall in its level.
+    hydraulics = Hydraulics(simulator, replace(record.sensors, tanks=tuple(simulator.tanks)))
     digests = _digests(record, periods, repairs)
     state = _saved(store, digests) or State(calibrate(hydraulics, periods[0], settings.model_error))
     resumed, saved_at = state.count, time.monotonic()
@@ -76,7 +77,7 @@ def watch(
     if reported != periods[-1].closed:
         before = reported if reported < periods[-1].closed else -np.inf
         store.put("reported", (before, periods[-1].closed))
-    return Watched(state, periods, tracker.sources, sensors, resumed, before)
+    return Watched(state, periods, tracker.sources, record, resumed, before)
 
 
 def complete_periods(simulator: Simulator, record: Observations, pooling: float) -> list[Period]:

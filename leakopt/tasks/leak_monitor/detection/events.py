@@ -29,16 +29,14 @@ class Event:
     found: int  # the period in which it entered the model
     amplitudes: np.ndarray  # per period, from the first of the record
     end: int | None = None  # the last period in which it may have run
-    belief: np.ndarray = field(
-        default_factory=lambda: np.zeros((2, 0))
-    )  # ln odds, by sign and source
+    # ln odds, by sign and source
+    belief: np.ndarray = field(default_factory=lambda: np.zeros((2, 0)))
     memory: np.ndarray | None = None  # the ln likelihoods from periods that have left the window
     remembered: int = 0  # the period up to which `memory` goes
     reviewed: int = 0
     flows: dict[int, float] = field(default_factory=dict)  # by period; m3/s for a leak
     alarm: int | None = None  # the period that raised it
     number: int = 0  # of its alarm
-    evidence: float = 0.0  # the ln Bayes factor then
     shift: np.ndarray | None = None  # the readings' observed and fitted change, by sensor
     withdrawn: int | None = None  # the period since which an alarm is not believed
     repaired: float | None = None  # the time, if the table of repairs gives it

@@ -9,7 +9,6 @@ from scipy import linalg, special
 
 from leakopt.tasks.leak_monitor.detection.events import Event, course
 from leakopt.tasks.leak_monitor.detection.window import Window
-from leakopt.tasks.leak_monitor.model.sources import Sources
 
 _RIVALS, _DIRECTIONS = 60, 6
 _NEIGHBOURS = 0.3  # the weight of the touching pipes: a leak can be anywhere along its own
@@ -27,16 +26,16 @@ class Term:
     weighted: np.ndarray  # the window's precision times `columns`
 
     @classmethod
-    def of(cls, event: Event, window: Window, sources: Sources) -> "Term":
+    def of(cls, event: Event, window: Window) -> "Term":
         by_period = window.by_period(window.signature(event.source))
         mean, basis = course(event, window.clock, event.changes, event.end)
-        columns = np.hstack([by_period @ basis, _misplacement(event, window, sources)])
+        columns = np.hstack([by_period @ basis, _misplacement(event, window)])
         return cls(by_period, mean, basis, columns, window.precision @ columns)
 
 
-def _misplacement(event: Event, window: Window, sources: Sources) -> np.ndarray:
+def _misplacement(event: Event, window: Window) -> np.ndarray:
     """The principal ways in which the effect would differ, were the event at a rival place."""
-    amplitudes = event.amplitudes[window.clock.first :]
+    amplitudes, sources = event.amplitudes[window.clock.first :], window.sources
     if not event.belief.size or not amplitudes.any():
         return np.zeros((len(window.change), 0))
     odds = np.where(sources.kinds == event.kind, event.belief[event.sign], -np.inf)
@@ -118,7 +117,7 @@ class Fit:
     def in_sensor_space(self, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """G and v for each profile: a signature s has information s'Gs, and score s'v."""
         window = self.window
-        pooled = np.add.reduceat(window.shares[..., None] * profiles[:, None], window.clock.knots)
+        pooled = window.block_means(profiles[:, None])
         half = np.matmul(
             self._precision.transpose(3, 0, 1, 2).reshape(pooled.shape[1], -1, len(pooled)),
             pooled.swapaxes(0, 1),

@@ -65,12 +65,8 @@ class Monitor:
             self._prune(due)
         for event in due:
             untested = event.is_leak or now - event.found <= _REVIEW_EVERY
-            if (
-                event.alarm is None
-                and untested
-                and event.repaired is None
-                and event in tracker.terms
-            ):
+            undecided = event.alarm is None and event.repaired is None
+            if undecided and untested and event in tracker.terms:
                 leak = self._test(event, threshold)
                 statistic = max(statistic, leak) if event.is_leak else statistic
         state.statistics[now] = (statistic, threshold)
@@ -95,18 +91,15 @@ class Monitor:
         tried: list[Event] = []
         for _ in range(_MOST_TURNS):
             fit = tracker.fit
-            found = scan(fit, self._sources)
+            found = scan(fit)
             options = self._changes(found, ())
             if found.total > threshold:
                 sign, change, source = found.best()
                 kind, amplitudes = str(self._sources.kinds[source]), np.zeros(self._state.count)
                 new = Event(source, sign, kind, [change], self._now, amplitudes)
-                options.append(revised(new, tracker.window, self._sources, list(fit.terms), None))
-            gains = [
-                (each.score - fit.log_evidence)
-                * (1 if each.of in tried else self._head_start(each))
-                for each in options
-            ]
+                options.append(revised(new, tracker.window, list(fit.terms), None))
+            factors = [1 if each.of in tried else self._head_start(each) for each in options]
+            gains = np.multiply([each.score - fit.log_evidence for each in options], factors)
             if max(gains, default=0) < 1:
                 break
             best = options[int(np.argmax(gains))]
@@ -144,7 +137,7 @@ class Monitor:
     ) -> Revision:
         tracker = self._tracker
         others = without(tracker.terms, [event, *left_out])
-        return revised(event, tracker.window, self._sources, others, tracker.terms[event], hint)
+        return revised(event, tracker.window, others, tracker.terms[event], hint)
 
     def _adopt(self, revision: Revision) -> Event:
         event, events = revision.of, self._state.events
@@ -168,11 +161,11 @@ class Monitor:
     def _test(self, event: Event, threshold: float) -> float:
         """Raise the alarm if a leak is still needed, whatever becomes of the other events."""
         tracker = self._tracker
-        found = scan(tracker.fit_without([event]), self._sources)
+        found = scan(tracker.fit_without([event]))
         rival = max(self._changes(found, [event]), key=lambda each: each.score, default=None)
         own = self._revised(event)
         margin = own.score - rival.score if rival else np.inf
-        if rival and rival.of.is_leak and tracker.likeness(rival.of.source, event.source) > _ALIKE:
+        if rival and rival.of.is_leak and tracker.likeness(rival.of, event) > _ALIKE:
             margin -= _SPLIT
         share = logsumexp(event.belief[0, : self._sources.pipe_count]) - logsumexp(event.belief)
         if margin < 0 or found.total < threshold - _HYSTERESIS:
@@ -182,7 +175,7 @@ class Monitor:
         convincing = min(found.leak - threshold, margin - _HYSTERESIS, share - np.log(0.5)) > 0
         running = event.is_leak and event.end is None and event.amplitudes[-1] > 0
         if convincing and running and not self._is_echo(event):
-            self._raise(event, found.leak)
+            self._raise(event)
         return found.leak
 
     def _is_echo(self, event: Event) -> bool:
@@ -194,7 +187,7 @@ class Monitor:
             moments = [other.onset, *([] if other.end is None else [other.end])]
             size = np.abs(other.amplitudes[tracker.clock.first :]).max()
             small = event.amplitudes[-1] < _ECHO * size
-            alike = tracker.likeness(other.source, event.source) > _ALIKE
+            alike = tracker.likeness(other, event) > _ALIKE
             if small and self._now - moments[-1] < _FRESH:
                 return True
             # A true burst shows at once: one that is dated weeks back mends a neighbour's history.
@@ -207,9 +200,9 @@ class Monitor:
                 return True
         return False
 
-    def _raise(self, event: Event, evidence: float) -> None:
+    def _raise(self, event: Event) -> None:
         """One leak is one event: it takes up an alarm that it has displaced."""
-        tracker, events = self._tracker, self._state.events
+        tracker, events, now = self._tracker, self._state.events, self._now
         for earlier in reversed(events):
             if earlier.alarm is None or event.onset > earlier.alarm + _YOUNG:
                 continue
@@ -218,19 +211,15 @@ class Monitor:
                 displaced = faded and event.onset <= earlier.alarm + _FRESH
             else:
                 displaced = earlier.withdrawn >= tracker.clock.first
-            same_burst = (
-                abs(event.onset - earlier.onset) <= 1 and self._now - earlier.alarm <= _FRESH
-            )
-            if displaced and (
-                same_burst or tracker.likeness(earlier.source, event.source) > _ALIKE
-            ):
+            one_burst = abs(event.onset - earlier.onset) <= 1 and now - earlier.alarm <= _FRESH
+            if displaced and (one_burst or tracker.likeness(earlier, event) > _ALIKE):
                 event.alarm, event.number = earlier.alarm, earlier.number
-                event.evidence, event.shift = earlier.evidence, earlier.shift
+                event.shift = earlier.shift
                 events.remove(earlier)
                 tracker.refit()
                 return
         event.number = 1 + sum(each.alarm is not None for each in events)
-        event.alarm, event.evidence, event.shift = self._now, evidence, tracker.shift(event)
+        event.alarm, event.shift = now, tracker.shift(event)
 
     def _prune(self, reviewed: Sequence[Event]) -> None:
         """Drop what the readings no longer support. An alarm stays on record as withdrawn."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, special
 
-from leakopt.tasks.leak_monitor.detection.events import Change, Event, course
+from leakopt.tasks.leak_monitor.detection.events import Change, Event, Shape, course
 from leakopt.tasks.leak_monitor.detection.fit import Fit, Term, log_bayes_factors
 from leakopt.tasks.leak_monitor.detection.window import Window
 from leakopt.tasks.leak_monitor.model.sources import Sources
@@ -15,10 +15,9 @@ _ONSET, _END, _LATER = 4.0, 4.5, {"step": 8.0, "ramp": 6.0}
 _RECENT_END = 16  # periods, within which an end may still be moved or undone
 _FALLEN = 0.9  # of the period before, for the newest to hold an end
 _CERTAINTY = 0.5  # a place's ln likelihood is scaled by this, for what the model leaves out
-_STAYS, _STAYS_A_LEAK = (
-    0.5,
-    3.0,
-)  # ln odds that a rival needs, and one of another kind after an alarm
+_STAYS = 0.5  # ln odds that a rival needs
+_STAYS_A_LEAK = 3.0  # and one of another kind, after an alarm
+_SHAPES: tuple[Shape, ...] = ("step", "ramp")
 
 Timing = tuple[list[Change], int | None]
 
@@ -32,44 +31,22 @@ class Revision:
 
 
 def revised(
-    event: Event,
-    window: Window,
-    sources: Sources,
-    others: list[Term],
-    own: Term | None,
-    hint: Change | None = None,
+    event: Event, window: Window, others: list[Term], own: Term | None, hint: Change | None = None
 ) -> Revision:
     """`own` is None for a new event. `hint` is a change that the scan suggests."""
     first = window.clock.first
     copy = replace(event, amplitudes=event.amplitudes.copy())
-    before = _log_prior(event, sources) if own else 0.0
+    before = _log_prior(event, window.sources) if own else 0.0
     if own is None:
-        fit = Fit(window, [*others, Term.of(copy, window, sources)])
-        copy.amplitudes[first:] = fit.amplitudes()[-1]
-        own = Term.of(copy, window, sources)
+        copy.amplitudes[first:] = Fit(window, [*others, Term.of(copy, window)]).amplitudes()[-1]
+        own = Term.of(copy, window)
     for _ in range(2 if hint else 1):
-        own = _revise(copy, window, sources, others, own, hint)
-    gain = _log_prior(copy, sources) - before
+        _retime(copy, window, others, own, hint)
+        if copy.repaired is None and copy.amplitudes[first:].any():
+            _relocate(copy, window, others)
+        own = Term.of(copy, window)
+    gain = _log_prior(copy, window.sources) - before
     return Revision(event, copy, own, Fit(window, [*others, own]).log_evidence + gain)
-
-
-def _revise(
-    event: Event,
-    window: Window,
-    sources: Sources,
-    others: list[Term],
-    own: Term,
-    hint: Change | None,
-) -> Term:
-    first = window.clock.first
-    retime(event, window, others, own, hint)
-    if event.repaired is None and event.amplitudes[first:].any():
-        placing = Placing(event, window, others)
-        weigh_places(event, placing, window, sources)
-        place = likeliest(event, sources, event.onset >= first)
-        if place != (event.sign, event.source):
-            move(event, placing, *place, sources, first)
-    return Term.of(event, window, sources)
 
 
 def _log_prior(event: Event, sources: Sources) -> float:
@@ -88,11 +65,12 @@ def _price(timing: Timing) -> float:
     return _ONSET + sum(_LATER[change.shape] for change in changes[1:]) + _END * (end is not None)
 
 
-def retime(
+def _retime(
     event: Event, window: Window, others: list[Term], own: Term, hint: Change | None
 ) -> None:
     """Choose the onset, later changes and end with the largest marginal likelihood."""
     clock = window.clock
+    last, knots = clock.first + len(clock.starts) - 1, (clock.knots + clock.first).tolist()
     fit = Fit(window, others, own.columns[:, own.basis.shape[1] :])
     gram = own.by_period.T @ fit.times(own.by_period)
     score = own.by_period.T @ fit.weights
@@ -109,9 +87,7 @@ def retime(
         temper = max((misfit - gain) / len(fit.residual), 1.0)
         left = (misfit - gain) / temper + len(fit.residual) * np.log(temper)
         amplitudes, end = mean + basis @ standard, timing[1]
-        if end == clock.first + len(mean) - 1 and abs(amplitudes[-1]) > _FALLEN * abs(
-            amplitudes[-2]
-        ):
+        if end == last and abs(amplitudes[-1]) > _FALLEN * abs(amplitudes[-2]):
             return -np.inf, amplitudes
         return float(-left / 2 - np.log(np.diag(root)).sum() - _price(timing)), amplitudes
 
@@ -121,31 +97,26 @@ def retime(
         scores[0] += _STAYS
         return options[int(np.argmax(scores))]
 
-    last, knots = clock.first + len(clock.starts) - 1, (clock.knots + clock.first).tolist()
     changes, end = event.changes, event.end
     if event.repaired is None and (end is None or end >= last - _RECENT_END):
-        ends = {*range(last - 4, last + 1), *knots[-8:-1]}
-        if hint:
-            ends |= {hint.period - 1, hint.period}
+        turns = [hint, Change(hint.period - 1, "ramp"), Change(hint.period, "ramp")] if hint else []
+        ends = {*range(last - 4, last + 1), *knots[-8:-1], *(turn.period for turn in turns)}
         options: list[Timing] = [(changes, end), (changes, None)]
         options += [
             ([changes[0], *(each for each in changes[1:] if each.period < at - 1)], at)
             for at in sorted(ends)
             if max(event.onset, clock.first) <= at <= last
         ]
-        for turn in (
-            (hint, *(Change(at, "ramp") for at in (hint.period - 1, hint.period))) if hint else ()
-        ):
+        for turn in turns:
             if turn.period > event.onset and turn not in changes:
-                options.append(([changes[0], *sorted([*changes[1:], turn], key=_period)], None))
+                later = sorted([*changes[1:], turn], key=lambda each: each.period)
+                options.append(([changes[0], *later], None))
         changes, end = best(options)
     if len(changes) > 1 and changes[-1].period >= knots[-min(8, len(knots))]:
         after = max(changes[-2].period, clock.first)
+        until = last if end is None else end
         moved = [
-            Change(at, shape)
-            for at in knots[-10:]
-            for shape in ("step", "ramp")
-            if after < at <= (last if end is None else end)
+            Change(at, shape) for at in knots[-10:] for shape in _SHAPES if after < at <= until
         ]
         options = [(changes, end), (changes[:-1], end), *(([*changes[:-1], m], end) for m in moved)]
         changes, end = best(options)
@@ -157,7 +128,7 @@ def retime(
         firsts = [
             Change(at, shape)
             for at in onsets
-            for shape in ("step", "ramp")
+            for shape in _SHAPES
             if clock.first + (shape == "step") <= at <= latest
         ]
         near = sorted(firsts, key=lambda each: abs(each.period - event.onset))[:16]
@@ -167,43 +138,40 @@ def retime(
     event.amplitudes[clock.first :] = amplitudes
 
 
-def _period(change: Change) -> int:
-    return change.period
+def _relocate(event: Event, window: Window, others: list[Term]) -> None:
+    """Move the event to its likeliest source, with its course in time as fitted."""
+    first, sources = window.clock.first, window.sources
+    amplitudes = event.amplitudes[first:]
+    profile = amplitudes / amplitudes[np.abs(amplitudes).argmax()]
+    sizes, likelihoods = _at_each_source(event, profile, Fit(window, others))
+    likelihoods[:, sources.is_impossible(sizes)] = likelihoods.min()
+    _renew_belief(event, likelihoods, window)
+    sign, source = _likeliest(event, sources, event.onset >= first)
+    if (sign, source) != (event.sign, event.source):
+        if event.onset >= first:
+            event.amplitudes[first:] = (-1) ** sign * abs(sizes[source]) * profile
+        event.sign, event.source, event.kind = sign, source, str(sources.kinds[source])
 
 
-class Placing:
-    """The likelihood of every source for an event whose course in time is as fitted."""
-
-    def __init__(self, event: Event, window: Window, others: list[Term]) -> None:
-        amplitudes = event.amplitudes[window.clock.first :]
-        self.profile = profile = amplitudes / amplitudes[np.abs(amplitudes).argmax()]
-        signature = window.signature(event.source)
-        self.signatures = window.mean_signatures(profile)
-        self.fit = fit = Fit(window, others)
-        # The signatures vary from period to period as the present one does.
-        varying = window.pooled(
-            amplitudes[:, None] * (signature - self.signatures[:, event.source])
-        )
-        self.residual = fit.residual - varying
-        columns = window.pooled(profile[:, None, None] * np.eye(signature.shape[1]))
-        weighted = fit.times(columns)
-        self.information = np.einsum(
-            "in,in->n", columns.T @ weighted @ self.signatures, self.signatures
-        )
-        self.score = self.residual @ weighted @ self.signatures
-        gain = self.score**2 / (self.information + 1e-2)
-        misfit = float(self.residual @ fit.times(self.residual))
-        self.temper = max((misfit - gain.max()) / len(self.residual), 1.0)
-
-    def log_likelihoods(self) -> np.ndarray:
-        return log_bayes_factors(self.information / self.temper, self.score / self.temper)
+def _at_each_source(event: Event, profile: np.ndarray, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """The event's size there, and by sign its ln likelihood. `fit` is without the event."""
+    window = fit.window
+    signatures = window.mean_signatures(profile)
+    # The signatures vary from period to period as the present one does.
+    varying = window.signature(event.source) - signatures[:, event.source]
+    residual = fit.residual - window.pooled(event.amplitudes[window.clock.first :, None] * varying)
+    columns = window.pooled(profile[:, None, None] * np.eye(len(signatures)))
+    weighted = fit.times(columns)
+    information = np.einsum("in,in->n", columns.T @ weighted @ signatures, signatures)
+    score = residual @ weighted @ signatures
+    gain = score**2 / (information + 1e-2)
+    temper = max((float(residual @ fit.times(residual)) - gain.max()) / len(residual), 1.0)
+    return score / (information + 1e-2), log_bayes_factors(information / temper, score / temper)
 
 
-def weigh_places(event: Event, placing: Placing, window: Window, sources: Sources) -> None:
-    """Renew the event's belief: the prior, what it remembers, and the window's evidence."""
-    first, count = window.clock.first, len(window.rows)
-    plain = placing.log_likelihoods()
-    plain[:, sources.is_impossible(placing.score / (placing.information + 1e-2))] = plain.min()
+def _renew_belief(event: Event, plain: np.ndarray, window: Window) -> None:
+    """From the prior, what the event remembers, and the window's `plain` ln likelihoods."""
+    first, count, sources = window.clock.first, len(window.rows), window.sources
     likelihoods = _CERTAINTY * plain
     whether = [special.logsumexp(sources.log_rates + each) for each in (plain, likelihoods)]
     likelihoods += whether[0] - whether[1]  # only the place is in more doubt
@@ -219,7 +187,7 @@ def weigh_places(event: Event, placing: Placing, window: Window, sources: Source
         event.memory, event.remembered = likelihoods, first + count
 
 
-def likeliest(event: Event, sources: Sources, may_change_kind: bool) -> tuple[int, int]:
+def _likeliest(event: Event, sources: Sources, may_change_kind: bool) -> tuple[int, int]:
     """The best source of the likeliest kind, and its sign."""
     kinds = [(event.sign, event.kind)]
     if may_change_kind:
@@ -231,12 +199,3 @@ def likeliest(event: Event, sources: Sources, may_change_kind: bool) -> tuple[in
     if sign == event.sign:
         among[event.source] += _STAYS
     return sign, int(among.argmax())
-
-
-def move(
-    event: Event, placing: Placing, sign: int, source: int, sources: Sources, first: int
-) -> None:
-    if event.onset >= first:
-        size = abs(placing.score[source]) / (placing.information[source] + 1e-2)
-        event.amplitudes[first:] = (-1) ** sign * size * placing.profile
-    event.sign, event.source, event.kind = sign, source, str(sources.kinds[source])

@@ -13,7 +13,6 @@ from scipy.special import logsumexp
 
 from leakopt.tasks.leak_monitor.detection.events import TYPICAL_GROWTH, Change, Event
 from leakopt.tasks.leak_monitor.detection.fit import Fit, log_bayes_factors
-from leakopt.tasks.leak_monitor.model.sources import Sources
 
 _RECENT = 7  # periods, whose mean signatures stand for all
 _LONE_PERIOD = 0.2  # one period's noise has heavy tails, so its evidence alone counts for less
@@ -51,8 +50,8 @@ class Scan:
         return sorted(options, key=lambda option: -option[0])
 
 
-def scan(fit: Fit, sources: Sources) -> Scan:
-    window, clock = fit.window, fit.window.clock
+def scan(fit: Fit) -> Scan:
+    window, clock, sources = fit.window, fit.window.clock, fit.window.sources
     onsets = (clock.knots + clock.first).tolist()
     steps = [Change(period, "step") for period in onsets[1:]]
     ramps = [Change(period, "ramp") for period in onsets[:-3]]
@@ -67,12 +66,8 @@ def scan(fit: Fit, sources: Sources) -> Scan:
     temper[len(steps) - 1] /= _LONE_PERIOD
     factors = log_bayes_factors(information / temper, scores @ signatures / temper)
     factors += np.log(periods / 2)[:, None]
-    return Scan(
-        steps + ramps,
-        factors + sources.log_rates[:, None],
-        factors + np.log(_CHANGE_RATE),
-        sources.pipe_count,
-    )
+    odds = factors + sources.log_rates[:, None]
+    return Scan(steps + ramps, odds, factors + np.log(_CHANGE_RATE), sources.pipe_count)
 
 
 def _log_sum(values: np.ndarray) -> float:

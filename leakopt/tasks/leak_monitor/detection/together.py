@@ -14,7 +14,6 @@ from leakopt.estimation.programs.solving import ModelJob, as_least_squares, leak
 from leakopt.tasks.leak_monitor.detection.events import Event
 from leakopt.tasks.leak_monitor.detection.fit import Fit
 from leakopt.tasks.leak_monitor.detection.tracker import Tracker
-from leakopt.tasks.leak_monitor.model.sources import Sources
 
 _SHORTLIST = 12  # columns in all, since a big-M relaxation bounds little
 _STARTS = 12
@@ -36,56 +35,50 @@ def place_young(job: ModelJob, tracker: Tracker, reviewed: Sequence[Event]) -> N
         return
     if job.shortcuts and (len(young) < 2 or now - young[-1].found not in _AGES):
         return
-    placed = place_together(job, young, tracker.fit_without(young), tracker.sources)
-    for event, (pipe, factor) in zip(young, placed or (), strict=False):
+    placed = _placed(job, young, tracker.fit_without(young))
+    for event, (pipe, factor) in zip(young, placed, strict=False):
         event.source = pipe
         event.amplitudes[first:] *= factor
         if job.own_model:  # what it rules out is not believed
             event.belief[0, event.belief[0] > event.belief[0, pipe]] = -np.inf
-        tracker.renew(event)
+        tracker.terms.pop(event, None)
     tracker.refit()
 
 
-def place_together(
-    job: ModelJob, leaks: Sequence[Event], fit: Fit, sources: Sources
-) -> list[tuple[int, float]] | None:
-    """Each leak's pipe and a factor on its size, or None to leave them. `fit` is without them."""
-    linear, count = _linear(leaks, fit, sources), sources.pipe_count
+def _placed(job: ModelJob, leaks: Sequence[Event], fit: Fit) -> list[tuple[int, float]]:
+    """Each leak's pipe and a factor on its size, or none to leave them. `fit` is without them."""
+    window, sources = fit.window, fit.window.sources
+    linear, count = _linear(leaks, fit), sources.pipe_count
     present = [at * count + leak.source for at, leak in enumerate(leaks)]
     rankings = _rankings(linear, present, count)
     columns = list(dict.fromkeys([*present, *np.column_stack(rankings).ravel().tolist()]))
     columns = columns[: max(_SHORTLIST, 3 * len(leaks))]
     part = linear.subset(columns).rotated()
     sizes = part.sized(range(len(leaks)))
-    square = replace(
-        part, response=part.response[: len(columns)], change=part.change[: len(columns)]
-    )
-    pipes = [sources.names[column % count] for column in columns]
-    names = [
-        f"{pipe}#{c // count + 1}" if leaks[1:] else pipe
-        for pipe, c in zip(pipes, columns, strict=True)
-    ]
+    size, leak_of = len(columns), [column // count for column in columns]
+    square = replace(part, response=part.response[:size], change=part.change[:size])
+    names = [sources.names[c % count] + f"#{c // count + 1}" * (len(leaks) > 1) for c in columns]
     groups = tuple(
-        tuple(name for name, column in zip(names, columns, strict=True) if column // count == at)
+        tuple(name for name, leak in zip(names, leak_of, strict=True) if leak == at)
         for at in range(len(leaks))
     )
     problem = as_least_squares(leak_fit(names, square), sizes)
     problem = replace(problem, max_leaks=len(leaks), groups=groups)
-    found = solve_mip(
-        job, problem, sizes, step=f"period {fit.window.clock.first + len(fit.window.rows)}"
-    ).coefficients
+    step = f"period {window.clock.first + len(window.rows)}"
+    found = solve_mip(job, problem, sizes, step=step).coefficients
     chosen = sorted(support_of(found), key=columns.__getitem__)
-    if [columns[at] // count for at in chosen] != list(range(len(leaks))):
-        return None
+    if [leak_of[at] for at in chosen] != list(range(len(leaks))):
+        return []
     found = part.sized(chosen)
     if not job.own_model and part.misfit(found) > part.misfit(sizes) - _CLEARLY_BETTER * fit.temper:
-        return None
+        return []
     return [(columns[at] % count, float(found[at])) for at in chosen]
 
 
-def _linear(leaks: Sequence[Event], fit: Fit, sources: Sources) -> Linear:
+def _linear(leaks: Sequence[Event], fit: Fit) -> Linear:
     """Least squares in sensor space: a row per leak and sensor, a column per leak and pipe."""
-    window, residual, columns, signatures = fit.window, fit.residual, [], []
+    window, sources = fit.window, fit.window.sources
+    residual, columns, signatures = fit.residual, [], []
     for leak in leaks:
         amplitudes = leak.amplitudes[window.clock.first :]
         mean = window.mean_signatures(amplitudes)[:, : sources.pipe_count]

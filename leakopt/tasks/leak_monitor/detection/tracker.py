@@ -9,13 +9,7 @@ from leakopt.errors import SimulationError
 from leakopt.tasks.leak_monitor.detection.events import Clock, Event
 from leakopt.tasks.leak_monitor.detection.fit import Fit, Term, without
 from leakopt.tasks.leak_monitor.detection.state import Seen, State
-from leakopt.tasks.leak_monitor.detection.window import (
-    BlockCache,
-    Effect,
-    Window,
-    block_starts,
-    reach_of,
-)
+from leakopt.tasks.leak_monitor.detection.window import BlockCache, Window, block_starts, reach_of
 from leakopt.tasks.leak_monitor.model.linearised import Leaks, LinearisedModel, Row
 from leakopt.tasks.leak_monitor.model.noise import learn_noise
 from leakopt.tasks.leak_monitor.periods import Period
@@ -45,10 +39,8 @@ class Tracker:
         step = float(np.median(np.diff(self._starts[: now + 1][:8]))) if now else 1.0
         knots = block_starts(state.count, step)
         first, span = int(knots[0]), slice(knots[0], state.count)
-        middles = (self._starts[span] + self._ends[span]) / 2
-        self.clock = Clock(
-            first, self._starts[span], middles, knots - first, reach_of(step), self._starts
-        )
+        starts, middles = self._starts[span], (self._starts[span] + self._ends[span]) / 2
+        self.clock = Clock(first, starts, middles, knots - first, reach_of(step), self._starts)
         for event in state.events:
             running = event.end is None and event.withdrawn is None
             event.amplitudes = np.append(event.amplitudes, event.amplitudes[-1] * running)
@@ -72,42 +64,24 @@ class Tracker:
 
     def rebuild(self) -> bool:
         """A new window, after a change in its periods or its noise. False if it is empty."""
-        assert self.state.noise
-        rows, first = list(self._rows.values()), self.clock.first
-        if (
-            np.isnan([row.change[self.state.noise.ready] for row in rows[-2:]]).all()
-            or len(self.clock.knots) < 2
-        ):
+        rows, noise = list(self._rows.values()), self.state.noise
+        assert noise
+        unread = np.isnan([row.change[noise.ready] for row in rows[-2:]]).all()
+        if unread or len(self.clock.knots) < 2:
             return False
-        effects = [
-            Effect(
-                leak.amplitudes[first:],
-                np.array([row.signatures[:, leak.source] for row in rows], float),
-            )
-            for leak in self.active
-            if leak.kind != "sensor"
-        ]
+        events = [event for event in self.active if event.kind != "sensor"]
         loudness = np.array([seen.loudness for seen in self.state.seen.values()])
-        self.window = Window(
-            self.clock, rows, self.state.noise, loudness, self.sources.scales, effects, self._cache
-        )
+        self.window = Window(self.clock, rows, noise, loudness, self.sources, events, self._cache)
         self.terms = {}
         self.refit()
         return True
 
-    def renew(self, event: Event) -> None:
-        self.terms[event] = Term.of(event, self.window, self.sources)
-
-    def refit(self) -> Fit:
-        self.terms = {
-            event: self.terms.get(event) or Term.of(event, self.window, self.sources)
-            for event in self.active
-        }
-        fit, first = self.fit_without(()), self.clock.first
-        for event, amplitudes in zip(self.terms, fit.amplitudes(), strict=True):
-            event.amplitudes[first:] = amplitudes
-        self.fit = fit
-        return fit
+    def refit(self) -> None:
+        """Fit the active events' amplitudes. An event that lacks a term gets one."""
+        self.terms = {e: self.terms.get(e) or Term.of(e, self.window) for e in self.active}
+        self.fit = self.fit_without(())
+        for event, amplitudes in zip(self.terms, self.fit.amplitudes(), strict=True):
+            event.amplitudes[self.clock.first :] = amplitudes
 
     def record_flows(self) -> None:
         """Long blocks blur a sudden change, so the periods beside one keep their early values."""
@@ -131,41 +105,33 @@ class Tracker:
         noise, any_solved = self.state.noise, False
         scale = np.where(noise.ready, noise.deviations, np.inf)
         for at, seen in self.state.seen.items():
-            signatures, leaks = self._rows[at].signatures, self._leaks(at)
-            moved = sum(size * signatures[:, pipe] for pipe, size in leaks) - sum(
-                size * signatures[:, pipe] for pipe, size in seen.leaks
+            signatures = self._rows[at].signatures
+            now, then = (
+                sum(size * signatures[:, pipe] for pipe, size in leaks)
+                for leaks in (self._leaks(at), seen.leaks)
             )
-            if np.max(np.abs(moved) / scale) > _STALE and at not in self.state.unsolved:
-                typical = np.median(
-                    np.linalg.norm(
-                        signatures[:, : self.sources.pipe_count] / scale[:, None], axis=0
-                    )
-                )
-                if np.linalg.norm(moved / scale) > _STALE_SIZE * typical:
+            moved = (now - then) / scale
+            if np.max(np.abs(moved)) > _STALE and at not in self.state.unsolved:
+                by_pipe = signatures[:, : self.sources.pipe_count] / scale[:, None]
+                if np.linalg.norm(moved) > _STALE_SIZE * np.median(np.linalg.norm(by_pipe, axis=0)):
                     any_solved |= self._linearise(at)
         if any_solved or rebuild:
             self.rebuild()
         return any_solved
 
     def learn_noise(self, fit: Fit | None) -> None:
-        rows = list(self._rows.values())
-        residuals = self.residuals(fit)
-        self.state.noise = learn_noise(
-            self.model.sensors, self.sources.typical_flow, rows, residuals, self.state.noise
-        )
-
-    def residuals(self, fit: Fit | None) -> np.ndarray:
-        """Periods by sensors: what the events and the model's errors leave."""
-        residuals = np.array([row.change for row in self._rows.values()])
-        if fit is None:
-            return residuals
-        window = fit.window
-        pairs = zip(window.spread(fit.weights), window.blocks, strict=True)
-        errors = np.sum([weights @ block.by_error for weights, block in pairs], axis=0)
-        residuals -= np.array([row.by_error @ errors.astype(np.float32) for row in window.rows])
-        for event in self.terms:
-            residuals -= event.amplitudes[self.clock.first :, None] * window.signature(event.source)
-        return residuals
+        """From what the events and the model's errors leave, or without a fit from all changes."""
+        state, rows, first = self.state, list(self._rows.values()), self.clock.first
+        left = np.array([row.change for row in rows])
+        if fit:
+            window = fit.window
+            pairs = zip(window.spread(fit.weights), window.blocks, strict=True)
+            errors = np.sum([weights @ block.by_error for weights, block in pairs], axis=0)
+            left -= np.array([row.by_error @ errors.astype(np.float32) for row in window.rows])
+            for event in self.terms:
+                left -= event.amplitudes[first:, None] * window.signature(event.source)
+        sensors, typical_flow = self.model.sensors, self.sources.typical_flow
+        state.noise = learn_noise(sensors, typical_flow, rows, left, state.noise)
 
     def shift(self, event: Event) -> np.ndarray:
         """By sensor: the change that all else leaves, that of `event`, and the noise."""
@@ -181,10 +147,10 @@ class Tracker:
         both = np.array([observed, fitted, information**-0.5])
         return np.asarray(amplitudes[-1] * both * self.sources.scales)
 
-    def likeness(self, one: int, other: int) -> float:
-        """The cosine between two sources' signatures, in units of the noise."""
-        noise = self.window.noise
-        both = self.window.rows[-1].signatures[noise.ready][:, [one, other]].astype(float)
+    def likeness(self, one: Event, other: Event) -> float:
+        """The cosine between two events' signatures, in units of the noise."""
+        noise, signatures = self.window.noise, self.window.rows[-1].signatures
+        both = signatures[noise.ready][:, [one.source, other.source]].astype(float)
         gram = both.T @ np.linalg.solve(noise.covariance[np.ix_(noise.ready, noise.ready)], both)
         return float(gram[0, 1] / (np.sqrt(gram[0, 0] * gram[1, 1]) or np.inf))
 

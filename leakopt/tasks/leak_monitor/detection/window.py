@@ -6,14 +6,16 @@ amplitudes of the known events, in `Fit`. The cost does not grow with the length
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from leakopt.tasks.leak_monitor.detection.events import Clock
+from leakopt.tasks.leak_monitor.detection.events import Clock, Event
 from leakopt.tasks.leak_monitor.model.linearised import DUTY_DEVIATION, Row
 from leakopt.tasks.leak_monitor.model.noise import LearntNoise
+from leakopt.tasks.leak_monitor.model.sources import Sources
+
+Effects = Sequence[tuple[np.ndarray, np.ndarray]]  # known events' amplitudes and signatures
 
 _NEWEST_BLOCKS, _BLOCKS_OF_A_LENGTH, _OLDEST_BLOCKS = 4, 2, 4
 _LONGEST_BLOCK = 16.0  # days
@@ -52,13 +54,6 @@ def block_starts(count: int, period_days: float) -> np.ndarray:
 class _Block:
     by_error: np.ndarray
     signatures: np.ndarray
-
-
-class Effect(NamedTuple):
-    """A known event."""
-
-    amplitudes: np.ndarray
-    signature: np.ndarray  # periods by sensors
 
 
 class BlockCache:
@@ -103,12 +98,12 @@ class Window:
         rows: Sequence[Row],
         noise: LearntNoise,
         loudness: np.ndarray,
-        scales: np.ndarray,
-        effects: Sequence[Effect],
+        sources: Sources,
+        events: Sequence[Event],
         cache: BlockCache,
     ) -> None:
         """`loudness` scales each period's noise."""
-        self.clock, self.rows, self.noise = clock, rows, noise
+        self.clock, self.rows, self.noise, self.sources = clock, rows, noise, sources
         changes = np.array([row.change for row in rows])
         self.lengths = np.diff(clock.knots, append=len(rows))
         self.block_of = np.repeat(np.arange(len(self.lengths)), self.lengths)
@@ -120,8 +115,9 @@ class Window:
         self.blocks = cache.blocks(groups, np.split(self.shares, clock.knots[1:]))
         self.change = self.pooled(np.nan_to_num(changes))
 
+        effects = [(e.amplitudes[clock.first :], self.signature(e.source)) for e in events]
         covariance = cache.covariance(self.blocks)
-        self._add_slow(covariance, scales, effects)
+        self._add_slow(covariance, effects)
         self._add_white(covariance, loudness, effects)
         flat = self.used.ravel()
         matrix = covariance.reshape(len(flat), -1)
@@ -130,19 +126,23 @@ class Window:
         self.precision = _inverse(matrix)
 
     def pooled(self, values: np.ndarray) -> np.ndarray:
-        """From periods by sensors, by anything else."""
+        """The `block_means` that are used: a vector over the window, or columns of them."""
+        return self.block_means(values)[self.used]
+
+    def block_means(self, values: np.ndarray) -> np.ndarray:
+        """From periods by sensors, by anything else, to blocks by the same."""
         shares = self.shares.reshape(self.shares.shape + (1,) * (values.ndim - 2))
-        return np.add.reduceat(shares * values, self.clock.knots)[self.used]
+        return np.add.reduceat(shares * values, self.clock.knots)
 
     def spread(self, vector: np.ndarray) -> np.ndarray:
-        """A vector, or columns, as blocks by sensors, with 0 for what is not used."""
-        full = np.zeros(self.used.shape + vector.shape[1:])
+        """As blocks by sensors, with 0 for what is not used."""
+        full = np.zeros(self.used.shape)
         full[self.used] = vector
         return full
 
-    def signature(self, sources: int | np.ndarray) -> np.ndarray:
-        """Periods by sensors, by sources if there are several."""
-        return np.array([row.signatures[:, sources] for row in self.rows], dtype=float)
+    def signature(self, source: int) -> np.ndarray:
+        """Periods by sensors."""
+        return np.array([row.signatures[:, source] for row in self.rows], dtype=float)
 
     def by_period(self, signature: np.ndarray) -> np.ndarray:
         """The effect of an amplitude of 1 in each period: a column for each."""
@@ -158,10 +158,8 @@ class Window:
             sum(float(w) * block.signatures for w, block in shares if w > 1e-4), float
         )
 
-    def _add_slow(
-        self, covariance: np.ndarray, scales: np.ndarray, effects: Sequence[Effect]
-    ) -> None:
-        clock, noise = self.clock, self.noise
+    def _add_slow(self, covariance: np.ndarray, effects: Effects) -> None:
+        clock, noise, scales = self.clock, self.noise, self.sources.scales
         means = np.eye(len(self.lengths))[self.block_of] / self.lengths
         apart = np.abs(clock.middles[:, None] - clock.middles)
         since = clock.middles - clock.starts[0]
@@ -171,22 +169,17 @@ class Window:
         habit = means.T @ np.exp(-apart / _HABIT_DAYS) @ means
         weather = means.T @ np.exp(-apart / _WEATHER_DAYS) @ means
 
-        by_factor = np.array([row.by_factor for row in self.rows])
-        by_factor = np.add.reduceat(self.shares[..., None] * by_factor, clock.knots)
-        by_timing = np.array([row.by_timing for row in self.rows])
+        by_factor = self.block_means(np.array([row.by_factor for row in self.rows]))
+        by_timing = self.block_means(np.array([row.by_timing for row in self.rows]))
         common = by_factor.sum(axis=2, keepdims=True)
         # Differences show only a part of noise that persists for days.
         hidden = 1 / (1 - np.exp(-np.median(np.diff(clock.middles)) / _WEATHER_DAYS))
         for columns, kernel in (
             (np.concatenate([common, _OWN_SEASON * by_factor], axis=2), season),
             (noise.demand_factors(by_factor), hidden * weather),
-            (np.add.reduceat(self.shares[..., None] * by_timing, clock.knots), habit),
+            (by_timing, habit),
         ):
-            flat = (
-                columns.reshape(self.used.size, -1)
-                if columns.size
-                else np.zeros((self.used.size, 0))
-            )
+            flat = columns.reshape(self.used.size, columns.shape[2])
             covariance += (flat @ flat.T).reshape(covariance.shape) * kernel[:, None, :, None]
         drift = noise.covariance / max(_DRIFT_DAYS, 20 * np.median(np.diff(clock.middles)))
         drift = drift + _DEMAND_DRIFT**2 / 365 * self.rows[-1].demand_covariance
@@ -195,15 +188,12 @@ class Window:
         own = np.zeros((len(scales), len(self.lengths), len(self.lengths)))
         own += (_OFFSET * scales[:, None, None]) ** 2
         for amplitudes, signature in effects:
-            effect = amplitudes[:, None] * signature
-            pooled = _SIGNATURE_ERROR * np.add.reduceat(self.shares * effect, clock.knots).T
+            pooled = _SIGNATURE_ERROR * self.block_means(amplitudes[:, None] * signature).T
             own += pooled[:, :, None] * pooled[:, None, :]
         sensors = np.arange(len(scales))
         covariance[:, sensors, :, sensors] += own
 
-    def _add_white(
-        self, covariance: np.ndarray, loudness: np.ndarray, effects: Sequence[Effect]
-    ) -> None:
+    def _add_white(self, covariance: np.ndarray, loudness: np.ndarray, effects: Effects) -> None:
         by_duty = np.array(
             [np.hstack([DUTY_DEVIATION * r.by_duty, r.by_timing]) for r in self.rows]
         )

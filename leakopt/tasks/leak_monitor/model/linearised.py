@@ -5,7 +5,6 @@
 `change` is the readings less the model, plus the linear effect of the point at which it was run.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -80,15 +79,13 @@ class LinearisedModel:
                 break
             point = moved
         point = replace(point, duties=moved.duties)
-        return point, self._row(period, point, leaks, mixture)
-
-    def row(self, period: Period, point: Point, leaks: Leaks) -> Row:
-        return self._row(period, point, leaks, self._mixture(period, point))
+        return point, self.row(period, point, leaks, mixture)
 
     def _mixture(self, period: Period, point: Point) -> Mixture:
         return self.hydraulics.mixture(period, point, self.prior.mean)
 
-    def _row(self, period: Period, point: Point, leaks: Leaks, mixture: Mixture) -> Row:
+    def row(self, period: Period, point: Point, leaks: Leaks, solved: Mixture | None = None) -> Row:
+        mixture = solved or self._mixture(period, point)
         slopes = mixture.at(point.duties)
         signatures = self.sources.signatures(slopes)
         change = period.values - slopes["value"] + slopes["category"] @ point.factors
@@ -100,7 +97,6 @@ class LinearisedModel:
             [tank in known.tank_levels for tank in tanks], min(known.interval / _HALF_DAY, 1), 1
         )
         stored = swings * [tank.area for tank in tanks.values()] / (period.end - period.start)
-        by_timing = mixture.by_timing(swings)
         return Row(
             next(_serials),
             change,
@@ -108,7 +104,7 @@ class LinearisedModel:
             self.prior.slopes(slopes, len(change)).astype(np.float32),
             slopes["category"],
             mixture.by_duty,
-            by_timing,
+            mixture.by_timing(swings),
             slopes["level"],
             stored,
             slopes["demand"] @ slopes["demand"].T,
@@ -133,9 +129,8 @@ def calibrate(hydraulics: Hydraulics, first: Period, error: ModelError) -> Calib
         longest = max((np.abs(each).max() for each in moves), default=0.0)
         standard = standard + change * _LONGEST_STEP / max(longest, _LONGEST_STEP)
     whitened = np.linalg.solve(np.linalg.cholesky(step.covariance), spread[step.read])
-    return Calibration(
-        (prior.updated(whitened, standard) if prior.size else prior).to_bytes(), point
-    )
+    posterior = prior.updated(whitened, standard) if prior.size else prior
+    return Calibration(posterior.to_bytes(), point)
 
 
 class _Step:
@@ -166,11 +161,10 @@ class _Step:
         stored = _LEVEL_SHARE * ranges * [tank.area for tank in tanks.values()]
         noise[sensors.metered :] += stored / (period.end - period.start)
         self._noise, self._is_pressure = noise[read], ~sensors.is_flow[read]
-        self.covariance = self._shared + np.diag(self._noise**2)
 
     def widen_offsets(self, model_error: np.ndarray, stated: float) -> None:
         """The pressure sensors' offsets get the size that is likeliest, if more than stated."""
-        sizes: Sequence[float] = [max(stated, _ROUGH_PRESSURE * each) for each in _OFFSETS]
+        sizes = [max(stated, _ROUGH_PRESSURE * each) for each in _OFFSETS]
         options = [np.where(self._is_pressure, size, self._noise) for size in sizes]
         known = self._shared + model_error[np.ix_(self.read, self.read)]
 

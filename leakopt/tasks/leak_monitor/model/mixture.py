@@ -112,14 +112,9 @@ class Hydraulics:
         return applied(self.simulator, conditions, parameters)
 
     def _slopes(self, conditions: Conditions) -> Slopes:
-        sensors = self.sensors
+        sensors, simulator = self.sensors, self.simulator
         response = response_matrix(
-            self.simulator,
-            conditions,
-            sensors.pressures,
-            sensors.flows,
-            inflows=sensors.tanks,
-            by=_BY,
+            simulator, conditions, sensors.pressures, sensors.flows, inflows=sensors.tanks, by=_BY
         )
         return {
             **response.by,

@@ -5,7 +5,7 @@ import pandas as pd
 from leakopt.errors import NoAnswerError
 from leakopt.hydraulics import Simulator
 from leakopt.tasks.base import Job, Output
-from leakopt.tasks.leak_monitor.output import leak_table, result_tables
+from leakopt.tasks.leak_monitor.output import result_tables, scored
 from leakopt.tasks.leak_monitor.settings import YEAR, LeakMonitor, Trials
 from leakopt.tasks.leak_monitor.tables import Tables
 from leakopt.tasks.leak_monitor.trials.scores import Scoring, medians
@@ -19,27 +19,22 @@ def trials_output(job: Job[LeakMonitor], simulator: Simulator, trials: Trials) -
 
     def play(number: int) -> dict[str, pd.DataFrame]:
         rng = trial_rng(settings.seed, number)
-        year = simulate_year(simulator, trials, rng)
-        watched = watch(job, simulator, year.record)
+        record, leaks = simulate_year(simulator, trials, rng)
+        watched = watch(job, simulator, record)
         if not watched.state.statistics:
             unsolved = f"{len(watched.state.unsolved)} of {len(watched.periods)}"
             raise NoAnswerError(f"no period was judged, and {unsolved} could not be simulated")
-        tables = Tables(watched, job.network, year.record.timeline)
-        reports = [leak.report for leak in tables.leaks]
-        span = (0.0, watched.periods[-1].end)
-        scoring = Scoring(job.network, year.leaks, span, settings.match_distance)
-        figures = scoring.figures(reports, rng)
+        tables, span = Tables(watched, job.network), (0.0, watched.periods[-1].end)
+        scoring = Scoring(job.network, leaks, span, settings.match_distance)
+        figures, scores = scored(tables, scoring, rng)
         # The monitor raises no alarm while it learns the noise.
         judged = span[1] - watched.periods[min(watched.state.statistics)].start
-        return result_tables(tables) | {
-            "trials": pd.DataFrame([{"years": judged / YEAR} | figures]),
-            "matches": scoring.matches(reports),
-            "true_leaks": leak_table(scoring.leaks, year.record.timeline),
-        }
+        trial = pd.DataFrame([{"years": judged / YEAR} | figures])
+        return result_tables(tables) | {"trials": trial} | scores
 
     played = run_trials(job, trials.count, play)
     totals = {name: column.sum().item() for name, column in played.finished["trials"].items()}
     del totals["trial"]
-    summary = {"trials": trials.count, **played.summary, **totals}
+    summary = played.summary | totals
     summary["false_alarms_per_year"] = totals["false_alarms"] / totals["years"]
     return Output("heuristic", summary | medians(played.finished["matches"]), played.tables)

@@ -7,7 +7,7 @@ and a false report costs a crew.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -47,12 +47,20 @@ class TrueLeak:
         return self.flow * max(volume(min(until, self.end)) - volume(since), 0)
 
 
+class _Match(NamedTuple):
+    event: int | None
+    outcome: str  # found, repeat, false or missed
+    leak: int | None = None
+    true_pipe: str | None = None
+    distance_m: float = np.nan
+    delay_h: float = np.nan
+    euros: float = 0.0
+
+
 def pipe_distances(network: Network, some: Sequence[str], others: Sequence[str]) -> np.ndarray:
     """Between the pipes' middles, along the network."""
     first, second = ([network.links[pipe] for pipe in pipes] for pipes in (some, others))
-    ends = [
-        [node for link in links for node in (link.start, link.end)] for links in (first, second)
-    ]
+    ends = [[node for k in links for node in (k.start, k.end)] for links in (first, second)]
     between = Distances(network, "m").matrix(*ends).reshape(len(some), 2, len(others), 2)
     halves = np.add.outer([link.length for link in first], [link.length for link in second]) / 2
     same = np.equal.outer(np.array(some, dtype=object), np.array(others, dtype=object))
@@ -73,23 +81,12 @@ class Scoring:
 
     def matches(self, reports: Sequence[Report]) -> pd.DataFrame:
         """A row per report, then per leak that was missed. `leak` counts from 1."""
-        rows: list[tuple[Any, ...]] = [
-            (number, outcome, None if at is None else at + 1, *self._details(report, at), euros)
-            for number, report, (outcome, at, euros) in zip(
-                range(1, len(reports) + 1), reports, self._outcomes(reports), strict=True
-            )
-        ]
-        found = {row[2] for row in rows}
-        rows += [
-            (None, "missed", number, leak.pipe, np.nan, np.nan, 0.0)
-            for number, leak in enumerate(self.leaks, 1)
-            if number not in found
-        ]
-        columns = ["event", "outcome", "leak", "true_pipe", "distance_m", "delay_h", "euros"]
-        numbers = dict.fromkeys(columns[4:], float)
-        return pd.DataFrame(rows, columns=columns).astype(
-            {"event": "Int64", "leak": "Int64"} | numbers
-        )
+        rows = self._matched(reports)
+        found = {row.leak for row in rows}
+        leaks = enumerate(self.leaks, 1)
+        rows += [_Match(None, "missed", n, leak.pipe) for n, leak in leaks if n not in found]
+        kinds = {"event": "Int64", "leak": "Int64"} | dict.fromkeys(_Match._fields[4:], float)
+        return pd.DataFrame(rows, columns=_Match._fields).astype(kinds)
 
     def figures(self, reports: Sequence[Report], rng: np.random.Generator) -> dict[str, Any]:
         """With the means for as many reports at random pipes and times."""
@@ -108,43 +105,34 @@ class Scoring:
             "repeats": len(reports) - found - false,
             "euros": euros,
             "perfect_euros": _WATER * best,
-            **dict(
-                zip(("random_found", "random_false_alarms", "random_euros"), by_chance, strict=True)
-            ),
+            "random_found": by_chance[0],
+            "random_false_alarms": by_chance[1],
+            "random_euros": by_chance[2],
         }
 
     def _totals(self, reports: Sequence[Report]) -> tuple[int, int, float]:
-        outcomes = self._outcomes(reports)
-        names = [outcome for outcome, _, _ in outcomes]
-        return names.count("found"), names.count("false"), sum(euros for *_, euros in outcomes)
+        rows = self._matched(reports)
+        outcomes = [row.outcome for row in rows]
+        return outcomes.count("found"), outcomes.count("false"), sum(row.euros for row in rows)
 
-    def _outcomes(self, reports: Sequence[Report]) -> list[tuple[str, int | None, float]]:
+    def _matched(self, reports: Sequence[Report]) -> list[_Match]:
         """In time order, each report takes the nearest running leak that is not yet found."""
-        outcomes: list[tuple[str, int | None, float]] = []
-        found: set[int] = set()
-        for report in reports:
+        rows, found = [], set[int]()
+        for event, report in enumerate(reports, 1):
             distances = self._distances[report.pipe]
-            near = [
-                at
-                for at in np.flatnonzero(distances <= self._within).tolist()
-                if self.leaks[at].start <= report.time <= self.leaks[at].end
-            ]
-            at = min(near, key=lambda at: (at in found, distances[at]), default=None)
-            if at is None:
-                outcomes.append(("false", None, -_CREW))
-            elif at in found:
-                outcomes.append(("repeat", at, 0.0))
-            else:
-                found.add(at)
-                saved = _WATER * self.leaks[at].lost(report.time, self._span[1])
-                outcomes.append(("found", at, float(saved - _CREW * distances[at] / self._within)))
-        return outcomes
-
-    def _details(self, report: Report, at: int | None) -> tuple[str | None, float, float]:
-        if at is None:
-            return None, np.nan, np.nan
-        leak = self.leaks[at]
-        return leak.pipe, self._distances[report.pipe][at], (report.time - leak.start) / 3600
+            near = np.flatnonzero(distances <= self._within).tolist()
+            near = [at for at in near if self.leaks[at].start <= report.time <= self.leaks[at].end]
+            if not near:
+                rows.append(_Match(event, "false", euros=-_CREW))
+                continue
+            at = min(near, key=lambda at: (at in found, distances[at]))
+            leak, metres = self.leaks[at], float(distances[at])
+            earned = _WATER * leak.lost(report.time, self._span[1]) - _CREW * metres / self._within
+            outcome, euros = ("repeat", 0.0) if at in found else ("found", float(earned))
+            delay = (report.time - leak.start) / 3600
+            rows.append(_Match(event, outcome, at + 1, leak.pipe, metres, delay, euros))
+            found.add(at)
+        return rows
 
 
 def medians(matches: pd.DataFrame) -> dict[str, float | None]:

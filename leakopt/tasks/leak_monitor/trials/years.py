@@ -1,14 +1,13 @@
 """A simulated record: one extended run of a wrong model, with seasons, leaks and sensor faults."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations, Sensors
 from leakopt.hydraulics import Conditions, Simulator, State, perturbed
-from leakopt.network import Network
 from leakopt.tasks.leak_monitor.settings import DAY, YEAR, Trials
 from leakopt.tasks.leak_monitor.trials.scores import TrueLeak
 from leakopt.trials.leaks import Leak, LeakyNetwork, draw_leaks
@@ -21,12 +20,6 @@ _WEATHER_MEMORY = 0.7  # from one day to the next
 _METER_NOISE = 0.005
 _LEAST_PRESSURE = 10.0  # m, for a pipe to leak
 _FAULTS, _FAULT_SIZE, _FAULT_DAYS = ("jump", "drift", "stuck", "silent"), (0.2, 2.0), (10, 60)
-
-
-@dataclass(frozen=True)
-class Year:
-    record: Observations
-    leaks: list[TrueLeak]
 
 
 def leaking_pipes(simulator: Simulator, trials: Trials) -> dict[str, float]:
@@ -45,24 +38,23 @@ def leaking_pipes(simulator: Simulator, trials: Trials) -> dict[str, float]:
         message = f"only {len(pressures)} pipes are under pressure"
         raise InputError(message, key="trials.random_leaks")
     if trials.duration < _QUIET_START + 2 * _QUIET_END or trials.duration < 10 * trials.step:
-        message = (
-            "the monitor needs at least 35 days and 10 rows, of which it learns from the first"
-        )
-        raise InputError(message, key="trials.duration", remedy="Make it longer.")
+        fault = "the monitor needs at least 35 days and 10 rows, of which it learns from the first"
+        raise InputError(fault, key="trials.duration", remedy="Make it longer.")
     return pressures
 
 
-def simulate_year(simulator: Simulator, trials: Trials, rng: np.random.Generator) -> Year:
+def simulate_year(
+    simulator: Simulator, trials: Trials, rng: np.random.Generator
+) -> tuple[Observations, list[TrueLeak]]:
     pressures = leaking_pipes(simulator, trials)
     for_leaks, for_demands, for_sensors, for_faults = rng.spawn(4)
     drawn = draw_leaks(list(pressures), trials.random_leaks, trials.flow, for_leaks)
     leaks = sorted((_life(*each, trials, for_leaks) for each in drawn), key=lambda leak: leak.start)
     sensors = Sensors(tuple(dict.fromkeys(trials.sensors)), tuple(dict.fromkeys(trials.meters)))
     holes = [Leak(leak.pipe, along=for_leaks.uniform(0.1, 0.9)) for leak in leaks]
-    with (
-        Simulator(_truth(simulator.network, trials, rng)) as wrong,
-        LeakyNetwork(wrong, holes) as truth,
-    ):
+    seed = int(rng.integers(2**31))
+    network = perturbed(simulator.network, seed=seed, **dict(trials.model_error))
+    with Simulator(network) as wrong, LeakyNetwork(wrong, holes) as truth:
         exponent = simulator.emitter_exponent
         emitters = {
             node: (leak, leak.flow / pressures[leak.pipe] ** exponent)
@@ -71,7 +63,10 @@ def simulate_year(simulator: Simulator, trials: Trials, rng: np.random.Generator
         stages = list(_stages(truth.simulator, trials, emitters, for_demands))
         means, losses = _means(truth.simulator, stages, sensors, trials.step, list(emitters))
     # An emitter's flow follows the pressure, so the truth is what the run lost.
-    leaks = [_as_lost(leak, lost, trials) for leak, lost in zip(leaks, losses, strict=True)]
+    leaks = [
+        replace(leak, flow=leak.flow * lost / (leak.lost(0, trials.duration) or np.inf))
+        for leak, lost in zip(leaks, losses, strict=True)
+    ]
 
     noise, count = NoiseModel(for_sensors), len(sensors.pressures)
     values, levels = np.hsplit(means, [len(sensors.ids)])
@@ -90,11 +85,7 @@ def simulate_year(simulator: Simulator, trials: Trials, rng: np.random.Generator
         )
         for time, row in zip(times.tolist(), levels.clip(*limits).tolist(), strict=True)
     )
-    return Year(Observations(sensors, times, conditions, values), leaks)
-
-
-def _truth(network: Network, trials: Trials, rng: np.random.Generator) -> Network:
-    return perturbed(network, seed=int(rng.integers(2**31)), **dict(trials.model_error))
+    return Observations(sensors, times, conditions, values), leaks
 
 
 def _life(pipe: str, flow: float, trials: Trials, rng: np.random.Generator) -> TrueLeak:
@@ -104,10 +95,6 @@ def _life(pipe: str, flow: float, trials: Trials, rng: np.random.Generator) -> T
     peak = start + DAY * rng.uniform(*_GROWTH)
     end = np.inf if rng.random() < _NEVER_REPAIRED else peak + DAY * rng.uniform(*_GROWN_LIFE)
     return TrueLeak(pipe, start, end, peak, flow)
-
-
-def _as_lost(leak: TrueLeak, volume: float, trials: Trials) -> TrueLeak:
-    return replace(leak, flow=leak.flow * volume / (leak.lost(0, trials.duration) or np.inf))
 
 
 def _folded(simulator: Simulator, time: float) -> float:
@@ -157,18 +144,10 @@ def _means(
     holes: Sequence[str],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows of the readings and then the levels, and the volume lost at each hole."""
-    arrays = simulator.arrays
-    nodes, tanks = arrays.nodes_at(sensors.pressures), arrays.tanks
-    links, at_holes = arrays.links_at(sensors.flows), arrays.nodes_at(holes)
+    tanks, at_holes = simulator.arrays.tanks, simulator.arrays.nodes_at(holes)
 
     def read(state: State) -> np.ndarray:
-        parts = (
-            state.pressure[nodes],
-            state.flow[links],
-            state.pressure[tanks],
-            state.leak[at_holes],
-        )
-        return np.concatenate(parts)
+        return np.concatenate([sensors.read(state), state.pressure[tanks], state.leak[at_holes]])
 
     values: list[np.ndarray] = []
     times, clock = [], 0.0
