@@ -5,7 +5,6 @@ the best of each; and add the better. Backward: drop any whose evidence does not
 correlation of the errors that remain.
 """
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,9 +12,7 @@ import numpy as np
 
 from leakopt.errors import SimulationError
 from leakopt.estimation.linear import Linear
-from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.marginal import Marginal
-from leakopt.estimation.model_error.model_fit import least_squares_sizes
 from leakopt.estimation.model_error.parameters import SHUT
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.noise import NoiseLevel
@@ -97,9 +94,7 @@ def _without_weakest(given: Hypothesis) -> Hypothesis | None:
     for node in fit.support:
         leaks = np.where(np.arange(len(fit.coefficients)) == node, 0.0, fit.coefficients)
         smaller += _tried(given, given.shut, leaks, fit.standard)
-    weakest = min(
-        (each.settled() for each in smaller), key=lambda h: evidence(given, h), default=None
-    )
+    weakest = min((h.settled() for h in smaller), key=lambda h: evidence(given, h), default=None)
     return weakest if weakest and evidence(given, weakest) < needed_fall(given) else None
 
 
@@ -108,15 +103,13 @@ def _with_leak(given: Hypothesis) -> list[Hypothesis]:
     linearised, support = given.linearised, given.fit.support
     scan = linearised.linear.scan(support)
     ranked = scan.ranked()
-    if not len(ranked) or _predicted(linearised) - scan.misfit[ranked[0]] < needed_fall(given) / 2:
+    if not len(ranked) or given.promise - scan.misfit[ranked[0]] < needed_fall(given) / 2:
         return []
     return _leaking_at(given, linearised.linear.exchanged(support, len(support) + 1))
 
 
 def _leaking_at(given: Hypothesis, support: list[int]) -> list[Hypothesis]:
-    linearised = given.linearised
-    leaks = linearised.linear.sized(support)
-    fit = linearised.step(leaks)
+    fit = given.linearised.step(given.linearised.linear.sized(support))
     return [replace(given, fit=fit).settled()] if fit else []
 
 
@@ -131,11 +124,12 @@ def _with_shut_link(given: Hypothesis, rivals: dict[str, list[list[str]]]) -> li
     white, leaks = marginal.whitened(columns), len(fit.support)
     largest = np.r_[np.full(leaks, np.inf), np.full(len(links), np.exp(SHUT))]
     scan = Linear(white, linearised.linear.change, largest).scan(range(leaks))
-    promised = _predicted(linearised) - scan.misfit
+    promised = given.promise - scan.misfit
     ranked = [k for k in scan.ranked() if k >= leaks and promised[k] > needed_fall(given) / 4]
 
     starts, series = [], _in_series(columns, ranked)
-    named = [_valves_first(given, (links[k - leaks] for k in each)) for each in series]
+    named = [[links[k - leaks] for k in each] for each in series]
+    named = [sorted(ids, key=lambda link: network.links[link].kind != "valve") for ids in named]
     for link, *_ in named[:_RELINEARISED]:
         k = leaks + links.index(link)
         sizes = scan.sizes[:, k]
@@ -145,7 +139,7 @@ def _with_shut_link(given: Hypothesis, rivals: dict[str, list[list[str]]]) -> li
         starts += _tried(given, (*given.shut, link), fit.coefficients, standard)
     if not starts:
         return []
-    best = min(starts, key=_promise).settled()
+    best = min(starts, key=lambda h: h.promise).settled()
     rivals[best.shut[-1]] = named
     return [best]
 
@@ -161,19 +155,15 @@ def _in_series(columns: np.ndarray, ranked: list[int]) -> list[list[int]]:
     return sets
 
 
-def _valves_first(given: Hypothesis, ids: Iterable[str]) -> list[str]:
-    links = given.forward.setup.network.links
-    return sorted(ids, key=lambda link: links[link].kind != "valve")
-
-
 def _relocated(given: Hypothesis, rivals: dict[str, list[list[str]]]) -> Hypothesis:
     """With each shut link and leak moved to wherever the nonlinear fit is best."""
     for at in range(len(given.shut)):
         sets = rivals[given.shut[at]]
         for _ in range(_RIVALS):
             sets += [[k] for k in _beside(given, given.shut[at]) if not any(k in s for s in sets)]
-            moved = min(_moves(given, at, sets)[:_RELINEARISED], key=_promise, default=None)
-            if not moved or _promise(moved) > given.fit.misfit - 1:
+            moves = _moves(given, at, sets)[:_RELINEARISED]
+            moved = min(moves, key=lambda h: h.promise, default=None)
+            if not moved or moved.promise > given.fit.misfit - 1:
                 break
             if (moved := moved.settled()).fit.misfit > given.fit.misfit - 1:
                 break
@@ -204,13 +194,12 @@ def _moves(given: Hypothesis, at: int, sets: list[list[str]]) -> list[Hypothesis
 
 
 def _alternatives(given: Hypothesis, link: str, sets: list[list[str]]) -> list[str]:
-    at, margin = given.shut.index(link), _AS_GOOD
-    scores = {link: 0.0}
+    at, scores = given.shut.index(link), {link: 0.0}
     for moved in _moves(given, at, sets):
-        scores[moved.shut[at]] = (_promise(moved) - given.fit.misfit) / _design_effect(given, moved)
-        if sum(score >= margin for score in scores.values()) == _RELINEARISED:
+        scores[moved.shut[at]] = (moved.promise - given.fit.misfit) / _design_effect(given, moved)
+        if sum(score >= _AS_GOOD for score in scores.values()) == _RELINEARISED:
             break
-    as_good = sorted((k for k in scores if scores[k] < margin), key=scores.__getitem__)
+    as_good = sorted((k for k in scores if scores[k] < _AS_GOOD), key=scores.__getitem__)
     return [k for best in as_good for each in sets if best in each for k in each if k != link]
 
 
@@ -224,16 +213,7 @@ def _tried(
     return []
 
 
-def _promise(given: Hypothesis) -> float:
-    return _predicted(given.linearised)
-
-
 def _rough_promise(given: Hypothesis, moved: Hypothesis) -> float:
     """With the sensitivities of `given`, which saves two thirds of the work."""
     linear = given.linearised.through(moved.fit)
     return linear.misfit(linear.sized(moved.fit.support))
-
-
-def _predicted(linearised: Linearisation) -> float:
-    """The misfit that one Gauss-Newton step would reach, were the model linear."""
-    return linearised.linear.misfit(least_squares_sizes(linearised))

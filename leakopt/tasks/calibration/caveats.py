@@ -87,17 +87,16 @@ def _of_leaks(selection: Selection, summary: dict[str, Any], leaks: pd.DataFrame
 
 def _total_demands(chosen: Hypothesis) -> tuple[float, float]:
     """The mean over the period, as given and as fitted, under the fitted hydraulics."""
-    forward, fit = chosen.forward, chosen.fit
-    if "demand" not in fit.parameters:
+    fitted = chosen.fit.parameters
+    if "demand" not in fitted:
         return 0.0, 0.0
-    given = {kind: values for kind, values in fit.parameters.items() if kind != "demand"}
+    given = {kind: values for kind, values in fitted.items() if kind != "demand"}
 
     def total(parameters: Any) -> float:
-        rows = forward.conditions(fit.coefficients, fit.nuisance, parameters)
-        sums = [np.nansum(np.fmax(forward.setup.simulator.snapshot(r).demand, 0)) for r in rows]
-        return float(np.average(sums, weights=forward.pools.sizes))
+        sums = [np.nansum(np.fmax(state.demand, 0)) for state in chosen.states(parameters)]
+        return float(np.average(sums, weights=chosen.forward.pools.sizes))
 
-    return total(given), total(fit.parameters)
+    return total(given), total(fitted)
 
 
 def _of_parameters(summary: dict[str, Any], parameters: pd.DataFrame) -> None:
@@ -122,46 +121,33 @@ def _of_parameters(summary: dict[str, Any], parameters: pd.DataFrame) -> None:
 
 
 def _of_scores(inputs: Inputs, summary: dict[str, Any]) -> None:
-    if not inputs.validation:
+    if "validation" not in inputs.spans:
         logger.warning("With no `validation`, the errors are those of fitted rows, and flatter.")
-    sensors, silent = inputs.period.sensors, np.isnan(inputs.period.values).all(axis=0)
+    period = inputs.spans["period"]
+    sensors, silent = period.sensors, np.isnan(period.values).all(axis=0)
     if names := [sensors.names[at] for at in np.flatnonzero(silent[: len(sensors.pressures)])]:
         logger.warning("The period has no reading of %s, so its offset is left at 0.", _some(names))
+    known = [row for rows in inputs.spans.values() for row in rows.conditions]
     tanks = inputs.setup.simulator.tanks
-    spans = [rows for rows in (inputs.period, inputs.validation) if rows]
-    unread = [
-        tank
-        for tank in tanks
-        if not all(is_read(row, tank) for rows in spans for row in rows.conditions)
-    ]
-    if unread:
+    if unread := [tank for tank in tanks if not all(is_read(row, tank) for row in known)]:
         logger.warning(
             "Some rows have no level for %s. The fit leaves it free there, but the scores take it "
             "from the model's own run. Add `readings.levels`.",
             _some(unread),
         )
-    least, is_flow = (
-        noise.sensor_deviations(inputs.setup, inputs.period),
-        inputs.period.sensors.is_flow,
-    )
-    for suffix, unit, floors in (
-        ("m", "m", least[~is_flow]),
-        ("lps", "L/s", LITRES * least[is_flow]),
-    ):
+    least = noise.sensor_deviations(inputs.setup, period)
+    pressures, flows = least[~sensors.is_flow], LITRES * least[sensors.is_flow]
+    for suffix, unit, floors in (("m", "m", pressures), ("lps", "L/s", flows)):
         scored, fitted, given = (
             summary.get(f"{name}rms_error_{suffix}")
             for name in ("validation_", "", "as_given_validation_")
         )
         if scored and fitted and given and scored > _WORSE * max(fitted, floors.min()):
+            beyond = ", and above the model's as given" * (scored > given)
             logger.warning(
                 "The validation error, %.3g %s, is %.1f times that of the fitted period%s. The "
                 "network may have changed, as with a new leak, or the period lacks such demands.",
-                *(
-                    scored,
-                    unit,
-                    scored / fitted,
-                    ", and above the model's as given" * (scored > given),
-                ),
+                *(scored, unit, scored / fitted, beyond),
             )
 
 

@@ -16,9 +16,11 @@ from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import least_squares_sizes, settle
+from leakopt.estimation.model_error.parameters import Parameters
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.model_error.scatter import Scatter
 from leakopt.estimation.observations import mean_over_rows
+from leakopt.hydraulics import State
 
 # The prior of ln(1 + K) in a link that is throttled: from K near 0 to as good as shut.
 THROTTLED_MEAN, THROTTLED_DEVIATION = 8.0, 4.0
@@ -57,6 +59,16 @@ class Hypothesis:
     def prior_cost(self) -> float:
         """The part of the misfit that is the parameters' distance from the file."""
         return float(self.fit.standard @ self.fit.standard)
+
+    @property
+    def promise(self) -> float:
+        """The misfit that one Gauss-Newton step would reach, were the model linear."""
+        return self.linearised.linear.misfit(least_squares_sizes(self.linearised))
+
+    def states(self, parameters: Parameters) -> list[State]:
+        """A snapshot for each pool of rows, with the fitted leaks and these parameters."""
+        rows = self.forward.conditions(self.fit.coefficients, self.fit.nuisance, parameters)
+        return [self.forward.setup.simulator.snapshot(row) for row in rows]
 
     def changed(self, shut: tuple[str, ...], leaks: np.ndarray, standard: np.ndarray) -> Self:
         """Simulated at other values, with the same weights."""

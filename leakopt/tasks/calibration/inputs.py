@@ -22,8 +22,7 @@ from leakopt.tasks.calibration.settings import Calibration
 class Inputs:
     settings: Calibration
     setup: FitSetup
-    period: Observations
-    validation: Observations | None
+    spans: dict[str, Observations]  # "period", then any "validation"
     unknowns: Unknowns
 
 
@@ -31,29 +30,24 @@ class Inputs:
 def open_inputs(job: Job[Calibration]) -> Iterator[Inputs]:
     settings = job.settings
     with Simulator(job.network) as simulator:
+        nodes, least = tuple(job.network.junctions), noise.with_least_pressure(settings.noise)
         setup = FitSetup(
-            simulator,
-            tuple(job.network.junctions),
-            noise.with_least_pressure(settings.noise),
-            "jacobian",
-            progress=job.progress,
-            surrogate=settings.shortcuts,
+            simulator, nodes, least, "jacobian", progress=job.progress, surrogate=settings.shortcuts
         )
-        period, validation = _periods(setup, settings)
+        spans = _periods(setup, settings)
         # Against a model that is still wrong, no sensor can be said to be offset.
-        period = screened(setup, settings.readings, period, np.inf)
-        validation = validation and screened(setup, settings.readings, validation, np.inf)
-        for key, rows in (("period", period), ("validation", validation)):
-            if rows and np.isnan(rows.values[:, : rows.sensors.metered]).all():
+        spans = {key: screened(setup, settings.readings, spans[key], np.inf) for key in spans}
+        for key, rows in spans.items():
+            if np.isnan(rows.values[:, : rows.sensors.metered]).all():
                 raise InputError("no usable pressure or flow is left in it", key=key)
-        yield Inputs(settings, setup, period, validation, unknowns(simulator, settings, period))
+        yield Inputs(settings, setup, spans, unknowns(simulator, settings, spans["period"]))
 
 
-def _periods(setup: FitSetup, settings: Calibration) -> tuple[Observations, Observations | None]:
+def _periods(setup: FitSetup, settings: Calibration) -> dict[str, Observations]:
     record = observe(setup, settings.readings)
     period = within(record, settings.period, "period")
     if not settings.validation:
-        return period, None
+        return {"period": period}
     validation = within(record, settings.validation, "validation")
     shared = np.isin(period.times, validation.times)
     if settings.period and shared.any():
@@ -67,4 +61,4 @@ def _periods(setup: FitSetup, settings: Calibration) -> tuple[Observations, Obse
         raise InputError("it leaves no row to fit", key="validation", remedy="Shorten it.")
     faults = (replace(f, times=np.setdiff1d(f.times, validation.times)) for f in period.faults)
     period = replace(period, faults=tuple(fault for fault in faults if len(fault.times)))
-    return period.rows(np.flatnonzero(~shared).tolist()), validation
+    return {"period": period.rows(np.flatnonzero(~shared).tolist()), "validation": validation}

@@ -8,7 +8,7 @@ import pandas as pd
 from leakopt.estimation.model_error.calibrated import LEAK_NOTE, Calibrated, digest
 from leakopt.estimation.model_error.parameters import applied
 from leakopt.estimation.readings.description import sensor_faults
-from leakopt.estimation.residuals import LITRES
+from leakopt.estimation.residuals import LITRES, leaks_table, residual_summary
 from leakopt.estimation.settings import POSTERIOR_FILE
 from leakopt.hydraulics import Conditions, Simulator, calibrated
 from leakopt.hydraulics.variants.editing import edited, row_text, section
@@ -32,20 +32,22 @@ def calibration_output(inputs: Inputs, selection: Selection) -> Output:
         fit = tables.readings_table(inputs, written, chosen.fit.parameters)
     found = {
         "shut_valves": tables.shut_valves_table(selection),
-        "leaks": tables.leaks_table(chosen),
+        "leaks": leaks_table(inputs.setup, chosen.fit.coefficients, chosen.fit.flows),
         "offsets": tables.offsets_table(inputs, chosen.fit.parameters),
         "parameters": tables.parameters_table(inputs, posterior, chosen.shut),
         "errors": tables.errors_table(fit),
         "fit": fit,
     }
-    spans = [rows for rows in (inputs.period, inputs.validation) if rows]
-    if any(rows.faults for rows in spans):
-        faults = [sensor_faults(rows) for rows in spans if rows.faults]
+    if faults := [sensor_faults(rows) for rows in inputs.spans.values() if rows.faults]:
         found["sensor_faults"] = pd.concat(faults, ignore_index=True)
 
     members = found["parameters"][~found["parameters"].parameter.str.startswith("group_")]
     squares = posterior.strengths**2
-    summary: dict[str, Any] = _scores(fit) | {
+    summary: dict[str, Any] = {}
+    for rows, span in (("validation", "validation_"), ("period", "")):
+        prefixes = {"fitted": span, "as_given": f"as_given_{span}"}
+        summary |= residual_summary(fit[fit.rows == rows], prefixes)
+    summary |= {
         "shut_valves": list(chosen.shut),
         "leaks": len(found["leaks"]),
         "leak_flow_lps": float(found["leaks"].flow_lps.sum()),
@@ -84,17 +86,6 @@ def _with_tight_accuracy(network: Network) -> Network:
             options[name], removed[line.number] = float(line.tokens[1]), ""
     accuracy, trials = min(options["ACCU"], _ACCURACY), max(options["TRIA"], _TRIALS)
     return edited(network, removed, f"[OPTIONS]\nAccuracy {accuracy:.8f}\nTrials {trials:.0f}")
-
-
-def _scores(fit: pd.DataFrame) -> dict[str, float | None]:
-    scores = {}
-    for rows, span in (("validation", "validation_"), ("period", "")):
-        for unit, suffix in (("m", "m"), ("L/s", "lps")):
-            part = fit[(fit.rows == rows) & (fit.unit == unit)]
-            for column, model in (("fitted", ""), ("as_given", "as_given_")) * bool(len(part)):
-                rms = ((part.measured - part[column]) ** 2).mean() ** 0.5
-                scores[f"{model}{span}rms_error_{suffix}"] = None if np.isnan(rms) else float(rms)
-    return scores
 
 
 def _hidden_leak(correlated: Hypothesis) -> float | None:

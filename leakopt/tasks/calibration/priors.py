@@ -81,9 +81,8 @@ def _pipe_groups(simulator: Simulator, settings: Calibration) -> dict[str, str]:
             groups[link.id] = f"DN{size} {_SYMBOLS[network.headloss]}={float(f'{roughness:.2g}'):g}"
     if settings.groups:
         table = read_table(settings.groups, [("pipe", "link"), ("group", "material")])
-        listed = zip(
-            table.ids("pipe", groups, "pipe", unique=True), table.text("group"), strict=True
-        )
+        pipes = table.ids("pipe", groups, "pipe", unique=True)
+        listed = zip(pipes, table.text("group"), strict=True)
         groups |= {pipe: group for pipe, group in listed if group}
     return groups
 

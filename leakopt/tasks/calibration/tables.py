@@ -1,4 +1,4 @@
-"""The fitted parameters, shut valves and leaks, and the readings beside both models."""
+"""The fitted parameters and shut valves, and the readings beside both models."""
 
 from dataclasses import replace
 
@@ -9,11 +9,9 @@ from scipy import sparse, stats
 from leakopt.estimation.forward import Forward
 from leakopt.estimation.model_error.parameters import Parameters, names_of, offsets
 from leakopt.estimation.model_error.prior import ModelPrior
-from leakopt.estimation.observations import Observations
 from leakopt.estimation.residuals import LITRES, fit_table
 from leakopt.hydraulics import Simulator
 from leakopt.tasks.calibration.anomalies import Selection
-from leakopt.tasks.calibration.fitting import Hypothesis
 from leakopt.tasks.calibration.inputs import Inputs
 from leakopt.tasks.calibration.priors import NAMES, members_of
 
@@ -30,13 +28,10 @@ def parameters_table(inputs: Inputs, posterior: ModelPrior, shut: tuple[str, ...
         index = {name: at for at, name in enumerate(names_of(simulator.network, kind))}
         ids = [name for name in groups if not (kind == "minor_loss" and name in shut)]
         at = [index[name] for name in ids]
-        mean, after, before = (
-            posterior.mean[kind],
-            posterior.deviations(kind),
-            prior.deviations(kind),
-        )
+        mean = posterior.mean[kind]
+        after, before = (each.deviations(kind)[at] for each in (posterior, prior))
         # What is known only through its group is no measurement of an element.
-        rows = _rows(mean[at], after[at], before[at], inputs.unknowns.own[kind])
+        rows = _rows(mean[at], after, before, inputs.unknowns.own[kind])
         for column in ("given", "fitted", "low", "high"):
             rows[column] = _in_file_terms(simulator, kind, at, rows[column].to_numpy())
         of_members.append(rows.assign(parameter=NAMES[kind], id=ids, group=[*map(groups.get, ids)]))
@@ -44,32 +39,20 @@ def parameters_table(inputs: Inputs, posterior: ModelPrior, shut: tuple[str, ...
             means = sparse.lil_array((len(members), len(index)))
             for row, names in enumerate(members.values()):
                 means[row, [index[name] for name in names]] = 1 / len(names)
-            after, before = (
-                _deviations(each, kind, means.toarray()) for each in (posterior, prior)
-            )
+            after, before = (_deviations(p, kind, means.toarray()) for p in (posterior, prior))
             rows = _rows(means @ mean, after, before)
             rows[["given", "fitted", "low", "high"]] = np.exp(rows.iloc[:, :4])
             named = {"parameter": f"group_{kind}", "id": list(members), "group": list(members)}
             of_groups.append(rows.assign(**named))
-    parts = [*of_groups, *of_members]
-    return (
-        pd.concat(parts, ignore_index=True)[_COLUMNS] if parts else pd.DataFrame(columns=_COLUMNS)
-    )
+    parts = [*of_groups, *of_members] or [pd.DataFrame(columns=_COLUMNS)]
+    return pd.concat(parts, ignore_index=True)[_COLUMNS]
 
 
-def _rows(
-    mean: np.ndarray, deviation: np.ndarray, before: np.ndarray, own: float = 0.0
-) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "given": np.zeros(len(mean)),
-            "fitted": mean,
-            "low": mean - _INTERVAL * deviation,
-            "high": mean + _INTERVAL * deviation,
-            "shift_sd": mean / before,
-            "determined": deviation < _DETERMINED * (own or before),
-        }
-    )
+def _rows(mean: np.ndarray, after: np.ndarray, before: np.ndarray, own: float = 0) -> pd.DataFrame:
+    """`after` and `before` are the standard deviations of the posterior and of the prior."""
+    low, high = mean - _INTERVAL * after, mean + _INTERVAL * after
+    rows = pd.DataFrame({"given": 0.0, "fitted": mean, "low": low, "high": high})
+    return rows.assign(shift_sd=mean / before, determined=after < _DETERMINED * (own or before))
 
 
 def _deviations(prior: ModelPrior, kind: str, weights: np.ndarray) -> np.ndarray:
@@ -87,9 +70,9 @@ def _in_file_terms(simulator: Simulator, kind: str, at: list[int], x: np.ndarray
 
 
 def offsets_table(inputs: Inputs, parameters: Parameters) -> pd.DataFrame:
-    nodes = inputs.period.sensors.pressures
-    values = offsets(inputs.setup.simulator, inputs.period.sensors, parameters)[: len(nodes)]
-    return pd.DataFrame({"node": pd.Series(nodes, dtype=str), "offset_m": values})
+    sensors = inputs.spans["period"].sensors
+    values = offsets(inputs.setup.simulator, sensors, parameters)[: len(sensors.pressures)]
+    return pd.DataFrame({"node": pd.Series(sensors.pressures, dtype=str), "offset_m": values})
 
 
 def shut_valves_table(selection: Selection) -> pd.DataFrame:
@@ -101,13 +84,7 @@ def shut_valves_table(selection: Selection) -> pd.DataFrame:
     for link in chosen.shut:
         k, losses = simulator.link_index[link], fit.parameters["minor_loss"]
         opened = {**fit.parameters, "minor_loss": np.where(np.arange(len(losses)) == k, 0, losses)}
-        now, if_open = (
-            [
-                simulator.snapshot(row)
-                for row in forward.conditions(fit.coefficients, fit.nuisance, p)
-            ]
-            for p in (fit.parameters, opened)
-        )
+        now, if_open = chosen.states(fit.parameters), chosen.states(opened)
         flows = (
             LITRES * np.average([abs(s.flow[k]) for s in states], weights=forward.pools.sizes)
             for states in (now, if_open)
@@ -119,31 +96,16 @@ def shut_valves_table(selection: Selection) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns.split())
 
 
-def leaks_table(chosen: Hypothesis) -> pd.DataFrame:
-    setup, fit = chosen.forward.setup, chosen.fit
-    support = sorted(fit.support, key=lambda j: -fit.flows[j])
-    return pd.DataFrame(
-        {
-            "node": pd.Series([setup.nodes[j] for j in support], dtype=str),
-            "flow_lps": LITRES * fit.flows[support],
-            "coefficient": fit.coefficients[support] / setup.network.units.emitter,
-        }
-    )
-
-
 def readings_table(inputs: Inputs, calibrated: Simulator, parameters: Parameters) -> pd.DataFrame:
     """Simulated afresh from the written file, so that the scores are that file's."""
     given, written = inputs.setup, replace(inputs.setup, simulator=calibrated)
-
-    def table(rows: Observations, name: str) -> pd.DataFrame:
+    parts = []
+    for name, rows in inputs.spans.items():
         before, after = (Forward(setup, rows).leak_free for setup in (given, written))
         after = after + offsets(calibrated, rows.sensors, parameters)
-        part = fit_table(rows, measured=rows.values, as_given=before, fitted=after)
-        part.insert(0, "rows", name)
-        return part
-
-    spans = {"period": inputs.period, "validation": inputs.validation}
-    return pd.concat([table(rows, name) for name, rows in spans.items() if rows], ignore_index=True)
+        parts.append(fit_table(rows, measured=rows.values, as_given=before, fitted=after))
+        parts[-1].insert(0, "rows", name)
+    return pd.concat(parts, ignore_index=True)
 
 
 def errors_table(fit: pd.DataFrame) -> pd.DataFrame:

@@ -12,15 +12,13 @@ from leakopt.tasks.calibration.settings import Calibration
 
 def check(job: Job[Calibration]) -> list[str]:
     with open_inputs(job) as inputs:
-        lines = describe(inputs.period, "Period")
-        lines += describe(inputs.validation, "Validation") if inputs.validation else []
+        lines = [x for key, rows in inputs.spans.items() for x in describe(rows, key.capitalize())]
         return lines + inputs.unknowns.described()
 
 
 def run(job: Job[Calibration]) -> Output:
     settings = job.settings
     with open_inputs(job) as inputs:
-        setup, period, prior = inputs.setup, inputs.period, inputs.unknowns.prior
-        start = Hypothesis.first(Forward(setup, period, prior=prior))
-        selection = select(start, settings.max_shut_valves, settings.max_leaks)
+        forward = Forward(inputs.setup, inputs.spans["period"], prior=inputs.unknowns.prior)
+        selection = select(Hypothesis.first(forward), settings.max_shut_valves, settings.max_leaks)
         return calibration_output(inputs, selection)

@@ -10,25 +10,12 @@ import pandas as pd
 from leakopt import hydraulics
 from leakopt.errors import LeakoptError
 from leakopt.estimation.observations import Observations
-from leakopt.estimation.residuals import LITRES
 from leakopt.hydraulics import State
 from leakopt.tasks.leak_inverse.inputs import Inversion
 
 logger = logging.getLogger(__name__)
 
 WNTR_ROWS = 24  # a snapshot through WNTR takes as long as a thousand of our own
-
-
-def leaks_table(inversion: Inversion, coefficients: np.ndarray, flows: np.ndarray) -> pd.DataFrame:
-    support = np.flatnonzero(coefficients)
-    table = pd.DataFrame(
-        {
-            "node": pd.Series([inversion.nodes[j] for j in support], dtype=str),
-            "flow_lps": LITRES * flows[support],
-            "coefficient": coefficients[support] / inversion.network.units.emitter,
-        }
-    )
-    return table.sort_values("flow_lps", ascending=False, kind="stable", ignore_index=True)
 
 
 def leak_summary(leaks: pd.DataFrame) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from leakopt.estimation.observations import Observations
-from leakopt.estimation.residuals import fit_table, residual_summary
+from leakopt.estimation.residuals import fit_table, leaks_table, residual_summary
 from leakopt.tasks.base import Output
 from leakopt.tasks.leak_inverse import tables
 from leakopt.tasks.leak_inverse.berglund.finding import doubt_of_no_leak, warn_if_unexplained
@@ -21,7 +21,7 @@ def berglund_output(
     states = library.states(answer)
     flows = np.mean([state.leak for state in states], axis=0)
     flows = flows[[inversion.simulator.node_index[node] for node in inversion.nodes]]
-    leaks = tables.leaks_table(inversion, answer, flows)
+    leaks = leaks_table(inversion, answer, flows)
     fit = fit_table(
         observations,
         measured=observations.values,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from leakopt.estimation.linear import without
 from leakopt.estimation.posterior import credible_set
-from leakopt.estimation.residuals import LITRES, fit_table, residual_summary
+from leakopt.estimation.residuals import LITRES, fit_table, leaks_table, residual_summary
 from leakopt.tasks.base import Output
 from leakopt.tasks.leak_inverse import tables
 from leakopt.tasks.leak_inverse.inputs import Inversion
@@ -22,7 +22,7 @@ _LISTED_READINGS = 120_000  # of a longer record, fit.csv has evenly spaced rows
 def joint_output(inversion: Inversion, found: Estimate, doubts: Sequence[str] = ()) -> Output:
     """`doubts` are reasons, found in the readings, why a leak might not have shown."""
     fit = found.linearised.fit
-    leaks = tables.leaks_table(inversion, fit.coefficients, fit.flows)
+    leaks = leaks_table(inversion, fit.coefficients, fit.flows)
     fitted, groups = _fit_table(inversion, found), _groups(inversion, found, leaks.node.tolist())
     visibility = _visibility(inversion, found)
     unseen = visibility.node[~visibility.seen].tolist()
