@@ -26,8 +26,7 @@ def field(
     from leakopt.study.field import advise, write_page, write_sheet
 
     with shown_progress() as progress:
-        draft = draft_of(scenario, assignments, solver)
-        advice = advise(draft, log, progress)
+        advice = advise(draft_of(scenario, assignments, solver), log, progress)
     for line in advice.lines:
         show(line)
     for contradiction in advice.contradictions:
@@ -35,7 +34,7 @@ def field(
     if not advice.sheet.empty:
         sheet = write_sheet(advice, log, sheet)
         show(f"\nFill in {sheet}, add its rows to {log}, and run again.")
-        show(f"The crew's page is {write_page(draft, advice, sheet)}.")
+        show(f"The crew's page is {write_page(advice, sheet)}.")
 
 
 @app.command()

@@ -48,6 +48,7 @@ def read_links(project: Project, units: FileUnits, node_ids: list[str]) -> dict[
     links = {}
     for at, name in enumerate(project.link_ids()):
         kind = _LINK_KINDS.get(types[at], "valve")
+        vertices = [project.get("getvertex", at + 1, n + 1, out="dd") for n in range(bends[at])]
         links[name] = Link(
             id=name,
             kind=kind,
@@ -58,13 +59,9 @@ def read_links(project: Project, units: FileUnits, node_ids: list[str]) -> dict[
             valve_type=LinkType(types[at]).name if kind == "valve" else None,
             check_valve=types[at] == LinkType.CVPIPE,
             initially_closed=closed[at],
-            vertices=_vertices(project, at + 1, bends[at]) if bends[at] else (),
+            vertices=tuple(vertices),
         )
     return links
-
-
-def _vertices(project: Project, link: int, count: int) -> tuple[tuple[float, float], ...]:
-    return tuple(project.get("getvertex", link, bend + 1, out="dd") for bend in range(count))
 
 
 def _as_typed(metres: NDArray[np.float64]) -> list[float]:

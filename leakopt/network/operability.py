@@ -3,7 +3,7 @@
 import logging
 import re
 
-from leakopt.errors import raise_all
+from leakopt.errors import raise_all, some_of
 from leakopt.tables.table import Table
 
 logger = logging.getLogger(__name__)
@@ -36,11 +36,9 @@ def read_operability(table: Table) -> list[bool]:
     rows = list(zip(*columns.values(), strict=True))
     headings = " and ".join(f"'{table.heading(name)}'" for name in columns if name in table)
     raise_all(
-        [
-            table.error(row, f"{headings} disagree on whether it is operable", "Correct one.")
-            for row, marks in enumerate(rows)
-            if {True, False} <= set(marks)
-        ]
+        table.error(row, f"{headings} disagree on whether it is operable", "Correct one.")
+        for row, marks in enumerate(rows)
+        if {True, False} <= set(marks)
     )
     return [False not in marks for marks in rows]
 
@@ -49,11 +47,9 @@ def _marks(table: Table, column: str, answers: dict[str, bool]) -> list[bool | N
     cells = table.text(column)
     marks = [(answers | _CONDITIONS).get(_word(cell)) for cell in cells]
     raise_all(
-        [
-            table.error(row, f"{table.heading(column)} is '{cell}'", "Write yes or no.")
-            for row, cell in enumerate(cells)
-            if cell and marks[row] is None
-        ]
+        table.error(row, f"{table.heading(column)} is '{cell}'", "Write yes or no.")
+        for row, cell in enumerate(cells)
+        if cell and marks[row] is None
     )
     return marks
 
@@ -74,7 +70,7 @@ def _statuses(table: Table) -> list[bool | None]:
             "network file.",
             table.file,
             table.heading("status"),
-            ", ".join(unclear[:_LISTED]) + (", ..." if len(unclear) > _LISTED else ""),
+            some_of(unclear, _LISTED),
         )
     return [_CONDITIONS.get(_word(cell)) for cell in cells]
 

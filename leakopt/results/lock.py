@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -17,23 +17,15 @@ _LOCK = ".lock"
 def sole_writer(folder: Path) -> Iterator[None]:
     """Hold `folder` for the block, or raise. If nothing gets written, no folder is left."""
     made = [path for path in [folder, *folder.parents] if not os.path.lexists(path)]
-    with ExitStack() as stack:
-        with explained(folder):
-            try:
-                stack.enter_context(_locked(folder, made))
-            except Timeout:
-                remedy = "Wait for it to end, or choose another folder with --out."
-                raise InputError(
-                    "another run is writing here", file=folder, remedy=remedy
-                ) from None
-        yield
-
-
-@contextmanager
-def _locked(folder: Path, made: list[Path]) -> Iterator[None]:
-    if not (folder / _LOCK).exists():  # or it may be the half-written result of the holder
-        check_writable(folder)
-    with FileLock(folder / _LOCK, timeout=0):
+    with explained(folder):
+        if not (folder / _LOCK).exists():  # or it may be the half-written result of the holder
+            check_writable(folder)
+        try:
+            held = FileLock(folder / _LOCK, timeout=0).acquire()
+        except Timeout:
+            remedy = "Wait for it to end, or choose another folder with --out."
+            raise InputError("another run is writing here", file=folder, remedy=remedy) from None
+    with held:
         try:
             yield
         finally:

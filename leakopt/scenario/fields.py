@@ -5,7 +5,7 @@ import os
 import re
 from numbers import Integral
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, cast
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -22,6 +22,7 @@ from pydantic import (
 from pydantic.json_schema import WithJsonSchema
 
 from leakopt.errors import InputError, did_you_mean
+from leakopt.scenario.contents import substituted
 from leakopt.tables.files.frames import Frame, frozen
 from leakopt.tables.times.dates import time_of_day
 from leakopt.tables.times.moments import check_moment
@@ -78,17 +79,7 @@ def _marked_if_true(value: Any, validate: ValidatorFunctionWrapHandler) -> float
 
 def in_head(settings: T, specific_gravity: float) -> T:
     """With each pressure that was typed in psi, kPa or bar as metres of the network's liquid."""
-    value: Any = settings
-    if isinstance(value, _TruePressure):
-        value = value / specific_gravity
-    elif isinstance(value, BaseModel):
-        given = {name: item for name, item in value if name in value.model_fields_set}
-        value = value.model_copy(update=in_head(given, specific_gravity))
-    elif type(value) is dict:
-        value = {key: in_head(item, specific_gravity) for key, item in value.items()}
-    elif type(value) in (list, tuple):
-        value = type(value)(in_head(item, specific_gravity) for item in value)
-    return cast(T, value)
+    return substituted(settings, _TruePressure, lambda metres: metres / specific_gravity)
 
 
 def _moment(value: Any) -> str:
@@ -157,9 +148,8 @@ def _table_text(value: Any) -> Any:
 
 def table_entry(value: Any) -> Any:
     """A bare path or DataFrame stands for `{file: ...}`."""
-    return (
-        {"file": value} if isinstance(value := frozen(value), str | os.PathLike | Frame) else value
-    )
+    value = frozen(value)
+    return {"file": value} if isinstance(value, str | os.PathLike | Frame) else value
 
 
 Id = Annotated[str, BeforeValidator(_as_id), _shown_as("ID")]

@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from leakopt import bundled
-from leakopt.scenario.schema import FunctionInFile, Scenario, input_files, substituted
+from leakopt.scenario.contents import FunctionInFile, found_in
+from leakopt.scenario.schema import Scenario
 from leakopt.solvers.backends import user_files
 from leakopt.version import __version__
 
@@ -31,16 +32,14 @@ def fingerprint(settings: Scenario, context: Any, ignoring: Collection[str] = ()
 
     None for a model given as a Python function: there is no telling if it has changed.
     """
-    functions: list[Any] = []
-    substituted(settings, Callable, functions.append)  # type: ignore[arg-type]
-    if functions:
+    if found_in(settings, Callable):
         return None
     data = settings.model_dump(mode="json", by_alias=True)
     for key in ignoring:
         *parents, last = key.split(".")
         reduce(lambda held, part: held.get(part) or {}, parents, data).pop(last, None)
     text = json.dumps(data, sort_keys=True)
-    named = [path for path in input_files(settings) if json.dumps(str(path))[1:-1] in text]
+    named = [path for path in found_in(settings, Path) if json.dumps(str(path))[1:-1] in text]
     files = file_hashes([*named, *user_files(settings.solver.file), *_imported_files(settings)])
     return hashlib.sha256(json.dumps([text, files, context, versions()]).encode()).hexdigest()
 
@@ -96,8 +95,7 @@ def _digest_of(files: Iterable[Path]) -> str:
 
 def _imported_files(settings: Scenario) -> list[Path]:
     """The user's own modules that their model files import, directly or not."""
-    files: list[Path] = []
-    substituted(settings, FunctionInFile, lambda reference: files.append(reference.file))
+    files = [reference.file for reference in found_in(settings, FunctionInFile)]
     installed = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")]
     for file in files:  # it grows
         for name in sorted(_imports(file) - sys.stdlib_module_names - {"leakopt"}):

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -18,6 +17,7 @@ from pydantic import (
 )
 from pydantic.json_schema import WithJsonSchema
 
+from leakopt.scenario.contents import FunctionInFile
 from leakopt.scenario.fields import Settings, existing_file
 from leakopt.scenario.solver_settings import CompareSettings, SolverSettings, solver_mapping
 from leakopt.solvers.options import typed_option
@@ -25,15 +25,6 @@ from leakopt.yaml_reader import folder_of
 
 _ID_LIKE = re.compile(r"^0\d|_|^(nan|inf)", re.IGNORECASE)
 _PACKAGED_NETWORKS = ("wntr:", "epyt:")
-
-
-@dataclass(frozen=True)
-class FunctionInFile:
-    file: Path
-    function: str
-
-    def __str__(self) -> str:
-        return f"{self.file}:{self.function}"
 
 
 def _is_a(value: Any, name: str) -> bool:
@@ -193,26 +184,3 @@ def _is_set(settings: BaseModel | None, dotted_key: str) -> bool:
     key, _, rest = dotted_key.partition(".")
     value, field = getattr(settings, key), type(settings).model_fields[key]
     return _is_set(value, rest) if rest else value != field.get_default(call_default_factory=True)
-
-
-def input_files(settings: BaseModel) -> list[Path]:
-    """Every file that `settings` names, once each."""
-    found: list[Path] = []
-    substituted(settings, Path, found.append)
-    return list(dict.fromkeys(found))
-
-
-def substituted(value: Any, kind: type, swap: Callable[[Any], Any]) -> Any:
-    """A copy of `value` with everything of that `kind` in it passed through `swap`."""
-    if isinstance(value, kind):
-        return swap(value)
-    if isinstance(value, FunctionInFile):
-        return replace(value, file=substituted(value.file, kind, swap))
-    if isinstance(value, BaseModel):
-        fields = {name: item for name, item in value if name in value.model_fields_set}
-        return value.model_copy(update=substituted(fields, kind, swap))
-    if isinstance(value, dict):
-        return dict(substituted(list(value.items()), kind, swap))
-    if type(value) in (list, tuple):
-        return type(value)(substituted(item, kind, swap) for item in value)
-    return value

@@ -1,12 +1,11 @@
 """Solve a run's own models again on each backend."""
 
 import hashlib
-import heapq
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -19,17 +18,16 @@ from leakopt.solvers.backends import load_backends
 from leakopt.study.compare_tables import COLUMNS, flag_disagreements
 from leakopt.tasks.formulations import BUILDS, Build
 
+_OF_THE_MODEL = ("model", "step", "root_bound", "variables", "constraints")
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, order=True)
-class _Instance:
+class _Instance(NamedTuple):
     size: int
-    earliness: int  # of two equal sizes, the earlier is kept
-    model: Any = field(compare=False)  # a copy from before the solve, with its starting values
-    keywords: dict[str, Any] = field(compare=False)
-    outcome: Outcome = field(compare=False)
-    build: Build | None = field(compare=False)
+    model: Any  # a copy from before the solve, with its starting values
+    keywords: dict[str, Any]
+    outcome: Outcome
+    build: Build | None
 
 
 class ComparingSolver(Solver):
@@ -41,21 +39,18 @@ class ComparingSolver(Solver):
     def __init__(self, choice: SolverChoice, log_dir: Path | None, asked: CompareSettings) -> None:
         super().__init__(choice, log_dir)
         self._most = asked.instances
-        self._kept: list[_Instance] = []
+        self._kept: list[_Instance] = []  # largest first, and of equal sizes the earlier
         names = dict.fromkeys(asked.solvers or load_backends(choice.file))
         self._rivals = [self._rival(name) for name in names]
 
     def solve(self, model: Any, **keywords: Any) -> Outcome:
         size = model.nvariables() + model.nconstraints()
-        wanted = len(self._kept) < self._most or size > self._kept[0].size
+        wanted = len(self._kept) < self._most or size > self._kept[-1].size
         copy = model.clone() if wanted else None
         outcome = super().solve(model, **keywords)
         if wanted:
-            keep = heapq.heappush if len(self._kept) < self._most else heapq.heapreplace
-            keep(
-                self._kept,
-                _Instance(size, -len(self.outcomes), copy, keywords, outcome, BUILDS.get(model)),
-            )
+            self._kept.append(_Instance(size, copy, keywords, outcome, BUILDS.get(model)))
+            self._kept = sorted(self._kept, key=lambda each: -each.size)[: self._most]
         return outcome
 
     def compare(self, progress: Progress) -> pd.DataFrame:
@@ -66,7 +61,7 @@ class ComparingSolver(Solver):
         for rival in self._rivals:
             version, absence = _version_or_absence(rival)
             backend = {"solver": rival.name, "version": version}
-            for number, instance in enumerate(sorted(self._kept, reverse=True), start=1):
+            for number, instance in enumerate(self._kept, start=1):
                 progress("Comparing solvers", len(rows), len(self._rivals) * len(self._kept))
                 ending = absence or _solved(rival, instance)
                 rows.append(_described(number, instance) | ending | backend)
@@ -76,10 +71,9 @@ class ComparingSolver(Solver):
     def _rival(self, name: str) -> Solver:
         options = self.choice.options if name == self.name else {}
         log_dir = self.log_dir and self.log_dir / "compare" / name
+        choice = replace(self.choice, name=name, options=options, root_bound=False)
         try:
-            return Solver(
-                replace(self.choice, name=name, options=options, root_bound=False), log_dir
-            )
+            return Solver(choice, log_dir)
         except InputError as error:
             error.key = "compare"
             raise
@@ -95,14 +89,10 @@ def _version_or_absence(rival: Solver) -> tuple[str | None, dict[str, Any] | Non
 
 
 def _described(number: int, instance: _Instance) -> dict[str, Any]:
-    return {
+    own = {key: getattr(instance.outcome, key) for key in _OF_THE_MODEL}
+    return own | {
         "instance": number,
-        "model": instance.outcome.model,
-        "step": instance.outcome.step,
         "problem": instance.build and _digest(instance.build.problem),
-        "root_bound": instance.outcome.root_bound,
-        "variables": instance.outcome.variables,
-        "constraints": instance.outcome.constraints,
         "sense": "maximise" if Audit(instance.model).maximise else "minimise",
         "build_seconds": instance.build and instance.build.seconds,
     }

@@ -27,7 +27,6 @@ from leakopt.study.sweep.points import Point, expand, has_sweep
 MANIFEST = "manifest.csv"
 
 _REMEDY = "Set `shortcuts: false`, and a `method` that solves a model."
-_MODEL_BEHIND = {"spectral": "goal", "karger": "mip"}  # heuristics, and what they approximate
 _log = logging.getLogger(__name__)
 
 
@@ -40,9 +39,8 @@ def first_model(draft: Draft, progress: Progress = no_progress) -> Any:
     point = _points(draft)[0]
     if point.values:
         _log.warning("This is the model of the sweep's first point: %s.", point.label)
-
     draft, method = point.draft, str(point.draft.data.get("method"))
-    if exact := _MODEL_BEHIND.get(method):
+    if exact := settings_of(draft)[1].model_behind.get(method):
         _log.warning("`method: %s` solves no model. This is that of `method: %s`.", method, exact)
         draft = draft.with_values({"method": exact})
 

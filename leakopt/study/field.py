@@ -22,7 +22,8 @@ def advise(draft: Draft, log: Path, progress: Progress = no_progress) -> FieldAd
             remedy = "Remove the sweep, or add --set sweep=null."
             raise InputError("a crew follows one plan, not a sweep", key="sweep", remedy=remedy)
         advice = task.field(job := new_job(task, settings, progress), log)
-    return replace(advice, tables={**advice.tables, **network_tables(job.network)})
+    tables = {**advice.tables, **network_tables(job.network)}
+    return replace(advice, tables=tables, scenario=settings.model_dump(mode="json", by_alias=True))
 
 
 def write_sheet(advice: FieldAdvice, log: Path, sheet: Path | None) -> Path:
@@ -42,16 +43,15 @@ def write_sheet(advice: FieldAdvice, log: Path, sheet: Path | None) -> Path:
     return path
 
 
-def write_page(draft: Draft, advice: FieldAdvice, sheet: Path) -> Path:
+def write_page(advice: FieldAdvice, sheet: Path) -> Path:
     """Save the crew's page beside `sheet`. It replaces only an earlier page of ours."""
     from leakopt.report.crew.page import crew_html, is_crew_page  # these load matplotlib
     from leakopt.report.crew.stages import CrewStage, Part
 
-    scenario = settings_of(draft)[1].model_dump(mode="json", by_alias=True)
     notes = [*advice.lines, *(f"Contradiction: {text}" for text in advice.contradictions)]
     heading = f"Stage {advice.sheet['stage'].iloc[0]}: {sheet.name}"
     stage = CrewStage(heading, notes, advice.orders, [Part("Suspected", advice.suspects)])
-    html = crew_html(Result("", {}, scenario, {}, dict(advice.tables)), [stage])
+    html = crew_html(Result("", {}, dict(advice.scenario), {}, dict(advice.tables)), [stage])
     path = sheet.with_suffix(".html")
     with writing(path, "Choose another place with --sheet."):
         while os.path.lexists(path) and not is_crew_page(path):

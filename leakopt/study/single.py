@@ -17,9 +17,10 @@ from leakopt.results.checkpoints import FOLDER, Checkpoints
 from leakopt.results.folder import json_ready, keep_logs
 from leakopt.results.network_tables import network_tables
 from leakopt.results.warning_log import collected_warnings
+from leakopt.scenario.contents import found_in
 from leakopt.scenario.draft import Draft
 from leakopt.scenario.fingerprint import code_in_use, file_hashes
-from leakopt.scenario.schema import Scenario, input_files, substituted
+from leakopt.scenario.schema import Scenario
 from leakopt.solvers.backends import user_files
 from leakopt.solvers.outcome import COLUMNS
 from leakopt.study.compare import ComparingSolver
@@ -43,14 +44,12 @@ def check_one(draft: Draft) -> list[str]:
 
 
 def inputs_of(settings: Scenario) -> list[Path]:
-    return [*input_files(settings), *user_files(settings.solver.file)]
+    return [*found_in(settings, Path), *user_files(settings.solver.file)]
 
 
 def frame_files(holder: Any) -> dict[str, bytes]:
     """The DataFrames in `holder`, under the names by which a saved scenario refers to them."""
-    frames: list[Frame] = []
-    substituted(holder, Frame, frames.append)
-    return {f"inputs/{frame.name}": frame.csv for frame in frames}
+    return {f"inputs/{frame.name}": frame.csv for frame in found_in(holder, Frame)}
 
 
 def run_one(draft: Draft, out: Path | None = None, progress: Progress = no_progress) -> Result:

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 
 from leakopt.bundled import MODELS
 from leakopt.errors import InputError, did_you_mean
-from leakopt.scenario.schema import FunctionInFile
+from leakopt.scenario.contents import FunctionInFile
 from leakopt.tasks import model_digests
 
 Formulation = Callable[[Any], Any]  # a frozen dataclass to a ConcreteModel

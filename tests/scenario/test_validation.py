@@ -1,15 +1,17 @@
 """A draft to settings: units, IDs, and faults worded for the person who typed them."""
 
 import pickle
+from pathlib import Path
 from typing import Literal
 
 import pytest
 from pydantic import Field
 
 from leakopt.errors import InputError
+from leakopt.scenario.contents import found_in
 from leakopt.scenario.draft import parse_assignments, read_scenario
 from leakopt.scenario.fields import ClockTime, Flow, Id, Pressure, Settings, TableFile
-from leakopt.scenario.schema import Scenario, input_files
+from leakopt.scenario.schema import Scenario
 from leakopt.scenario.validation import validate
 from leakopt.units import parse_quantity
 
@@ -64,7 +66,7 @@ def test_the_saved_scenario_validates_to_the_same_settings(tmp_path):
     settings = settings_from(tmp_path, text + "solver: {time_limit: 2 min, options: {a: 1e-4}}")
     assert (settings.users[0].node, settings.start, settings.gamma) == ("010", 9000, 1e-4)
     assert (settings.solver.time_limit, settings.solver.options) == (120, {"a": 1e-4})
-    assert input_files(settings) == [tmp_path / "c.csv"]
+    assert found_in(settings, Path) == [tmp_path / "c.csv"]
     saved = settings.model_dump(mode="json", by_alias=True)
     assert validate(read_scenario(saved), Example).model_dump() == settings.model_dump()
 

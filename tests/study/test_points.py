@@ -40,7 +40,7 @@ def test_grid_of_ranges_seeds_and_cases():
 )
 def test_ranges(limits, values):
     typed = dict(zip(("from", "to", "step"), limits, strict=True))
-    assert [each["x"] for each in read_sweep({"x": typed}).axes[0]] == values
+    assert [each["x"] for each in read_sweep({"x": typed})[0][0]] == values
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from leakopt.network.epanet.codes import (
 from leakopt.network.epanet.file_units import FileUnits
 from leakopt.network.epanet.inp_text import Sections
 from leakopt.network.epanet.toolkit import Project
-from leakopt.network.model import Link, Network
+from leakopt.network.model import Link, Network, Node
 from leakopt.network.wntr_bridge.limits import is_unknown_to_wntr, wntr_name
 from leakopt.network.wntr_bridge.rules import Action, Premise, read_rules
 
@@ -57,8 +57,14 @@ class _Copier:
             condition = wntr.SimTimeCondition(self.model, "=", level)
         elif kind == ControlType.TIMEOFDAY:
             condition = wntr.TimeOfDayCondition(self.model, "=", level)
+        elif self.nodes[node - 1].kind == "reservoir":
+            # EPANET compares volumes, all 0 here, so it always fires.
+            condition = wntr.SimTimeCondition(self.model, "=", 0)
         else:
-            return self._level_control(kind, node, level, self._change(index, link, setting))
+            is_tank = self.nodes[node - 1].kind == "tank"
+            variable = RuleVariable.LEVEL if is_tank else RuleVariable.PRESSURE
+            relation = "<" if kind == ControlType.LOWLEVEL else ">"
+            condition = self._node_condition(self.nodes[node - 1], variable, relation, level)
         return wntr.Control(condition, self._change(index, link, setting))
 
     def all_of(self, premises: list[Premise]) -> wntr.ControlCondition:
@@ -91,21 +97,6 @@ class _Copier:
         lines = Sections(self.network.inp)["[CONTROLS]"]
         return "CLOSED" if lines[index - 1].tokens[2].upper().startswith("CLOSED") else "OPEN"
 
-    def _level_control(
-        self, kind: int, index: int, level: float, change: wntr.ControlAction
-    ) -> wntr.Control:
-        node = self.nodes[index - 1]
-        if node.kind == "reservoir":  # EPANET compares volumes, all 0 here, so it always fires
-            return wntr.Control(wntr.SimTimeCondition(self.model, "=", 0), change)
-        attribute, unit = (
-            ("level", self.units.length)
-            if node.kind == "tank"
-            else ("pressure", self.units.pressure)
-        )
-        relation = "<" if kind == ControlType.LOWLEVEL else ">"
-        source = self.model.get_node(wntr_name(node.id))
-        return wntr.Control(wntr.ValueCondition(source, attribute, relation, level * unit), change)
-
     def _condition(self, premise: Premise) -> wntr.ControlCondition:
         variable, relation, value = premise.variable, premise.relation, premise.value
         if variable is RuleVariable.TIME:
@@ -113,26 +104,26 @@ class _Copier:
         if variable is RuleVariable.CLOCKTIME:
             return wntr.TimeOfDayCondition(self.model, relation, value)
         if premise.subject is RuleSubject.NODE:
-            return self._node_condition(premise)
+            node = self.nodes[premise.index - 1]
+            return self._node_condition(node, variable, relation, float(value))
         link = self.links[premise.index - 1]
         source = self.model.get_link(wntr_name(link.id))
         if isinstance(value, str):
             return wntr.ValueCondition(source, "status", relation, LinkStatus[value].value)
         if variable is RuleVariable.FLOW:
             return wntr.ValueCondition(source, "flow", relation, value * self.units.flow)
-        return wntr.ValueCondition(
-            source, "setting", relation, setting_in_si(value, link, self.units)
-        )
+        setting = setting_in_si(value, link, self.units)
+        return wntr.ValueCondition(source, "setting", relation, setting)
 
-    def _node_condition(self, premise: Premise) -> wntr.ControlCondition:
-        node, value = self.nodes[premise.index - 1], float(premise.value)
-        if premise.variable is RuleVariable.DEMAND:
-            attribute, value = "demand", value * self.units.flow
-        elif premise.variable in (RuleVariable.HEAD, RuleVariable.GRADE):
-            attribute, value = "head", value * self.units.length
+    def _node_condition(
+        self, node: Node, variable: RuleVariable, relation: str, value: float
+    ) -> wntr.ControlCondition:
+        if variable is RuleVariable.DEMAND:
+            attribute, unit = "demand", self.units.flow
+        elif variable in (RuleVariable.HEAD, RuleVariable.GRADE):
+            attribute, unit = "head", self.units.length
         else:  # a level and a pressure are both a height above the node
-            is_level = premise.variable is RuleVariable.LEVEL
             attribute = "level" if node.kind == "tank" else "pressure"
-            value *= self.units.length if is_level else self.units.pressure
+            unit = self.units.length if variable is RuleVariable.LEVEL else self.units.pressure
         source = self.model.get_node(wntr_name(node.id))
-        return wntr.ValueCondition(source, attribute, premise.relation, value)
+        return wntr.ValueCondition(source, attribute, relation, value * unit)

@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -19,13 +18,8 @@ _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\
 _FORMS = "Give a list such as [0.1, 0.2], or a range such as {from: 0.1, to: 0.9, step: 0.1}."
 
 
-@dataclass(frozen=True)
-class Sweep:
-    axes: list[Axis]
-    timeout: float | None  # seconds for each point
-
-
-def read_sweep(typed: Any) -> Sweep:
+def read_sweep(typed: Any) -> tuple[list[Axis], float | None]:
+    """The axes, and the seconds that each point may take."""
     flat = _flattened(typed) if isinstance(typed, dict) else {}
     if not flat.keys() - {"timeout"}:
         remedy = "For example: `sweep: {gamma: [0.1, 0.2]}`. `null` switches it off."
@@ -43,7 +37,7 @@ def read_sweep(typed: Any) -> Sweep:
     raise_all(faults)
     _refuse_clashes(axes)
     _refuse_beyond_limit(math.prod(map(len, axes)))
-    return Sweep(axes, timeout)
+    return axes, timeout
 
 
 def _flattened(typed: dict[str, Any]) -> dict[str, Any]:
@@ -118,8 +112,6 @@ def same_key(key: str) -> str:
 
 def _refuse_beyond_limit(count: int) -> None:
     if count > MAX_POINTS:
-        raise InputError(
-            f"this makes {count:,} points, and a sweep may have {MAX_POINTS:,}",
-            key="sweep",
-            remedy="Take larger steps, list `cases`, or split the study.",
-        )
+        fault = f"this makes {count:,} points, and a sweep may have {MAX_POINTS:,}"
+        remedy = "Take larger steps, list `cases`, or split the study."
+        raise InputError(fault, key="sweep", remedy=remedy)

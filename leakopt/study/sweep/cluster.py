@@ -11,8 +11,8 @@ from typing import Any
 
 from leakopt.errors import InputError, LeakoptError
 from leakopt.results import Result
+from leakopt.scenario.contents import found_in, substituted
 from leakopt.scenario.fingerprint import code_on_disk
-from leakopt.scenario.schema import input_files, substituted
 from leakopt.solvers.backends import user_files
 from leakopt.study.sweep.worker import Failed, Reply, Request, Worker
 from leakopt.version import __version__
@@ -50,7 +50,7 @@ def run_on_cluster(
         code, solver_files = code_on_disk(), user_files()
         for index, request in pending.items():
             settings = request.settings
-            paths = dict.fromkeys([*input_files(settings), *solver_files])
+            paths = dict.fromkeys([*found_in(settings, Path), *solver_files])
             point = substituted(
                 (settings, solver_files, list(paths)), Path, lambda p: _ClientFile(str(p), p.name)
             )
@@ -58,7 +58,12 @@ def run_on_cluster(
             future = client.submit(_run_point, point, code, timeout, *contents, pure=False)
             indices[future] = index
         for future in as_completed(list(indices), loop=client.loop):
-            yield indices.pop(future), _reply(future)
+            try:
+                reply = future.result()
+            except Exception as error:  # lost workers, a lost scheduler, or no leakopt there
+                cause = f"Dask gave up: {type(error).__name__}: {error}"
+                reply = Failed("crashed", LeakoptError(cause))
+            yield indices.pop(future), reply
             future.release()
 
 
@@ -71,17 +76,9 @@ def _connect(address: str) -> Any:
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error})",
-            remedy="Give the address that `dask scheduler` prints, as tcp://HOST:PORT.",
-        ) from None
-
-
-def _reply(future: Any) -> Reply:
-    try:
-        return future.result()
-    except Exception as error:  # too many lost workers, a lost scheduler, or no leakopt there
-        return Failed("crashed", LeakoptError(f"Dask gave up: {type(error).__name__}: {error}"))
+        fault = f"no Dask scheduler answers at {address} ({error})"
+        remedy = "Give the address that `dask scheduler` prints, as tcp://HOST:PORT."
+        raise InputError(fault, remedy=remedy) from None
 
 
 def _run_point(point: Any, code: str, timeout: float | None, *contents: bytes) -> Reply:

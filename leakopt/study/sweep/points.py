@@ -12,7 +12,7 @@ from leakopt.errors import InputError, raise_all
 from leakopt.scenario.draft import Draft
 from leakopt.scenario.schema import Scenario
 from leakopt.study.jobs import settings_of
-from leakopt.study.sweep.axes import Sweep, read_sweep, same_key
+from leakopt.study.sweep.axes import Axis, read_sweep, same_key
 from leakopt.tasks import get_task
 
 _log = logging.getLogger(__name__)
@@ -44,16 +44,16 @@ def has_sweep(draft: Draft) -> bool:
     return draft.data.get("sweep") is not None
 
 
-def expand(draft: Draft) -> tuple[Sweep, list[Point]]:
-    """Every combination, the last key varying fastest. Raises only if no point is valid."""
+def expand(draft: Draft) -> tuple[float | None, list[Point]]:
+    """The timeout, and every point, the last key varying fastest. Raises only if none is valid."""
     with draft.faults_located():
-        sweep = read_sweep(draft.data["sweep"])
-    pinned = _pinned_keys(draft, sweep)
+        axes, timeout = read_sweep(draft.data["sweep"])
+    pinned = _pinned_keys(draft, axes)
     distinct: dict[str, dict[str, Any]] = {}
-    combinations = list(itertools.product(*sweep.axes))
+    combinations = list(itertools.product(*axes))
     for combination in combinations:
         values = {key: value for part in combination for key, value in part.items()}
-        values |= {key: _pinned_value(draft, key) for key in values if key in pinned}
+        values |= {key: swept_value(draft.data, key) for key in values if key in pinned}
         if distinct.setdefault(_label(values), values) != values:
             message = f"two different points are both called {_label(values)}"
             raise InputError(message, key="sweep", remedy="Give each function its own name.")
@@ -64,7 +64,7 @@ def expand(draft: Draft) -> tuple[Sweep, list[Point]]:
     points = [_point(draft, values, pinned) for values in distinct.values()]
     if all(point.fault for point in points):
         raise_distinct([point.fault for point in points if point.fault])
-    return sweep, points
+    return timeout, points
 
 
 def raise_distinct(errors: list[InputError]) -> None:
@@ -84,6 +84,10 @@ def value_at(data: Any, key: str, default: Any = None) -> Any:
     return default
 
 
+def swept_value(data: Any, key: str) -> Any:
+    return value_at(data, "solver.name" if key == "solver" else key)
+
+
 def shown(value: Any) -> str:
     """A value as it would be typed."""
     if isinstance(value, Mapping):
@@ -97,9 +101,9 @@ def _label(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={shown(value)}" for key, value in values.items()) or "the base case"
 
 
-def _pinned_keys(draft: Draft, sweep: Sweep) -> set[str]:
+def _pinned_keys(draft: Draft, axes: list[Axis]) -> set[str]:
     """The swept keys that --set or --solver has fixed: the command line has the last word."""
-    swept = dict.fromkeys(key for axis in sweep.axes for values in axis for key in values)
+    swept = dict.fromkeys(key for axis in axes for values in axis for key in values)
     pinned = set()
     for key, given in itertools.product(swept, draft.overridden):
         if same_key(key) == same_key(given):
@@ -108,10 +112,6 @@ def _pinned_keys(draft: Draft, sweep: Sweep) -> set[str]:
         elif key.startswith(f"{given}.") and value_at(draft.data, key, _ABSENT) is not _ABSENT:
             _log.warning("The sweep replaces %s. To fix it, set that very key.", key)
     return pinned
-
-
-def _pinned_value(draft: Draft, key: str) -> Any:
-    return value_at(draft.data, "solver.name" if key == "solver" else key)
 
 
 def _point(base: Draft, values: dict[str, Any], pinned: set[str]) -> Point:

@@ -47,13 +47,13 @@ def run_sweep(
     draft: Draft, out: Path | None, workers: int, scheduler: str | None, progress: Progress
 ) -> Result:
     with collected_warnings() as warnings:
-        sweep, points = expand(draft)
+        timeout, points = expand(draft)
         run = _SweepRun(draft, points, out, warnings)
         pending = run.resume()
         replies = (
-            run_on_cluster(pending, scheduler, sweep.timeout)
+            run_on_cluster(pending, scheduler, timeout)
             if scheduler
-            else run_locally(pending, workers, sweep.timeout)
+            else run_locally(pending, workers, timeout)
         )
         try:
             with closing(replies):

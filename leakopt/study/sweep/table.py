@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from leakopt.errors import LeakoptError
-from leakopt.study.sweep.points import Point, shown, value_at
+from leakopt.study.sweep.points import Point, shown, swept_value
 
 _RIVAL_KEY = re.compile(r"(^|\.)(formulation|model|model_options)($|\.)")
 
@@ -91,7 +91,7 @@ def _frame(columns: dict[str, list[Any]], rows: int) -> pd.DataFrame:
 
 def _column(key: str, points: Sequence[Point], resolved: Sequence[Any]) -> list[Any]:
     """Numbers where the schema made numbers of them, and otherwise the text as typed."""
-    values = [value_at(each, "solver.name" if key == "solver" else key) for each in resolved]
+    values = [swept_value(each, key) for each in resolved]
     known = [value for value in values if value is not None]
     if known and all(isinstance(value, int | float) for value in known):
         return [
