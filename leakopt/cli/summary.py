@@ -33,7 +33,9 @@ def show_summary(result: Result) -> None:
         if name in result.tables:
             _show_table(name, result.tables[name], count)
     if "sweep" in result.tables:
-        _show_table("sweep", _first_figures(result), _MAX_ROWS)
+        sweep = result.sweep  # all its figures would not fit, so only those that the report draws
+        columns = [*swept_names(sweep), "status", *headline_figures(result, sweep)]
+        _show_table("sweep", sweep[columns], _MAX_ROWS)
     if result.folder:
         report = result.folder / "report.html"
         show(f"\nSaved in {result.folder}." + (f" Open {report}." if report.exists() else ""))
@@ -47,12 +49,6 @@ def _solver_calls(result: Result) -> list[tuple[str, str]]:
     text = ", ".join(f"{count} {status} ({solver})" for (solver, status), count in counts.items())
     gaps = solves["gap"][solves["status"] != "optimal"].dropna()
     return [("solves", text + (f"; largest gap {gaps.max():.2%}" if len(gaps) else ""))]
-
-
-def _first_figures(result: Result) -> pd.DataFrame:
-    """The swept keys, the status and the figures that the report draws: all would not fit."""
-    sweep = result.sweep
-    return sweep[[*swept_names(sweep), "status", *headline_figures(result, sweep)]]
 
 
 def _show_table(name: str, table: pd.DataFrame, count: int) -> None:

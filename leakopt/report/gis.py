@@ -6,10 +6,10 @@ Every table that names nodes, links or valves becomes a layer, with its columns 
 import logging
 import struct
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,15 +22,9 @@ from leakopt.results import Result
 
 logger = logging.getLogger(__name__)
 
+Shapes = list[Any]  # per row: a position, a line of them, or None
 _ID_COLUMNS = ("valve", "pipe", "link", "node", "leak", "suspect")  # the first found places a row
 _POINT, _LINE = 1, 2  # in well-known binary
-
-
-class _Layer(NamedTuple):
-    name: str
-    table: pd.DataFrame
-    shapes: list[Any]  # per row: a position, a line of them, or None
-    is_lines: bool = False
 
 
 def gis_files(result: Result, crs: str | None) -> dict[str, bytes]:
@@ -50,9 +44,9 @@ def gis_files(result: Result, crs: str | None) -> dict[str, bytes]:
         logger.warning("No `crs` is given, so GIS cannot put these layers on a base map.")
     with TemporaryDirectory() as scratch:
         try:
-            for layer in _layers(result, geography):
-                _write(layer, Path(scratch, "layers.gpkg"), crs)
-                _write(layer, Path(scratch, f"{layer.name}.geojson"), crs, RFC7946=bool(crs))
+            for name, table in {**result.tables, **_derived_tables(result)}.items():
+                if name != "network_vertices" and (placed := _shapes(result, geography, table)):
+                    _write(Path(scratch), name, table, *placed, crs)
         except (CRSError, DataLayerError, RuntimeError) as error:
             remedy = "Name the system of the network file's coordinates, as EPSG:27700."
             fault = f"the network's coordinates cannot be read as '{crs}': {error}"
@@ -60,21 +54,17 @@ def gis_files(result: Result, crs: str | None) -> dict[str, bytes]:
         return {f"gis/{file.name}": file.read_bytes() for file in Path(scratch).iterdir()}
 
 
-def _layers(result: Result, geography: Geography) -> Iterator[_Layer]:
-    for name, table in {**result.tables, **_derived_tables(result)}.items():
-        column = next((each for each in _ID_COLUMNS if each in table), None)
-        if column is None or table.empty or name == "network_vertices":
-            continue
-        ids = list(table[column])
-        if "at" in table:
-            yield _Layer(name, table, list(map(geography.on_link, ids, table["at"])))
-        elif column in ("pipe", "link") or (
-            leaks_on_pipes(result) and column in ("leak", "suspect")
-        ):
-            yield _Layer(name, table, list(map(geography.links.get, ids)), is_lines=True)
-        else:
-            places: Mapping[str, Any] = geography.valves if column == "valve" else geography.nodes
-            yield _Layer(name, table, list(map(places.get, ids)))
+def _shapes(result: Result, geography: Geography, table: pd.DataFrame) -> tuple[str, Shapes] | None:
+    """The type of geometry and the shapes, unless the table names no place."""
+    column = next((each for each in _ID_COLUMNS if each in table), None)
+    if column is None or table.empty:
+        return None
+    if "at" in table:
+        return "Point", list(map(geography.on_link, table[column], table["at"]))
+    if column in ("pipe", "link") or (leaks_on_pipes(result) and column in ("leak", "suspect")):
+        return "LineString", list(map(geography.links.get, table[column]))
+    places: Mapping[str, Any] = geography.valves if column == "valve" else geography.nodes
+    return "Point", list(map(places.get, table[column]))
 
 
 def _derived_tables(result: Result) -> dict[str, pd.DataFrame]:
@@ -101,22 +91,20 @@ def _derived_tables(result: Result) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _write(layer: _Layer, file: Path, crs: str | None, **options: bool) -> None:
+def _write(
+    folder: Path, name: str, table: pd.DataFrame, kind: str, shapes: Shapes, crs: str | None
+) -> None:
     from pyogrio.raw import write
 
+    geometry = np.array([_well_known_binary(shape) for shape in shapes], dtype=object)
+    columns = geometry, [_field(table[column]) for column in table], list(table)
+    layer = {"layer": name, "geometry_type": kind, "crs": crs}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        write(
-            str(file),
-            np.array([_well_known_binary(shape) for shape in layer.shapes], dtype=object),
-            [_field(layer.table[column]) for column in layer.table],
-            list(layer.table),
-            layer=layer.name,
-            geometry_type="LineString" if layer.is_lines else "Point",
-            crs=crs,
-            layer_options=options,
-            dataset_options={"VERSION": "1.2"} if file.suffix == ".gpkg" else {},  # for older GIS
-        )
+        version = {"VERSION": "1.2"}  # for older GIS
+        write(str(folder / "layers.gpkg"), *columns, **layer, dataset_options=version)
+        in_degrees = {"RFC7946": bool(crs)}
+        write(str(folder / f"{name}.geojson"), *columns, **layer, layer_options=in_degrees)
 
 
 def _field(column: pd.Series) -> np.ndarray:

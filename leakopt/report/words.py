@@ -180,6 +180,12 @@ def listed(names: Sequence[str], most: int) -> str:
     return ", ".join(names[:most]) + more
 
 
+def sensor_names(table: pd.DataFrame) -> pd.Series:
+    """Each row's sensor, as "PT-102 at J2" where its logger has a name of its own."""
+    place, logger = table["sensor"].astype(str), table.get("logger", table["sensor"]).astype(str)
+    return place.where(logger == place, logger + " at " + place)
+
+
 def shortened(text: str, most: int) -> str:
     """Cut from the middle, since long names tend to differ at their ends."""
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"

@@ -24,10 +24,17 @@ _START = "Start of the sub-period (h of model time)"
 def heat_maps(result: Result, atlas: Atlas) -> list[Plot]:
     """Leaks by sub-period: all, those that a screening keeps, and the best of each length."""
     periods = first_length(result.sub_periods)
+    stated = result.scenario.get("berglund", {}).get("threshold") or 0
 
     def plot(name: str, title: str, caption: str, kept: pd.DataFrame, by: str) -> Plot | None:
-        label = _START if by == "start_h" else str(term(by))
-        return _heat_plot(result, name, title, caption, _coefficients(result, kept, by), label)
+        """What is below the threshold is no leak."""
+        threshold = kept["threshold"].max() if "threshold" in kept else stated
+        leaks = result.solutions.merge(kept[["length_h", "start_h"]])
+        leaks = leaks[leaks["coefficient"] > threshold]
+        cells = leaks.pivot(index="node", columns=by, values="coefficient")
+        cells = cells.reindex(columns=sorted(kept[by])).rename(columns=lambda x: number(x, 6))
+        cells = cells.rename_axis(columns=_START if by == "start_h" else str(term(by)))
+        return _heat_plot(result, name, title, caption, cells)
 
     caption = "Each column is one sub-period's solution. A band marks a node that many agree on."
     plots = [plot("heat-map", "Leaks by sub-period", caption, periods, "start_h")]
@@ -50,8 +57,8 @@ def frequencies(result: Result, atlas: Atlas) -> Plot | None:
     cells = 100 * table.pivot(index="node", columns="screening", values="frequency")
     cells = cells.reindex(columns=list(_SCREENINGS)).rename(columns=_SCREENINGS)
     caption = "The share of the sub-periods kept by each screening that put a leak at the node."
-    label, scale = "Sub-periods kept (screening)", "Frequency (%)"
-    return _heat_plot(result, "frequencies", "Leak frequency", caption, cells, label, scale)
+    cells = cells.rename_axis(columns="Sub-periods kept (screening)")
+    return _heat_plot(result, "frequencies", "Leak frequency", caption, cells, percent=True)
 
 
 def objectives(result: Result, atlas: Atlas) -> Plot | None:
@@ -112,28 +119,12 @@ def linearity(result: Result, atlas: Atlas) -> Plot:
     return Plot("linearity", "Linearity and superposition", caption, draw)
 
 
-def _coefficients(result: Result, periods: pd.DataFrame, across: str) -> pd.DataFrame:
-    """Nodes by `periods`. What is below the threshold is no leak."""
-    stated = result.scenario.get("berglund", {}).get("threshold")
-    threshold = periods["threshold"].max() if "threshold" in periods else stated or 0
-    leaks = result.solutions.merge(periods[["length_h", "start_h"]])
-    leaks = leaks[leaks["coefficient"] > threshold]
-    cells = leaks.pivot(index="node", columns=across, values="coefficient")
-    return cells.reindex(columns=sorted(periods[across])).rename(columns=lambda x: number(x, 6))
-
-
 def _heat_plot(
-    result: Result,
-    name: str,
-    title: str,
-    caption: str,
-    cells: pd.DataFrame,
-    across: str,
-    scale: str = str(EMITTER),
+    result: Result, name: str, title: str, caption: str, cells: pd.DataFrame, percent: bool = False
 ) -> Plot | None:
+    """`cells` has a row for each node, and the name of its columns labels the axis."""
     if cells.empty:
         return None
-    percent = scale != str(EMITTER)
     weight = cells.sum(axis=1) if percent else cells.count(axis=1)
     shown = cells.loc[weight.sort_values(ascending=False, kind="stable").index[:_MOST_NODES]]
     # One wild solution must not wash out the rest.
@@ -147,8 +138,8 @@ def _heat_plot(
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         marked = shown.rename(index=lambda node: f"{node} (true)" if node in true else node)
-        heat_map(axes, marked, scale, top, written=percent)
-        axes.set(xlabel=across, ylabel="Node (ID)")
+        heat_map(axes, marked, "Frequency (%)" if percent else str(EMITTER), top, written=percent)
+        axes.set(xlabel=cells.columns.name, ylabel="Node (ID)")
         for node, label in zip(shown.index, axes.get_yticklabels(), strict=True):
             if node in true:
                 label.set(color=RED, weight="bold")

@@ -17,7 +17,7 @@ from leakopt.report.plot import (
     plain_log_ticks,
     rows_height,
 )
-from leakopt.report.words import shortened
+from leakopt.report.words import sensor_names, shortened
 from leakopt.results import Result
 
 _MOST_ROWS = 30
@@ -126,11 +126,5 @@ def _scored(result: Result) -> pd.DataFrame:
     """The validation's errors if there are any, the largest as given first."""
     errors = result.errors
     errors = errors[errors["rows"] == errors["rows"].iloc[-1]]
-    errors = errors.assign(
-        label=list(map(_label, errors.get("logger", errors.sensor), errors.sensor))
-    )
+    errors = errors.assign(label=sensor_names(errors))
     return errors.sort_values("as_given_rms_error", ascending=False, kind="stable")
-
-
-def _label(name: object, place: object) -> str:
-    return str(place) if name == place else f"{name} at {place}"

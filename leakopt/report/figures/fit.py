@@ -15,7 +15,7 @@ from leakopt.report.plot import (
     panels,
     rows_height,
 )
-from leakopt.report.words import shortened
+from leakopt.report.words import sensor_names, shortened
 from leakopt.results import Result
 
 # By unit: the quantity, what a leak does to it, and that change's sign.
@@ -113,16 +113,14 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
 def _with_changes(result: Result) -> pd.DataFrame:
     fit = result.fit
     sign = fit["unit"].map({unit: sign for unit, (*_, sign) in _QUANTITIES.items()})
-    sensor, logger = fit["sensor"].astype(str), fit.get("logger", fit["sensor"]).astype(str)
     return fit.assign(
-        name=sensor.where(logger == sensor, logger + " at " + sensor),
+        name=sensor_names(fit),
         measured_change=sign * (fit["measured"] - fit["leak_free"]),
         fitted_change=sign * (fit["fitted"] - fit["leak_free"]),
     )
 
 
 def _largest_changes(fit: pd.DataFrame) -> pd.DataFrame:
-    means = fit.groupby(["sensor", "unit", "name"], as_index=False)[
-        ["measured_change", "fitted_change"]
-    ]
-    return means.mean().sort_values("measured_change", key=abs, ascending=False, kind="stable")
+    by_sensor = fit.groupby(["sensor", "unit", "name"], as_index=False)
+    means = by_sensor[["measured_change", "fitted_change"]].mean()
+    return means.sort_values("measured_change", key=abs, ascending=False, kind="stable")

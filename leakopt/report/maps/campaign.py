@@ -36,11 +36,11 @@ def campaign_of(
 ) -> Campaign:
     steps = sorted(steps, key=lambda step: step["parent"] is not None)
     row_of = {step["id"]: row for row, step in enumerate(steps)}
-    parents = {step["parent"] for step in steps}
-    stages = [
-        Stage(action(step) if step["id"] in parents else _ending(step, len(marks)))
-        for step in steps
-    ]
+    parents, stages = {step["parent"] for step in steps}, []
+    for step in steps:
+        ending = f"The campaign ends here: {step['stop']}." if step.get("stop") else ""
+        is_leaf = step["id"] not in parents
+        stages.append(Stage(Action("", ending, [()] * len(marks)) if is_leaf else action(step)))
     for row, step in enumerate(steps[1:], start=1):
         stages[row_of[step["parent"]]].children.append(row)
     names: list[str] = []
@@ -52,11 +52,6 @@ def campaign_of(
         if not stages[row].children:
             names += steps[row]["suspects"]
     return Campaign(noun, suspects(names), marks, stages)
-
-
-def _ending(leaf: Step, layers: int) -> Action:
-    text = f"The campaign ends here: {leaf['stop']}." if leaf.get("stop") else ""
-    return Action("", text, [()] * layers)
 
 
 def campaign_plots(

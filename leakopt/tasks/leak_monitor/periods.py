@@ -124,7 +124,7 @@ class _Pool:
         known = [self._record.conditions[row] for row in rows]
         interval = known[0].interval
         if interval > _INSTANT:
-            return tuple((1 / len(known), _plain(each)) for each in known)
+            return tuple((1 / len(known), replace(c, demands=dict(c.demands))) for c in known)
         steps = np.arange(0, max(interval, 1), self._arrays.pattern_step)
         times = np.array([each.time for each in known])[:, None] + steps
         demands = self._arrays.multipliers_at(times.astype(np.intp)).mean(axis=1) @ self._bases
@@ -160,10 +160,6 @@ class _Pool:
             category_factors=dict(zip(self._arrays.category_index, factors.tolist(), strict=True)),
             **{name: _mean([getattr(each, name) for each in known]) for name in _MEANS},  # type: ignore[arg-type]
         )
-
-
-def _plain(known: Conditions) -> Conditions:
-    return replace(known, demands=dict(known.demands))
 
 
 def _mean(rows: Sequence[Mapping[str, float]]) -> dict[str, float]:
