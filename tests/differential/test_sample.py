@@ -17,6 +17,7 @@ HARD_CASES = {
     "an unread level hides a leak beside its tank": (50, checks.planted_leak),
     "a rule's setting must not flip during the fit": (72, checks.planted_leak),
     "a leak shuts a valve that a rule sets": (172, checks.planted_leak),
+    "a second leak leads the first past a throttling valve": (397, checks.planted_leak),
     "leak sites that tie differ before the closure": (235, checks.safe_stages),
     "a starved flow control valve proves no margin": (74, checks.safe_stages),
     "the lowest pressure is a step after a control": (83, checks.safe_stages),

@@ -1,4 +1,4 @@
-"""Damped Gauss-Newton with forward selection: one leak vector for all rows.
+"""Damped Gauss-Newton with stepwise selection: one leak vector for all rows.
 
 Each step re-linearises about the present leaks, lets the MIP place them and the LP size them, and
 is kept only if the simulated misfit falls (Nocedal and Wright, Numerical Optimization, 10.3).
@@ -13,7 +13,7 @@ from leakopt.errors import NoAnswerError
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
-from leakopt.estimation.linear import Linear, support_of
+from leakopt.estimation.linear import Linear, support_of, without
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.noise import NoiseLevel
@@ -28,6 +28,7 @@ _WORTH_MOVING = 0.5  # in variances
 _NEARLY_EXACT = 0.02  # of the variance
 _SMALL_PART = 0.1
 _ABOUT_AS_WELL = 4.0
+_FAR_BETTER = 0.5  # of a misfit
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -90,15 +91,19 @@ class GaussNewton:
         for count in range(max(min(by_count, default=0), len(best.fit.support) + 1), most + 1):
             if not told and count > expected and not self._could_improve(best, latest):
                 break
+            previous = latest
             if start := by_count.get(count):
                 self._note("mip", fit := self.forward.simulate(start.coefficients, start.nuisance))
                 latest = self._settle(Linearisation(self.forward, fit))
             latest = self._descend(latest, count)
+            fewer = None if told else self._pruned(latest, previous)
+            if fewer and (previous is best or self._justified(best, fewer)):
+                best, kept, in_vain = fewer, len(self.steps), 0
             if told or self._justified(best, latest):
                 best, kept, in_vain = latest, len(self.steps), 0
             elif (in_vain := in_vain + 1) >= (1 if starts else _PATIENCE) and count >= expected:
                 break
-        self._mark_accepted(kept)
+        self._mark_accepted(kept, len(best.fit.support))
         return best
 
     def path(self) -> Iterator[Fit]:
@@ -228,6 +233,22 @@ class GaussNewton:
         self._unsettled.append(linearised.fit)
         return linearised
 
+    def _pruned(self, more: Linearisation, previous: Linearisation) -> Linearisation | None:
+        """Without its least useful leak, if that fits far better than `previous` did.
+
+        The added leak may only have led the others past a valve that changes its regime.
+        """
+        support, linear = more.fit.support, more.linear
+        if not 0 < len(previous.fit.support) == len(support) - 1 or self.inversion.job.own_model:
+            return None
+        sizes = min((linear.sized(without(support, leak)) for leak in support), key=linear.misfit)
+        to_beat = _FAR_BETTER * previous.fit.misfit
+        if linear.misfit(sizes) > to_beat or not (fit := more.step(sizes)):
+            return None
+        self._note("lp", fit)
+        fewer = self._settle(Linearisation(self.forward, fit))
+        return fewer if fewer.fit.misfit < to_beat else None
+
     def _settle(self, linearised: Linearisation, most_steps: int = _MOST_STEPS) -> Linearisation:
         """Fit the sizes of the present leaks, and all other parameters."""
         linearised, converged = settle(
@@ -243,7 +264,7 @@ class GaussNewton:
     def _note(self, model: str, fit: Fit) -> None:
         self.steps.append(Iterate(model, fit.support, fit.misfit))
 
-    def _mark_accepted(self, kept: int, most: float = np.inf) -> None:
+    def _mark_accepted(self, kept: int, most: int) -> None:
         lowest = np.inf
         for number, step in enumerate(self.steps[:kept]):
             if step.misfit < lowest and len(step.leaks) <= most:

@@ -64,12 +64,28 @@ def reviewed(inversion: Inversion, first: Survey, fit: Fit, level: noise.NoiseLe
     forward, kinds = first.forward, _unknown_errors(inversion, first.forward)
     if level == noise.EXACT:
         return replace(first, budget=replace(first.budget, estimable=True))
+    if first.fit and first.budget.deviations and not forward.signed:
+        return _without_needless_errors(inversion, first, fit)
     if first.fit or not kinds or (inversion.settings.model_error and not level.estimated):
         return first
     budget = assess(forward, fit, first.known, kinds, _most_leaks(inversion, forward))
     if not budget.deviations:
         return replace(first, budget=replace(first.budget, estimable=budget.estimable))
     return _refined(inversion, forward.reweighted(first.known), budget)
+
+
+def _without_needless_errors(inversion: Inversion, first: Survey, fit: Fit) -> Survey:
+    """Model error that was estimated beside the wrong leaks may vanish beside the right ones."""
+    assert first.fit
+    forward, known = first.forward, first.known
+    if fit.support == first.fit.support or fit.misfit > _MOSTLY * first.fit.misfit:
+        return first
+    kinds, most = _unknown_errors(inversion, forward), _most_leaks(inversion, forward)
+    budget = assess(forward, fit, known, kinds, most)
+    if budget.deviations:
+        return first
+    exact = budget.applied(forward, known)
+    return Survey(exact, known, budget, starts=[replace(fit, standard=fit.standard[: known.size])])
 
 
 def _of_change(
