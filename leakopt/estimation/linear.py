@@ -35,7 +35,8 @@ class Linear:
     change: np.ndarray
     largest: np.ndarray  # per node, the largest credible coefficient
     signed: bool = False
-    typical: float = TYPICAL_LEAK / LARGEST_LEAK  # the likeliest size, as a share of `largest`
+    # The range of the likeliest sizes, as shares of `largest`.
+    typical: tuple[float, float] = (TYPICAL_LEAK / LARGEST_LEAK,) * 2
 
     def misfit(self, coefficients: np.ndarray) -> float:
         return float(np.sum((self.change - self.response @ coefficients) ** 2))

@@ -14,6 +14,7 @@ from leakopt.estimation.model_error.prior import ModelPrior
 
 _RIVAL_MARGIN = 25.0  # in variances: a fit this much worse has no probability to speak of
 _CURVATURE = 0.1  # the share of a leak's effect that the linearisation may get wrong elsewhere
+_LEEWAY = 1.5  # standard deviations of a size
 
 
 class Linearisation:
@@ -38,7 +39,7 @@ class Linearisation:
         # With the model error still in its rows, as part of their noise.
         self.raw = Linear(response, errors + response @ fit.coefficients, largest, forward.signed)
         if typical := forward.setup.typical_leak:
-            self.raw = replace(self.raw, typical=typical / most)
+            self.raw = replace(self.raw, typical=(typical[0] / most, typical[1] / most))
         whitened = self._marginal.whitened
         self.linear = replace(
             self.raw, response=whitened(response), change=whitened(self.raw.change)
@@ -94,7 +95,8 @@ class Linearisation:
     def with_rivals(self, variance: float, most: int) -> Linear:
         """The linear fit, made exact for each leak moved to at `most` so many rival nodes.
 
-        With no leak, the rivals are the nodes at which one would fit best.
+        With no leak, the rivals are the nodes at which one would fit best. Each is simulated at
+        the size that weighs most in its probability: as near typical as the readings allow.
         """
         compact, support = self.linear.compressed(), self.fit.support
         response, done = self.linear.response.copy(), set(support)
@@ -103,10 +105,17 @@ class Linearisation:
             scan = compact.scan(others)
             effect = scan.strength[leak] * abs(self.fit.coefficients[leak])
             reach = np.sqrt(self.fit.misfit + _RIVAL_MARGIN * variance) + _CURVATURE * effect
-            rivals = [j for j in scan.ranked() if j not in done and scan.misfit[j] < reach**2]
+            sizes, ranked = scan.sizes, scan.ranked()
+            if not others and not compact.signed:
+                leeway = _LEEWAY * np.sqrt(variance) * scan.spread
+                typical = np.sqrt(np.prod(compact.typical)) * compact.largest
+                sizes = np.clip(typical, sizes - leeway, sizes + leeway)
+                weak = np.flatnonzero((scan.sizes[0] <= 0) & (sizes[0] > 0) & (scan.strength > 0))
+                ranked = np.append(ranked, weak[np.argsort(scan.misfit[weak], kind="stable")])
+            rivals = [j for j in ranked if j not in done and scan.misfit[j] < reach**2]
             for rival in rivals[:most]:
                 coefficients = np.zeros_like(self.fit.coefficients)
-                coefficients[[*others, rival]] = scan.sizes[:, rival]
+                coefficients[[*others, rival]] = sizes[:, rival]
                 if coefficients[rival] and (
                     moved := self._simulate(coefficients, self.fit.nuisance, self.fit.standard)
                 ):

@@ -16,7 +16,7 @@ class FitSetup:
     nodes: tuple[str, ...]  # the candidates, in the order of every vector of coefficients
     noise: Noise
     response: Literal["jacobian", "finite_difference", "wntr"]  # how sensitivities are found
-    typical_leak: float | None = field(default=None, kw_only=True)  # a flow, for the prior
+    typical_leak: tuple[float, float] | None = field(default=None, kw_only=True)  # flows
     progress: Progress = field(default=no_progress, kw_only=True)
     surrogate: bool = field(default=True, kw_only=True)  # may predict some rows of a large pool
     scatter: Scatter | None = field(default=None, kw_only=True)  # where it exceeds the noise

@@ -114,6 +114,8 @@ _TERMS = {
     "estimated_drift": _share("Estimated drift of a demand"),
     "estimated_elevation_m": Term("Estimated error of an elevation", "m"),
     "median_set_size": Term("Median 90 % set", "nodes"),
+    "set_probability": _share("Probability in the 90 % set"),
+    "mean_set_probability": _share("Mean probability in a 90 % set"),
     "set_coverage": _share("Leaks inside their 90 % set"),
     "length_h": Term("Sub-period length", "h"),
     "probability": _share("Probability"),

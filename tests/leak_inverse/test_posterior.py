@@ -5,6 +5,7 @@ import pytest
 
 from leakopt.estimation import noise, posterior
 from leakopt.estimation.linear import Linear
+from leakopt.estimation.posterior.leak_sizes import log_size_prior
 
 
 def similar_responses(rng, rows, nodes):
@@ -37,6 +38,14 @@ def test_two_leaks_match_integration_over_every_pair():
         expected[[a, b]] += (likelihood / np.outer(sizes, sizes)).sum()
     places = posterior.leak_places(linear, linear.exchanged([], 2), noise.NoiseLevel(), rng)[0]
     assert places.sum(axis=0) == pytest.approx(2 * expected / expected.sum(), abs=0.05)
+
+
+def test_a_stated_range_holds_most_of_the_prior_on_size():
+    sizes = np.linspace(0, 1.2, 120_001)
+    density = np.exp(log_size_prior(sizes, 0 * sizes, 1 + 0 * sizes, (0.01, 0.04), False))
+    assert density.sum() * 1e-5 == pytest.approx(1, abs=0.01)
+    assert density[(sizes > 0.009) & (sizes < 0.044)].sum() * 1e-5 > 0.94
+    assert density[sizes > 0.1].sum() * 1e-5 > 0.005  # the range may be wrong
 
 
 @pytest.mark.parametrize("stated", [True, False])

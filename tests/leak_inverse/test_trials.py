@@ -28,11 +28,24 @@ def test_noisy_trials_give_probabilities_and_repeat_with_the_seed(plain, tmp_pat
         [1] * 4, abs=0.01
     )
     assert result.summary["set_coverage"] >= 0.75
+    assert result.trial_leaks.set_probability.between(0.9, 1 + 1e-9).all()
 
     (tmp_path / "sensors.csv").write_text("\n".join(["node", *SENSORS]))
     from_file = RANDOM | {"sensors": None, "sensors_file": str(tmp_path / "sensors.csv")}
     again = run(plain, trials=from_file | {"count": 2})
     assert again.trial_leaks.equals(result.trial_leaks[:2])
+
+
+def test_a_known_range_of_flows_tells_apart_nodes_that_look_alike(plain):
+    # With one sensor, any node fits: only the flow that it would need differs.
+    trials = {"leaks": [{"node": "J23", "flow": "3 L/s"}], "sensors": ["J23"]}
+    plain |= {"noise": {"pressure": "0.002 m"}, "max_leaks": 1}
+    vague, told = (
+        run(plain, trials=trials, typical_leak=flow).trial_leaks.iloc[0]
+        for flow in ("3 L/s", ["2.8 L/s", "3.2 L/s"])
+    )
+    assert told.in_set and told.set_size < vague.set_size
+    assert told.probability > 1.5 * vague.probability
 
 
 def test_scores_by_hand(plain):

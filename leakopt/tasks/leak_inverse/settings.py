@@ -9,6 +9,7 @@ from leakopt.estimation.settings import CalibrationFolder, ModelError, Noise
 from leakopt.scenario.fields import (
     Duration,
     Flow,
+    FlowRange,
     Id,
     NumberRange,
     Settings,
@@ -105,10 +106,11 @@ class LeakInverse(Scenario):
         description="The result folder of a calibration of this `network`. Its parameters are "
         "used, with the uncertainty and the errors that remain; `model_error` adds to them.",
     )
-    typical_leak: Annotated[Flow, Field(gt=0)] | None = Field(
+    typical_leak: FlowRange | None = Field(
         None,
-        description="The likeliest flow of a leak beforehand, which weighs on the probabilities "
-        "where the readings say little. Unset, 1 % of the peak demand.",
+        description="The likeliest flow of a leak beforehand, or the range that it is known to be "
+        "in. It weighs on the probabilities where the readings say little. Unset, 1 % of the peak "
+        "demand.",
     )
     drop_spikes: bool = Field(
         True, description="The joint method leaves out, and lists, lone wild `readings`."

@@ -19,7 +19,7 @@ from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.gauss_newton import GaussNewton
 from leakopt.tasks.leak_inverse.joint.survey import Survey, reviewed, survey
 
-_RIVALS = (10, 40)  # simulated for each leak, so that its group does not rest on a linearisation
+_RIVALS = (10, 120)  # simulated for each leak, so that its group does not rest on a linearisation
 _RIVAL_BUDGET = 150_000  # nodes solved for them, over all rows
 _LOCATED = 0.25  # a leak has a likeliest node if that has this probability
 _THINNING = 10

@@ -55,7 +55,7 @@ def _has_trickle(at: Linearisation) -> bool:
     raw, support = at.raw, at.fit.support
     sizes = at.fit.coefficients[support]
     effects = sizes * np.linalg.norm(raw.response[:, support], axis=0)
-    small = sizes < raw.typical * raw.largest[support]
+    small = sizes < raw.typical[0] * raw.largest[support]
     return bool(np.any(small & (effects < _SMALL_PART * np.linalg.norm(raw.change))))
 
 

@@ -81,17 +81,20 @@ def uncertainty_scores(inversion: Inversion, truth: Truth, found: Estimate) -> l
                     "probability": 0.0,
                     "in_set": False,
                     "set_size": np.nan,
+                    "set_probability": np.nan,
                 }
             )
             continue
         j = inversion.nodes.index(node)
-        members = credible_set(groups[groups[:, j].argmax()])
+        chances = groups[groups[:, j].argmax()]
+        members = credible_set(chances)
         rows.append(
             {
                 "seen": bool(coefficient >= detectable[j]),
                 "probability": found.probabilities[j],
                 "in_set": bool(j in members),
                 "set_size": len(members),
+                "set_probability": chances[members].sum() / chances.sum(),
             }
         )
     return rows
@@ -114,6 +117,7 @@ def summarise(trials: pd.DataFrame, leaks: pd.DataFrame) -> dict[str, Any]:
             "mean_solution_error_seen": trials.solution_error_seen.mean(),
             "seen_rate": leaks.seen.mean(),
             "set_coverage": leaks.in_set.mean(),
+            "mean_set_probability": leaks.set_probability.mean(),
             "median_set_size": leaks.set_size.median(),
             "median_set_size_found": leaks.set_size[leaks.found_node.notna()].median(),
         }
