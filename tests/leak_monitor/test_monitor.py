@@ -91,6 +91,16 @@ def test_other_causes_raise_no_alarm(fault, tmp_path):
     assert result.anomalies[["kind", "id"]].to_numpy().tolist() == [[fault, expected]]
 
 
+@pytest.mark.parametrize("hours", [slice(171, 172), slice(240, 264)])
+def test_a_dropout_in_the_warm_up_does_not_hide_a_later_burst(record, hours, tmp_path):
+    table = record[: 24 * 24].copy()
+    table.iloc[hours, 2] = 0.0
+    result = leakopt.run(town.scenario(tmp_path, table, None))
+    (event,) = result.events.itertuples()
+    assert touches(event.pipe, "J14") and town.day_of(event.detected) <= 22
+    assert "of the warm-up lie far from the others" in result.warnings[-1]
+
+
 @pytest.mark.slow
 def test_hourly_rows_with_gaps_are_pooled(record, tmp_path):
     table = record[: 24 * 25].mask(np.random.default_rng(0).random((600, 9)) < 0.01)

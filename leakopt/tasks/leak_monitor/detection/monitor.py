@@ -52,7 +52,7 @@ class Monitor:
         if not state.statistics:
             if days < WARM_UP_DAYS or state.count < WARM_UP_PERIODS:
                 return
-            tracker.learn_noise(None)
+            tracker.learn_first_noise()
         if state.noise is None or not tracker.rebuild():
             return
         # Onsets that the readings say nothing about add 1 each to the statistic.

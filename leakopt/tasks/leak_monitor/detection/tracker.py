@@ -11,7 +11,7 @@ from leakopt.tasks.leak_monitor.detection.fit import Fit, Term, without
 from leakopt.tasks.leak_monitor.detection.state import Seen, State
 from leakopt.tasks.leak_monitor.detection.window import BlockCache, Window, block_starts, reach_of
 from leakopt.tasks.leak_monitor.model.linearised import Leaks, LinearisedModel, Row
-from leakopt.tasks.leak_monitor.model.noise import learn_noise
+from leakopt.tasks.leak_monitor.model.noise import learn_noise, wild_periods
 from leakopt.tasks.leak_monitor.periods import Period
 from leakopt.tasks.leak_monitor.settings import DAY
 
@@ -111,13 +111,25 @@ class Tracker:
                 for leaks in (self._leaks(at), seen.leaks)
             )
             moved = (now - then) / scale
-            if np.max(np.abs(moved)) > _STALE and at not in self.state.unsolved:
+            if np.max(np.abs(moved)) > _STALE and not self.state.is_gap(at):
                 by_pipe = signatures[:, : self.sources.pipe_count] / scale[:, None]
                 if np.linalg.norm(moved) > _STALE_SIZE * np.median(np.linalg.norm(by_pipe, axis=0)):
                     any_solved |= self._linearise(at)
         if any_solved or rebuild:
             self.rebuild()
         return any_solved
+
+    def learn_first_noise(self) -> None:
+        """No event explains a dropout in the warm-up, and left in it would drown all evidence."""
+        self.learn_noise(None)
+        while self.state.noise:  # a large dropout hides a smaller one
+            rows, typical_flow = list(self._rows.values()), self.sources.typical_flow
+            found = wild_periods(self.model.sensors, typical_flow, rows, self.state.noise)
+            if not (wild := (self.clock.first + found).tolist()):
+                return
+            self.state.wild = sorted(self.state.wild + wild)
+            self._rows |= {at: self._restored(at) for at in wild}
+            self.learn_noise(None)
 
     def learn_noise(self, fit: Fit | None) -> None:
         """From what the events and the model's errors leave, or without a fit from all changes."""
@@ -171,7 +183,7 @@ class Tracker:
         return True
 
     def _restored(self, at: int) -> Row:
-        if at in self.state.unsolved:  # a gap
+        if self.state.is_gap(at):
             row = self.model.row(self.periods[0], self.state.calibration.point, ())
             return replace(row, change=np.full_like(row.change, np.nan))
         seen = self.state.seen[at]

@@ -17,6 +17,7 @@ FEWEST_DIFFERENCES = 5  # a sensor with fewer is not used yet
 _FINEST_PRESSURE, _FINEST_FLOW = 3e-4, 0.005  # m, and a share of a typical leak
 _ITERATIONS, _RECENT = 25, 7
 _OUTLIER = 2.5  # times the median squared distance
+_WILD = 100.0  # the same, for a period to be no noise at all
 _STORED = 0.8  # of a tank balance's own variance is water in store, which later periods give back
 
 
@@ -93,6 +94,31 @@ def learn_noise(
     return LearntNoise(
         ready, whole - storage, storage / 3, weights[: rows[0].by_factor.shape[1] + 1]
     )
+
+
+def wild_periods(
+    sensors: Sensors, typical_flow: float, rows: Sequence[Row], noise: LearntNoise
+) -> np.ndarray:
+    """The `rows` that lie far from the median one. What lasts to the last is an event instead.
+
+    In so short a record one dropout inflates `noise`, so it is learnt again from the calmest rows.
+    """
+    changes = np.array([row.change for row in rows])
+    read = np.flatnonzero(~np.isnan(changes[:, noise.ready]).all(axis=1))
+    if len(read) <= FEWEST_DIFFERENCES:
+        return read[:0]
+
+    def distances(noise: LearntNoise) -> np.ndarray:
+        samples = changes[np.ix_(read, noise.ready)]
+        covariance = (noise.covariance + 3 * noise.storage)[np.ix_(noise.ready, noise.ready)]
+        precision = np.linalg.inv(covariance)
+        filled, _ = _filled(samples - np.nanmedian(samples, axis=0), precision)
+        return np.asarray(np.einsum("ti,ij,tj->t", filled, precision, filled) / len(precision))
+
+    calm = np.sort(read[np.argsort(distances(noise))[: len(read) - len(read) // 3]])
+    far = distances(learn_noise(sensors, typical_flow, rows, changes[calm], None) or noise)
+    wild = far > _WILD * max(np.median(far), 1)
+    return np.asarray(read[wild & (read < read[~wild].max())])
 
 
 def _shapes(rows: Sequence[Row], ready: np.ndarray) -> np.ndarray:
