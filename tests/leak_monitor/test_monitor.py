@@ -6,7 +6,7 @@ import pytest
 from leak_monitor import town
 
 import leakopt
-from leakopt.errors import InputError
+from leakopt.errors import InputError, NoAnswerError
 from leakopt.tasks.leak_monitor import watch
 from leakopt.tasks.leak_monitor.detection.monitor import Monitor
 
@@ -167,3 +167,20 @@ def test_five_minute_rows_with_a_metered_demand_give_a_prior_for_both_campaigns(
     assert flow.summary["expected_measurements"] < flow.summary["mean"]
     keys = {"task": "valve_campaign", "valves": {"generate": 20}, "suspects": pipes}
     assert event.pipe in set(leakopt.run(keys | network).cases["leak"])
+
+
+def test_a_network_that_loses_its_only_head_is_not_scored():
+    trials = {"duration": "35 d", "sensors": ["3", "22"]}
+    with pytest.raises(NoAnswerError, match="on day . of the simulated record the tanks are full"):
+        leakopt.run({"task": "leak_monitor", "network": "wntr:Net2", "trials": trials})
+
+
+def test_readings_that_the_model_cannot_supply_are_warned_of(record, tmp_path):
+    scenario = town.scenario(tmp_path, record[: 24 * 3])
+    days = pd.date_range(town.START, periods=3, name="time")
+    scenario["readings"]["statuses"] = {
+        "file": pd.DataFrame(dict.fromkeys(["H43", "V34"], [1, 0, 1]), days)
+    }
+    assert "1 periods have readings where the model has no supply" in str(
+        leakopt.run(scenario).warnings
+    )

@@ -78,6 +78,7 @@ def _warn(watched: Watched) -> None:
         )
     for periods, what in (
         (state.unsolved, "could not be simulated, and count as gaps"),
+        (state.unsupplied, "have readings where the model has no supply, which count as gaps"),
         (state.wild, "of the warm-up lie far from the others, and count as gaps"),
         (state.unexplained, "fit no leak or other single cause, and count for less"),
     ):

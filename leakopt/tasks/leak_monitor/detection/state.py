@@ -28,6 +28,7 @@ class State:
     statistics: dict[int, tuple[float, float]] = field(default_factory=dict)
     unexplained: list[int] = field(default_factory=list)  # periods that nothing accounts for
     unsolved: list[int] = field(default_factory=list)  # those that the simulator failed on
+    unsupplied: list[int] = field(default_factory=list)  # the model has no value for a reading
     wild: list[int] = field(default_factory=list)  # those of the warm-up that are set aside
 
     def is_gap(self, period: int) -> bool:

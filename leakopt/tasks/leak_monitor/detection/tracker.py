@@ -52,6 +52,8 @@ class Tracker:
             state.unsolved.append(now)
             state.seen[now].leaks = ()
             self._rows[now] = self._restored(now)
+        elif (np.isnan(self._rows[now].change) & ~np.isnan(self.periods[now].values)).any():
+            state.unsupplied.append(now)
 
     @property
     def active(self) -> list[Event]:

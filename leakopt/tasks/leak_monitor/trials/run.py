@@ -22,8 +22,9 @@ def trials_output(job: Job[LeakMonitor], simulator: Simulator, trials: Trials) -
         record, leaks = simulate_year(simulator, trials, rng)
         watched = watch(job, simulator, record)
         if not watched.state.statistics:
-            unsolved = f"{len(watched.state.unsolved)} of {len(watched.periods)}"
-            raise NoAnswerError(f"no period was judged, and {unsolved} could not be simulated")
+            gaps = len(watched.state.unsolved) + len(watched.state.unsupplied)
+            cause = f"the model fails, or cuts a sensor off, in {gaps} of {len(watched.periods)}"
+            raise NoAnswerError(f"no period was judged: {cause}")
         tables, span = Tables(watched, job.network), (0.0, watched.periods[-1].end)
         scoring = Scoring(job.network, leaks, span, settings.match_distance)
         figures, scores = scored(tables, scoring, rng)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from leakopt.errors import InputError
+from leakopt.errors import InputError, SimulationError
 from leakopt.estimation.observations import Observations, Sensors
 from leakopt.hydraulics import Conditions, Simulator, State, perturbed
 from leakopt.tasks.leak_monitor.settings import DAY, YEAR, Trials
@@ -20,6 +20,10 @@ _WEATHER_MEMORY = 0.7  # from one day to the next
 _METER_NOISE = 0.005
 _LEAST_PRESSURE = 10.0  # m, for a pipe to leak
 _FAULTS, _FAULT_SIZE, _FAULT_DAYS = ("jump", "drift", "stuck", "silent"), (0.2, 2.0), (10, 60)
+_NO_HEAD = (
+    "on day %d of the simulated record the tanks are full or empty, and with no reservoir no "
+    "pressure is defined. Give the network a reservoir, or tanks that may overflow and cannot empty"
+)
 
 
 def leaking_pipes(simulator: Simulator, trials: Trials) -> dict[str, float]:
@@ -145,6 +149,7 @@ def _means(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows of the readings and then the levels, and the volume lost at each hole."""
     tanks, at_holes = simulator.arrays.tanks, simulator.arrays.nodes_at(holes)
+    junctions = slice(simulator.arrays.junction_count)
 
     def read(state: State) -> np.ndarray:
         return np.concatenate([sensors.read(state), state.pressure[tanks], state.leak[at_holes]])
@@ -154,6 +159,8 @@ def _means(
     for stage, states in zip(stages, simulator.stages(stages), strict=True):
         times += [clock + state.time - stage.time for state in states]
         values += map(read, states)
+        if not simulator.reservoirs and any(np.isnan(s.pressure[junctions]).all() for s in states):
+            raise SimulationError(_NO_HEAD % (clock // DAY + 1))
         clock += stage.interval
     table, edges = np.array(values), np.array([*times, clock])
     sums = np.cumsum(np.nan_to_num(table) * np.diff(edges)[:, None], axis=0)
