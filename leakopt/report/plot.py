@@ -79,9 +79,11 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def date_ticks(axis: Axis, **limits: Any) -> None:
-    axis.set_major_locator(locator := AutoDateLocator(**limits))
-    axis.set_major_formatter(ConciseDateFormatter(locator))
+def date_axis(axes: Axes, first: Any, **limits: Any) -> None:
+    """matplotlib's own corner note is the last tick's date, which may lie beyond the readings."""
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(**limits))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    axes.set_xlabel(f"Time (from {pd.Timestamp(first):%Y-%m-%d})")
 
 
 def name_rows(axes: Axes, names: Collection[str], **labels: str) -> None:

@@ -1,5 +1,7 @@
 """The monitor on records from plain EPANET, whose true roughness and demands it does not know."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from leak_monitor import town
 
 import leakopt
 from leakopt.errors import InputError, NoAnswerError
+from leakopt.report.figures import plots_of
+from leakopt.report.rendering import figure_of
 from leakopt.tasks.leak_monitor import watch
 from leakopt.tasks.leak_monitor.detection.monitor import Monitor
 
@@ -184,3 +188,21 @@ def test_readings_that_the_model_cannot_supply_are_warned_of(record, tmp_path):
     assert "1 periods have readings where the model has no supply" in str(
         leakopt.run(scenario).warnings
     )
+
+
+def test_the_report_of_several_trials_without_an_alarm_is_drawn_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("LEAKOPT_DEBUG", "1")
+    monkeypatch.setattr("leakopt.report.write_report", lambda result: None)
+    (tmp_path / "town.inp").write_text(town.inp())
+    trials = {"count": 2, "duration": "35 d", "step": "3 d", "sensors": town.SENSORS[:3]}
+    scenario = {"task": "leak_monitor", "network": tmp_path / "town.inp", "trials": trials}
+    assert leakopt.run(scenario, out=tmp_path / "out").events.empty
+    timeline, _ = plots_of(leakopt.load(tmp_path / "out"), [])
+    assert "they lost 0 m³" in timeline.caption and "trial 1 of 2" in timeline.caption
+
+
+def test_the_map_has_the_loggers_that_go_by_a_tag(whole):
+    tagged = whole.evidence.assign(sensor="PT-" + whole.evidence["sensor"])
+    timeline, events, _ = plots_of(replace(whole, tables=whole.tables | {"evidence": tagged}), [])
+    assert town.SENSORS in [layer.names for layer in events.map.layers]
+    assert figure_of(timeline).axes[-1].get_xlabel() == "Time (from 2024-03-04)"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from leakopt.report.figures.inverse import first_length, of_trial
+from leakopt.report.figures.inverse import first_length, of_trial, shown_trial
 from leakopt.report.maps.atlas import Atlas
 from leakopt.report.palette import GREY, RED, series
 from leakopt.report.plot import Plot, heat_map, legend_above, panels, rows_height
@@ -130,7 +130,7 @@ def _heat_plot(
     # One wild solution must not wash out the rest.
     top = 100 if percent else min(np.nanmax(shown), 3 * np.nanmedian(shown))
     truth = result.tables.get("trial_leaks", pd.DataFrame())
-    true = list(truth["node"][truth["trial"] == 1]) if len(truth) else []
+    true = list(truth["node"][truth["trial"] == shown_trial(result)]) if len(truth) else []
     if len(shown) < len(cells):
         caption += f" Of {len(cells)} nodes, those most often chosen are shown."
     shown = shown.reindex(list(dict.fromkeys([*shown.index, *true])))

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from leakopt.report.figures.inverse import meters
 from leakopt.report.maps.atlas import Atlas, Map
 from leakopt.report.maps.drawing import map_plot
 from leakopt.report.maps.layers import graded
 from leakopt.report.palette import BLUE, GREY, INK, ORANGE, RED, SLATE, series
 from leakopt.report.plot import (
     Plot,
-    date_ticks,
+    date_axis,
     legend_above,
     name_rows,
     panels,
@@ -46,10 +47,10 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
             axes.plot(rows["x"], rows["fitted"], color=ORANGE, label="Calibrated")
             if len(held_out):
                 axes.axvspan(held_out.min(), held_out.max(), color=GREY, alpha=0.25, linewidth=0)
+            axes.set_xlabel("Model time (h)")
             if dated:
-                date_ticks(axes.xaxis, minticks=3, maxticks=6)
+                date_axis(axes, rows["x"].min(), minticks=3, maxticks=6)
             axes.set_title(shortened(str(one.label), 40))
-            axes.set_xlabel("Date and time" if dated else "Model time (h)")
             axes.set_ylabel(f"{_QUANTITIES[one.unit]} ({one.unit})")
         legend_above(figure)
 
@@ -87,7 +88,7 @@ def changes(result: Result, atlas: Atlas) -> Plot:
     factors = (pipes["fitted"] / pipes["given"]).round(2)
     layers = [
         *graded(atlas.link_layer("", pipes["id"]), factors),
-        atlas.sensor_layer(result.offsets["node"], size=8, hollow=True),
+        *meters(result, atlas),
         atlas.spot_layer("Shut or throttled", shut, colour=RED, size=12, marker="x", named=True),
         atlas.node_layer("Suspected leak", result.leaks["node"], colour=RED, size=12, named=True),
     ]

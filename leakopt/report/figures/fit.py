@@ -8,7 +8,7 @@ from leakopt.report.maps.atlas import Atlas
 from leakopt.report.palette import INK, ORANGE, SLATE, series
 from leakopt.report.plot import (
     Plot,
-    date_ticks,
+    date_axis,
     diagonal,
     legend_above,
     name_rows,
@@ -96,7 +96,7 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
             axes.set_title(shortened(str(one.name), 28))
             axes.set_ylabel(f"{quantity.capitalize()} {change} ({one.unit})")
             if dated:
-                date_ticks(axes.xaxis, minticks=2, maxticks=5)
+                date_axis(axes, times.min(), minticks=2, maxticks=5)
             else:
                 axes.set_xlabel("Model time (h)")
         legend_above(figure)

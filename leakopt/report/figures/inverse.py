@@ -36,7 +36,7 @@ _MODELS = {"none": ("No leak", SLATE, "s"), "lp": ("LP", BLUE, "o"), "mip": ("MI
 def of_trial(result: Result) -> str:
     """What a caption must add when the tables are those of the first of several trials."""
     count = len(result.tables.get("trials", ()))
-    return f" This is trial {_shown_trial(result)} of {count}." if count > 1 else ""
+    return f" This is trial {shown_trial(result)} of {count}." if count > 1 else ""
 
 
 def first_length(table: pd.DataFrame) -> pd.DataFrame:
@@ -44,9 +44,10 @@ def first_length(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["length_h"] == table["length_h"].iloc[0]]
 
 
-def _shown_trial(result: Result) -> int:
+def shown_trial(result: Result) -> int:
     """The first that did not fail."""
-    return int(result.trials["trial"][result.trials["found_leaks"].notna()].iloc[0])
+    trials = result.trials
+    return int((trials[trials["error"].isna()] if "error" in trials else trials)["trial"].iloc[0])
 
 
 def leak_map(result: Result, atlas: Atlas) -> Plot:
@@ -57,7 +58,7 @@ def leak_map(result: Result, atlas: Atlas) -> Plot:
     if not len(result.tables.get("leaks", ())):
         caption = f"No leak was found. {caption}"
     caption += of_trial(result)
-    layers = [*_meters(result, atlas), *classes, *_leaks(result, atlas)]
+    layers = [*meters(result, atlas), *classes, *_leaks(result, atlas)]
     return map_plot("leaks", "Where the leaks are", caption, Map(atlas, layers, f"{measure} (%)"))
 
 
@@ -69,7 +70,7 @@ def pipe_map(result: Result, atlas: Atlas) -> Plot | None:
     pipes = atlas.link_layer("", likely["pipe"], size=3.5)
     layers = [
         *graded(pipes, 100 * likely["probability"], _PERCENT_CLASSES),
-        *_meters(result, atlas),
+        *meters(result, atlas),
         *_leaks(result, atlas),
     ]
     caption = (
@@ -110,7 +111,7 @@ def visibility(result: Result, atlas: Atlas) -> Plot:
     layers = [
         *graded(atlas.node_layer("", seen["node"]), seen["detectable_lps"]),
         atlas.node_layer("Unseen", unseen["node"], colour=RED, marker="x"),
-        *_meters(result, atlas),
+        *meters(result, atlas),
     ]
     caption = (
         "The smallest leak at each node that would stand out from the noise. At an unseen node "
@@ -179,7 +180,7 @@ def trial_map(result: Result, atlas: Atlas) -> Plot | None:
     matched = np.isfinite(leaks["distance_m"].to_numpy(float))
     mean = leaks[matched].groupby("node")["distance_m"].mean()
     layers = [
-        *_meters(result, atlas),
+        *meters(result, atlas),
         *graded(atlas.node_layer("", mean.index, size=8), mean),
         atlas.node_layer("Not found", leaks["node"][~matched], colour=RED, marker="x", size=8),
     ]
@@ -198,7 +199,7 @@ def _chances(result: Result) -> tuple[pd.Series, pd.Series, str]:
     return table["node"], 100 * table["frequency"], "Sub-periods"
 
 
-def _meters(result: Result, atlas: Atlas) -> list[Layer]:
+def meters(result: Result, atlas: Atlas) -> list[Layer]:
     read = result.fit.drop_duplicates(["sensor", "unit"])
     read = read.assign(logger=read.get("logger", ""))
     nodes, links = (read[read["unit"] == unit] for unit in ("m", "L/s"))
@@ -215,7 +216,7 @@ def _meters(result: Result, atlas: Atlas) -> list[Layer]:
 def _leaks(result: Result, atlas: Atlas) -> list[Layer]:
     layers = []
     if len(true := result.tables.get("trial_leaks", pd.DataFrame())):
-        first = true["node"][true["trial"] == _shown_trial(result)]
+        first = true["node"][true["trial"] == shown_trial(result)]
         layers.append(atlas.node_layer("True leak", first, size=25, marker="D", hollow=True))
     if len(leaks := result.tables.get("leaks", pd.DataFrame())):
         notes = [f"{number(flow, 3)} L/s" for flow in leaks["flow_lps"]]

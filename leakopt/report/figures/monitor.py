@@ -13,7 +13,7 @@ from leakopt.report.maps.layers import Layer, graded
 from leakopt.report.palette import BLUE, GREEN, GREY, GROUPS, INK, ORANGE, RED, SLATE
 from leakopt.report.plot import (
     Plot,
-    date_ticks,
+    date_axis,
     histograms,
     legend_above,
     name_rows,
@@ -56,12 +56,13 @@ def timeline(result: Result, atlas: Atlas) -> Plot:
         bottom.set(ylabel="Evidence\n(ln Bayes factor)")
         bottom.margins(x=0)
         if times.dtype.kind == "M":
-            date_ticks(bottom.xaxis)
+            date_axis(bottom, times[0])
         else:
             bottom.set(xlabel="Time (days)")
 
+    lost = number(events["lost_m3"].astype(float).sum())  # a table without rows loads as text
     caption = (
-        f"Each band is an event, by its number. In all they lost {number(events['lost_m3'].sum())} "
+        f"Each band is an event, by its number. In all they lost {lost} "
         "m³. Below, the evidence for one more leak is cut off at three times its threshold "
         f"(dashed), and each upright line is an alarm.{of_trial(result)}"
     )
@@ -75,7 +76,7 @@ def event_map(result: Result, atlas: Atlas) -> Plot:
     likely = atlas.link_layer("", percent.index, size=2 * atlas.line_width)
     layers = graded(likely, percent, _PERCENT_CLASSES)
     evidence = _first(result, "evidence")
-    read = evidence["sensor"][evidence["unit"] == "m"].unique()
+    read = evidence.get("id", evidence["sensor"])[evidence["unit"] == "m"].unique()
     layers.append(atlas.sensor_layer([n for n in read if n in atlas.nodes.index], size=5))
     if "true_leaks" in result.tables and len(true := _first(result, "true_leaks")["pipe"]):
         layers.append(atlas.spot_layer("True leak", true, colour=GREEN, marker="x"))

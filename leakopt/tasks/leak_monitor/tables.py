@@ -112,10 +112,10 @@ class Tables:
             for at, values in enumerate(leak.event.shift.T[: sensors.metered]):
                 unit, factor = ("L/s", 1000) if sensors.is_flow[at] else ("m", 1)
                 if not np.isnan(values[0]):
-                    rows.append((number, sensors.names[at], unit, *(factor * values)))
-        return pd.DataFrame(
-            rows, columns=["event", "sensor", "unit", "observed", "fitted", "noise"]
-        )
+                    name, place = sensors.names[at], sensors.ids[at]
+                    rows.append((number, name, unit, *(factor * values), place))
+        columns = ["event", "sensor", "unit", "observed", "fitted", "noise", "id"]
+        return pd.DataFrame(rows, columns=columns)
 
     def periods(self) -> pd.DataFrame:
         state, total = self._watched.state, np.zeros(len(self._periods))
