@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from leakopt.errors import some_of
 from leakopt.estimation import noise
 from leakopt.estimation.observations import is_read
 from leakopt.estimation.residuals import LITRES
@@ -42,7 +43,7 @@ def _of_shut_valves(selection: Selection, shut: pd.DataFrame) -> None:
             "Link %s acts like a valve left shut or throttled: it loses up to %.2g m, and carries "
             "%.2g L/s against %.2g if open. calibrated.inp has that as a minor loss.%s",
             *(row.link, row.max_head_loss_m, row.flow_lps, row.flow_if_open_lps),
-            f" It could as well be {_some(others)}." if others else "",
+            f" It could as well be {some_of(others, _NAMED)}." if others else "",
         )
     if selection.further_link:
         logger.warning(
@@ -107,7 +108,7 @@ def _of_parameters(summary: dict[str, Any], parameters: pd.DataFrame) -> None:
             "Some values lie over %g prior standard deviations from the file's: %s. Look there "
             "for a wrong diameter, connection or elevation, or for a leak.",
             _STRAINED,
-            _some([f"{row.parameter} of {row.id}" for row in strained.itertuples()]),
+            some_of([f"{row.parameter} of {row.id}" for row in strained.itertuples()], _NAMED),
         )
     counts = parameters.groupby("parameter", sort=False).determined.agg(["size", "sum"])
     open_ = [f"{name} {n - known} of {n}" for name, n, known in counts.itertuples() if known < n]
@@ -126,14 +127,16 @@ def _of_scores(inputs: Inputs, summary: dict[str, Any]) -> None:
     period = inputs.spans["period"]
     sensors, silent = period.sensors, np.isnan(period.values).all(axis=0)
     if names := [sensors.names[at] for at in np.flatnonzero(silent[: len(sensors.pressures)])]:
-        logger.warning("The period has no reading of %s, so its offset is left at 0.", _some(names))
+        logger.warning(
+            "The period has no reading of %s, so its offset is left at 0.", some_of(names, _NAMED)
+        )
     known = [row for rows in inputs.spans.values() for row in rows.conditions]
     tanks = inputs.setup.simulator.tanks
     if unread := [tank for tank in tanks if not all(is_read(row, tank) for row in known)]:
         logger.warning(
             "Some rows have no level for %s. The fit leaves it free there, but the scores take it "
             "from the model's own run. Add `readings.levels`.",
-            _some(unread),
+            some_of(unread, _NAMED),
         )
     least = noise.sensor_deviations(inputs.setup, period)
     pressures, flows = least[~sensors.is_flow], LITRES * least[sensors.is_flow]
@@ -149,7 +152,3 @@ def _of_scores(inputs: Inputs, summary: dict[str, Any]) -> None:
                 "network may have changed, as with a new leak, or the period lacks such demands.",
                 *(scored, unit, scored / fitted, beyond),
             )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
