@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterable
+from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
@@ -171,7 +172,7 @@ class Forward:
 
     def slopes(self, fit: Fit, kinds: Collection[str]) -> list[Slopes]:
         """Per block, the standardised readings' sensitivities, with these kinds of parameter."""
-        with self.setup.simulator.series(self.pools.pooled):
+        with self._series():
             means = self.mean_slopes(fit, kinds)
         return [
             Slopes(
@@ -204,9 +205,12 @@ class Forward:
             means.append(Slopes(sums[0], sums[1], dict(zip(kinds, sums[2:], strict=True))))
         return means
 
+    def _series(self) -> AbstractContextManager[None]:
+        """Full precision is wasted on pools, and on readings that have proved to be noisy."""
+        return self.setup.simulator.series(self.pools.pooled or self.noise_scale > 1)
+
     def _snapshots(self, rows: Iterable[Conditions]) -> list[State]:
-        """Pooling errs by more than a series does."""
-        with self.setup.simulator.series(self.pools.pooled):
+        with self._series():
             return list(map(self.setup.simulator.snapshot, rows))
 
     def _fit(
@@ -246,7 +250,7 @@ class Forward:
             state = self.setup.simulator.snapshot(self.loaded(scaled, coefficients, parameters))
             return self.sensors.read(state) + self._cycling_effect(row)
 
-        with self.setup.simulator.series(self.pools.pooled):
+        with self._series():
             return self._as_read(self.pools.modelled(read), parameters)
 
     def _as_read(self, true: np.ndarray, parameters: Parameters) -> np.ndarray:

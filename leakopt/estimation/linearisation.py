@@ -67,30 +67,36 @@ class Linearisation:
         leaks = np.linalg.qr(self.raw.response[:, self.fit.support])[0]
         return self.forward.prior.updated(slopes - leaks @ (leaks.T @ slopes), self.fit.standard)
 
-    def step(self, coefficients: np.ndarray, share: float = 1.0) -> Fit | None:
-        """Simulate `share` of the way to these leaks, and refit the rest. None if it fails."""
-        fit = self.fit
-        standard = self._marginal.best(self.raw.change - self.raw.response @ coefficients)
-        move, shift = coefficients - fit.coefficients, standard - fit.standard
-        nuisance = np.array(
-            [
-                right.T
-                @ (sizes / (1 + sizes**2) * (left.T @ (errors - leaks @ move - model @ shift)))
-                for errors, leaks, model, (left, sizes, right) in zip(
-                    self._before_nuisance(fit),
-                    self._by_leak,
-                    self._by_model,
-                    self._axes,
-                    strict=True,
-                )
-            ]
-        )
-        back = 1 - share
+    def step(
+        self, coefficients: np.ndarray, share: float = 1.0, missed: Fit | None = None
+    ) -> Fit | None:
+        """Simulate `share` of the way to these leaks, and refit the rest. None if it fails.
+
+        `missed` is an earlier try at the same step, for whose curvature this one allows: the
+        second-order correction (Nocedal and Wright, Numerical Optimization, 15.6).
+        """
+        fit, back = self.fit, 1 - share
+        nuisance, standard = self._refitted(coefficients, fit)
+        aims = self._refitted(coefficients, missed) if missed else (nuisance, standard)
         return self._simulate(
-            coefficients - back * move,
-            nuisance - back * (nuisance - fit.nuisance),
-            standard - back * shift,
+            coefficients - back * (coefficients - fit.coefficients),
+            aims[0] - back * (nuisance - fit.nuisance),
+            aims[1] - back * (standard - fit.standard),
         )
+
+    def _refitted(self, coefficients: np.ndarray, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """The best nuisance and model parameters with these leaks, extrapolated from `fit`."""
+        move = coefficients - fit.coefficients
+        standard = self._marginal.best(self._before_parameters(fit) - self.raw.response @ move)
+        shift = standard - fit.standard
+        blocks = zip(
+            self._before_nuisance(fit), self._by_leak, self._by_model, self._axes, strict=True
+        )
+        nuisance = [
+            right.T @ (sizes / (1 + sizes**2) * (left.T @ (errors - leaks @ move - model @ shift)))
+            for errors, leaks, model, (left, sizes, right) in blocks
+        ]
+        return np.array(nuisance), standard
 
     def with_rivals(self, variance: float, most: int) -> Linear:
         """The linear fit, made exact for each leak moved to at `most` so many rival nodes.

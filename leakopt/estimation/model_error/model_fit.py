@@ -15,11 +15,12 @@ from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.budget import ErrorBudget, assess
 
-_SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)  # of a step, tried in turn
+_SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)  # of a step, tried in turn from one above the last taken
 _SETTLED = 1e-3  # a step that promises less than this share of the misfit is not worth taking
 _INSIGNIFICANT = 0.3
 _NEGLIGIBLE = 1e-7  # a gain that is rounding
 _MOST_ROUNDS = 4
+_MOST_CORRECTIONS = 3
 
 
 def least_squares_sizes(linearised: Linearisation) -> np.ndarray:
@@ -38,6 +39,7 @@ def settle(
 
     `sizes` proposes the leaks of each step, and `note` is told of each one that is kept.
     """
+    last, curved = _SHARES[0], False
     for _ in range(most_steps):
         fit = linearised.fit
         promised = fit.misfit - linearised.linear.misfit(least_squares_sizes(linearised))
@@ -49,14 +51,36 @@ def settle(
         if promised <= enough + _NEGLIGIBLE:
             return linearised, True
         proposed = sizes(linearised) if fit.support else fit.coefficients
-        trials = (linearised.step(proposed, share) for share in _SHARES)
-        if not (better := next((t for t in trials if t and t.misfit < fit.misfit), None)):
+        for share in _SHARES[max(_SHARES.index(last) - 1, 0) :]:
+            if curved:
+                better = _corrected(linearised, proposed, share, promised)
+            else:
+                better = linearised.step(proposed, share)
+            if better and better.misfit < fit.misfit:
+                break
+        else:
             return linearised, True
+        last, curved = share, curved or (share < 1 and bool(linearised.forward.prior.size))
         note(better)
         linearised = Linearisation(linearised.forward, better, linearised.kinds)
         if better.misfit > fit.misfit - enough:
             return linearised, True
     return linearised, False
+
+
+def _corrected(at: Linearisation, leaks: np.ndarray, share: float, promised: float) -> Fit | None:
+    """A step, bent back into the misfit's curved valley while it gains under half its promise."""
+    trial, aim = at.step(leaks, share), at.fit.misfit - promised * share * (2 - share) / 2
+    for _ in range(_MOST_CORRECTIONS):
+        if not trial or trial.misfit < aim:
+            break
+        bent = at.step(leaks, share, trial)
+        if not (bent and bent.misfit < trial.misfit):
+            break
+        trial, before = bent, trial
+        if trial.misfit - aim > (before.misfit - aim) / 2:
+            break
+    return trial
 
 
 @dataclass(frozen=True)

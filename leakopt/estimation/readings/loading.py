@@ -165,6 +165,9 @@ class _Row(Mapping[str, float]):
     def __len__(self) -> int:
         return len(self._columns)
 
+    def values(self) -> Any:
+        return self._values[list(self._columns.values())].tolist()
+
 
 def _by_row(name: str, columns: dict[str, np.ndarray]) -> Iterator[Any]:
     table, filled = np.column_stack(list(columns.values())), {}

@@ -20,7 +20,8 @@ _ROWS = 24
 def check_plausible(setup: FitSetup, readings: Readings, observations: Observations) -> None:
     sample = observations.rows(observations.spread_rows(_ROWS))
     sensors, simulator = sample.sensors, setup.simulator
-    states = [simulator.snapshot(conditions) for conditions in sample.conditions]
+    with simulator.series():
+        states = list(map(simulator.snapshot, sample.conditions))
     ends = np.cumsum([len(sensors.pressures), len(sensors.flows)])
     pressures, flows, _ = np.hsplit(sample.values, ends)
 

@@ -139,8 +139,9 @@ def _search(inversion: Inversion, errors: Survey) -> tuple[GaussNewton, Linearis
     inversion.progress("Placing leaks", 0, 1)
     contradicted = bool(errors.budget.deviations) or errors.budget.noise_scale > 1
     search = GaussNewton(inversion, errors.forward, contradicted)
+    settled = errors.fit if errors.fit and not (errors.fit.support or errors.starts) else None
     linearised = search.best(
-        search.without_leaks(roughly=bool(errors.starts and errors.starts[0].support)),
+        search.without_leaks(bool(errors.starts and errors.starts[0].support), settled),
         len(errors.budget.leaks),
         errors.starts,
     )

@@ -70,9 +70,9 @@ class GaussNewton:
         self._unsettled: list[Fit] = []
         self._alike: float | None = None
 
-    def without_leaks(self, roughly: bool = False) -> Linearisation:
+    def without_leaks(self, roughly: bool = False, start: Fit | None = None) -> Linearisation:
         """`roughly` will do where leaks are known to explain far more."""
-        fit = self.forward.no_leak()
+        fit = start or self.forward.no_leak()
         self._note("none", fit)
         return self._settle(Linearisation(self.forward, fit), 2 if roughly else _MOST_STEPS)
 
