@@ -1,6 +1,7 @@
 """Tables to CSV and back, with text kept as text."""
 
 from collections.abc import Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +27,17 @@ def column_kinds(table: pd.DataFrame) -> dict[str, str]:
 
 
 def csv_bytes(table: pd.DataFrame, *, spreadsheet_ids: bool = False) -> bytes:
+    guarded_text = cache(partial(guard, numbers_too=spreadsheet_ids))
+
     def guarded(cell: Any) -> str:
-        return guard(str(cell), numbers_too=spreadsheet_ids)
+        return guarded_text(str(cell))
 
     written = table.set_axis([str(name) for name in table.columns], axis="columns")
     for name, kind in column_kinds(table).items():
         if kind == "text":
             written[name] = written[name].astype(object).map(guarded, na_action="ignore")
+        elif written[name].dtype == float:  # Python writes the same digits faster than NumPy
+            written[name] = written[name].astype(object)
     header = [guarded(name) for name in written.columns]
     text = written.to_csv(index=False, header=header, lineterminator="\r\n")
     # Excel reads a file without the mark in the system's code page.
