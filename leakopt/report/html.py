@@ -35,8 +35,8 @@ def filled(name: str, result: Result, **parts: Any) -> str:
 
 def picture(plot: Plot) -> str:
     kind = "png" if plot.marks > MOST_VECTOR_MARKS else "svg"
-    content = render(plot, [kind], _STAND_IN_DPI if plot.map else _SCREEN_DPI).files[kind]
-    return f"data:{_MEDIA[kind]};base64,{base64.b64encode(content).decode()}"
+    files, _ = render(plot, [kind], _STAND_IN_DPI if plot.map else _SCREEN_DPI)
+    return f"data:{_MEDIA[kind]};base64,{base64.b64encode(files[kind]).decode()}"
 
 
 def _subject_of(result: Result) -> str:

@@ -54,9 +54,9 @@ def _redraw(result: Result, folder: Path, formats: Sequence[str]) -> list[Path]:
     plots = plots_of(result, faults)
     for plot in plots:
         with survived(f"The figure {plot.name}", faults):
-            pictures = render(plot, formats)
-            files |= {f"figures/{plot.name}.{kind}": data for kind, data in pictures.files.items()}
-            if pictures.lacks_letters and set(formats) - {"svg"}:
+            drawn, lacks_letters = render(plot, formats)
+            files |= {f"figures/{plot.name}.{kind}": data for kind, data in drawn.items()}
+            if lacks_letters and set(formats) - {"svg"}:
                 lack = "The font of figures/%s lacks some of its letters. The SVG has them all."
                 _log.warning(lack, plot.name)
     files = {_PAGE: page_html(result, plots, faults), **files}

@@ -6,7 +6,6 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
@@ -50,12 +49,6 @@ _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _ONE_AT_A_TIME = threading.Lock()  # the style is global while it is in force
 
 
-@dataclass(frozen=True)
-class Pictures:
-    files: dict[str, bytes]  # by format
-    lacks_letters: bool  # the font does; an SVG is shown in the reader's own fonts
-
-
 class _NotebookFigure(Figure):
     """Shows itself in a notebook, which a figure made without pyplot does not."""
 
@@ -71,11 +64,12 @@ def figure_of(plot: Plot) -> Figure:
     return figure
 
 
-def render(plot: Plot, formats: Sequence[str], dpi: int = 300) -> Pictures:
+def render(plot: Plot, formats: Sequence[str], dpi: int = 300) -> tuple[dict[str, bytes], bool]:
+    """The files by format, and whether the font lacks letters. An SVG uses the reader's fonts."""
     with _styled() as caught:
         figure = _drawn(plot)
         files = {kind: _saved(figure, kind, dpi) for kind in formats}
-    return Pictures(files, any("missing from" in str(each.message) for each in caught))
+    return files, any("missing from" in str(each.message) for each in caught)
 
 
 @contextmanager

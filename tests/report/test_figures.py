@@ -109,7 +109,7 @@ def test_curves_average_seeds_keep_units_and_skip_failed_points(results):
         [[5, 4], [20, 2]],
         [[5, 20], [20, 20]],
     ]
-    texts = svg_texts(render(plot_named(result, "curves-limit"), ["svg"]).files["svg"])
+    texts = svg_texts(render(plot_named(result, "curves-limit"), ["svg"])[0]["svg"])
     assert {"limit (psi)", "_a", "$b$"} <= set(texts)
 
 

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from leakopt.errors import InputError
 from leakopt.network import load_network
-from leakopt.results import Result, load
+from leakopt.results import Result
 from leakopt.scenario.fingerprint import code_on_disk, file_hashes, fingerprint, same_release
 from leakopt.scenario.schema import Scenario
 from leakopt.study.single import inputs_of
@@ -40,10 +39,3 @@ class Fingerprints:
         if source not in self._networks:
             self._networks[source] = load_network(source).sha256
         return self._networks[source]
-
-
-def saved_result(folder: Path) -> Result | None:
-    try:
-        return load(folder)
-    except InputError:  # absent, unfinished or damaged
-        return None

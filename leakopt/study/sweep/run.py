@@ -9,7 +9,7 @@ from typing import Any
 
 from leakopt.errors import InputError
 from leakopt.progress import Progress
-from leakopt.results import Result, check_writable, reserve, save
+from leakopt.results import Result, check_writable, load, reserve, save
 from leakopt.results.folder import json_ready
 from leakopt.results.warning_log import collected_warnings
 from leakopt.scenario.draft import Draft
@@ -21,7 +21,7 @@ from leakopt.study.single import check_one, frame_files, inputs_of, save_failed_
 from leakopt.study.sweep.cluster import run_on_cluster
 from leakopt.study.sweep.local import run_locally
 from leakopt.study.sweep.points import Point, expand, raise_distinct
-from leakopt.study.sweep.resume import Fingerprints, saved_result
+from leakopt.study.sweep.resume import Fingerprints
 from leakopt.study.sweep.table import Entry, joined_comparisons, sweep_table, swept_columns
 from leakopt.study.sweep.worker import Failed, Reply, Request
 
@@ -149,7 +149,9 @@ class _SweepRun:
     def _resume(self, index: int, settings: Scenario, folder: Path) -> None:
         try:
             self.expected[index] = stamp = self.fingerprints.of(settings)
-            saved = saved_result(folder)
+            saved = None
+            with suppress(InputError):  # absent, unfinished or damaged
+                saved = load(folder)
             if saved and stamp and saved.provenance.get("fingerprint") == stamp:
                 self.resumed += 1
                 self._keep(index, saved)

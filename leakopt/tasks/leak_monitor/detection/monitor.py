@@ -15,7 +15,7 @@ from leakopt.estimation.programs.solving import ModelJob
 from leakopt.tasks.leak_monitor.detection.events import Change, Event
 from leakopt.tasks.leak_monitor.detection.fit import without
 from leakopt.tasks.leak_monitor.detection.review import Revision, revised
-from leakopt.tasks.leak_monitor.detection.scan import Scan, scan
+from leakopt.tasks.leak_monitor.detection.scan import Scan
 from leakopt.tasks.leak_monitor.detection.together import place_young
 from leakopt.tasks.leak_monitor.detection.tracker import Tracker
 from leakopt.tasks.leak_monitor.settings import DAY
@@ -91,7 +91,7 @@ class Monitor:
         tried: list[Event] = []
         for _ in range(_MOST_TURNS):
             fit = tracker.fit
-            found = scan(fit)
+            found = Scan(fit)
             options = self._changes(found, ())
             if found.total > threshold:
                 sign, change, source = found.best()
@@ -161,7 +161,7 @@ class Monitor:
     def _test(self, event: Event, threshold: float) -> float:
         """Raise the alarm if a leak is still needed, whatever becomes of the other events."""
         tracker = self._tracker
-        found = scan(tracker.fit_without([event]))
+        found = Scan(tracker.fit_without([event]))
         rival = max(self._changes(found, [event]), key=lambda each: each.score, default=None)
         own = self._revised(event)
         margin = own.score - rival.score if rival else np.inf
@@ -229,8 +229,8 @@ class Monitor:
             if event.onset < self._tracker.clock.first or event.memory is not None:
                 continue
             odds = logsumexp(event.belief) if event.belief.size else -np.inf
-            if event.alarm is None and odds < _DOUBTFUL:
+            if odds < _DOUBTFUL and event.alarm is None:
                 self._state.events.remove(event)
-            elif event.alarm is not None and odds < _DOUBTFUL:
+            elif odds < _DOUBTFUL:
                 event.withdrawn = self._now
         self._tracker.refit()

@@ -25,12 +25,8 @@ _CLEARLY_BETTER = 4.0  # in the misfit
 def place_young(job: ModelJob, tracker: Tracker, reviewed: Sequence[Event]) -> None:
     """For a lone leak the MIP's optimum is the scan's, which is the shortcut."""
     now, first = tracker.state.count - 1, tracker.clock.first
-    young = [
-        event
-        for event in tracker.active
-        if event.is_leak and now - event.found < _YOUNG and event.onset >= first
-        if event.repaired is None and event.amplitudes.any()
-    ][-_MOST_TOGETHER:]
+    leaks = (e for e in tracker.active if e.is_leak and e.repaired is None and e.amplitudes.any())
+    young = [e for e in leaks if now - e.found < _YOUNG and e.onset >= first][-_MOST_TOGETHER:]
     if not set(young) & set(reviewed):
         return
     if job.shortcuts and (len(young) < 2 or now - young[-1].found not in _AGES):

@@ -58,11 +58,8 @@ class Tracker:
     @property
     def active(self) -> list[Event]:
         """The events that have an effect within the window."""
-        return [
-            event
-            for event in self.state.events
-            if event.withdrawn is None and (event.end is None or event.end >= self.clock.first)
-        ]
+        standing = (event for event in self.state.events if event.withdrawn is None)
+        return [event for event in standing if event.end is None or event.end >= self.clock.first]
 
     def rebuild(self) -> bool:
         """A new window, after a change in its periods or its noise. False if it is empty."""
