@@ -39,15 +39,13 @@ def settle(
 
     `sizes` proposes the leaks of each step, and `note` is told of each one that is kept.
     """
-    last, curved = _SHARES[0], False
+    forward, last, curved = linearised.forward, _SHARES[0], False
     for _ in range(most_steps):
         fit = linearised.fit
         promised = fit.misfit - linearised.linear.misfit(least_squares_sizes(linearised))
         enough = _SETTLED * fit.misfit
-        if (
-            linearised.forward.prior.size
-        ):  # then a misfit is in variances, and less than 1 is chance
-            enough = max(enough, min(10 * enough, _INSIGNIFICANT))
+        if forward.prior.size:  # then a misfit is in variances, and less than 1 is chance
+            enough = max(enough, min(10 * enough, 1.0 if forward.pools.pooled else _INSIGNIFICANT))
         if promised <= enough + _NEGLIGIBLE:
             return linearised, True
         proposed = sizes(linearised) if fit.support else fit.coefficients
@@ -60,9 +58,9 @@ def settle(
                 break
         else:
             return linearised, True
-        last, curved = share, curved or (share < 1 and bool(linearised.forward.prior.size))
+        last, curved = share, curved or (share < 1 and bool(forward.prior.size))
         note(better)
-        linearised = Linearisation(linearised.forward, better, linearised.kinds)
+        linearised = Linearisation(forward, better, linearised.kinds)
         if better.misfit > fit.misfit - enough:
             return linearised, True
     return linearised, False

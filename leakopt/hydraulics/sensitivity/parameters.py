@@ -4,7 +4,7 @@ A parameter changes the right-hand side of a few equations. Once the readings' r
 equation is known, its sensitivity is a product, and needs no further solve.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Literal
 
 import numpy as np
@@ -36,7 +36,7 @@ def parameter_sensitivities(
     arrays: NetworkArrays,
     instant: Instant,
     state: State,
-    slopes: LinkSlopes,
+    slopes: Callable[[], LinkSlopes],
     draws: Floats,
 ) -> dict[str, Floats]:
     """`adjoint` has a row per reading, `sensors` first, and a column per node and then per link."""
@@ -58,14 +58,14 @@ def parameter_sensitivities(
             found[name] = -by_outflow * draws
             held = np.where(arrays.link_type == LinkType.PRV, arrays.end, arrays.start)
             for k in np.flatnonzero(arrays.holds_pressure & (held < count)):
-                found[name][:, held[k]] += by_link[:, k] * slopes.setting[k]
+                found[name][:, held[k]] += by_link[:, k] * slopes().setting[k]
             rows = np.flatnonzero((sensors < count) & state.supplied[sensors])
             found[name][rows, sensors[rows]] -= 1
         else:
-            found[name] = by_link * getattr(slopes, name)
+            found[name] = by_link * getattr(slopes(), name)
     if "minor_loss" in found:  # it cannot be added to a setting that controls choose
         free = [k for k in arrays.logic.switched if k not in instant.operation.held]
-        throttles = [k for k in free if arrays.link_type[k] == LinkType.TCV and slopes.setting[k]]
+        throttles = [k for k in free if arrays.link_type[k] == LinkType.TCV and slopes().setting[k]]
         found["minor_loss"][:, throttles] = 0.0
     return found
 

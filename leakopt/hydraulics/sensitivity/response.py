@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Literal, get_args
 
 import numpy as np
@@ -173,7 +174,7 @@ def _analytic(
     if not by:
         return {"both": jacobian.responses(readings.rows, columns)}
     adjoint = jacobian.responses(readings.rows, np.arange(len(state.head) + len(state.flow)))
-    slopes = engine.gradients.link_slopes(state, instant.parameters)
+    slopes = cache(lambda: engine.gradients.link_slopes(state, instant.parameters))
     found = parameter_sensitivities(
         by, adjoint, readings.sensors, arrays, instant, state, slopes, jacobian.draws
     )

@@ -1,5 +1,6 @@
 """Measured against fitted readings."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -82,12 +83,13 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
     if fit["time_h"].nunique() < 3:
         return None
     largest, dated = _largest_changes(fit), "time" in fit
+    of_sensor = fit.groupby(["sensor", "unit"])
     flows = largest[largest["unit"] != "m"].head(2)
     chosen = pd.concat([largest[largest["unit"] == "m"].head(_MOST_SERIES - len(flows)), flows])
 
     def draw(figure: Figure) -> None:
         for axes, one in zip(panels(figure, len(chosen), 3), chosen.itertuples(), strict=True):
-            rows = fit[(fit["sensor"] == one.sensor) & (fit["unit"] == one.unit)]
+            rows = of_sensor.get_group((one.sensor, one.unit))
             quantity, change, _ = _QUANTITIES[one.unit]
             times = pd.to_datetime(rows["time"], format="ISO8601") if dated else rows["time_h"]
             size = 3.5 if len(rows) < 200 else 1.0
@@ -112,15 +114,16 @@ def over_time(result: Result, atlas: Atlas) -> Plot | None:
 
 def _with_changes(result: Result) -> pd.DataFrame:
     fit = result.fit
-    sign = fit["unit"].map({unit: sign for unit, (*_, sign) in _QUANTITIES.items()})
+    codes, units = pd.factorize(fit["unit"])
+    sign = np.array([_QUANTITIES[unit][2] for unit in units])[codes]
     return fit.assign(
-        name=sensor_names(fit),
         measured_change=sign * (fit["measured"] - fit["leak_free"]),
         fitted_change=sign * (fit["fitted"] - fit["leak_free"]),
     )
 
 
 def _largest_changes(fit: pd.DataFrame) -> pd.DataFrame:
-    by_sensor = fit.groupby(["sensor", "unit", "name"], as_index=False)
-    means = by_sensor[["measured_change", "fitted_change"]].mean()
+    by_sensor = fit.groupby([key for key in ("sensor", "unit", "logger") if key in fit])
+    means = by_sensor[["measured_change", "fitted_change"]].mean().reset_index()
+    means["name"] = sensor_names(means)
     return means.sort_values("measured_change", key=abs, ascending=False, kind="stable")
