@@ -98,6 +98,10 @@ class Linearisation:
         ]
         return np.array(nuisance), standard
 
+    def with_leaks(self, coefficients: np.ndarray) -> Fit | None:
+        """Simulate these leaks, and hold the rest. None if it fails."""
+        return self._simulate(coefficients, self.fit.nuisance, self.fit.standard)
+
     def with_rivals(self, variance: float, most: int) -> Linear:
         """The linear fit, made exact for each leak moved to at `most` so many rival nodes.
 
@@ -122,9 +126,7 @@ class Linearisation:
             for rival in rivals[:most]:
                 coefficients = np.zeros_like(self.fit.coefficients)
                 coefficients[[*others, rival]] = sizes[:, rival]
-                if coefficients[rival] and (
-                    moved := self._simulate(coefficients, self.fit.nuisance, self.fit.standard)
-                ):
+                if coefficients[rival] and (moved := self.with_leaks(coefficients)):
                     expected = self.raw.change - self.raw.response @ coefficients
                     surprise = self._marginal.whitened(expected - self._before_parameters(moved))
                     response[:, rival] += surprise / coefficients[rival]

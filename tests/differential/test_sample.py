@@ -17,10 +17,15 @@ HARD_CASES = {
     "an unread level hides a leak beside its tank": (50, checks.planted_leak),
     "a rule's setting must not flip during the fit": (72, checks.planted_leak),
     "a leak shuts a valve that a rule sets": (172, checks.planted_leak),
-    "a second leak leads the first past a throttling valve": (397, checks.planted_leak),
+    "a level that strays trips a rule": (631, checks.planted_leak),
+    "curvature alone must not fill a tank": (637, checks.planted_leak),
     "leak sites that tie differ before the closure": (235, checks.safe_stages),
     "a starved flow control valve proves no margin": (74, checks.safe_stages),
     "the lowest pressure is a step after a control": (83, checks.safe_stages),
+}
+SLOW_LEAKS = {
+    "a second leak leads the first past a throttling valve": 397,
+    "a leak throttles a valve in some rows only": 575,
 }
 
 
@@ -34,6 +39,12 @@ def test_leakopt_agrees_with_plain_epanet(seed, tmp_path):
 @pytest.mark.parametrize(("seed", "check"), HARD_CASES.values(), ids=HARD_CASES)
 def test_hard_cases(seed, check, tmp_path):
     check(Runs(case_of(seed), tmp_path))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SLOW_LEAKS.values(), ids=SLOW_LEAKS)
+def test_leaks_that_need_a_long_search(seed, tmp_path):
+    checks.planted_leak(Runs(case_of(seed), tmp_path))
 
 
 def test_the_first_seeds_have_every_option():

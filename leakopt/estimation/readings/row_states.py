@@ -13,6 +13,7 @@ import numpy as np
 
 from leakopt.errors import SimulationError
 from leakopt.estimation import noise
+from leakopt.estimation.fit import Fit
 from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle
@@ -241,14 +242,18 @@ def _row_fit(
         return np.inf, {}
     linear = linearised.linear
     coefficients = linear.sized(linear.exchanged([], 1))
-    if unread and (fit := linearised.step(coefficients)):
+
+    def reached(fit: Fit) -> dict[str, float]:
         levels = forward.nuisance.applied(fit.nuisance)[0].tank_levels
-        reached = {
+        return {
             tank: limit
             for tank in unread
             for limit in (tanks[tank].min_level, tanks[tank].max_level)
             if 0 < abs(levels[tank] - limit) < _AT_LIMIT
         }
-        if reached:  # the linear fit would have gone past it
-            return fit.misfit, reached
+
+    # The linear fit would go past such a limit, though its curvature alone may have led there.
+    if unread and (fit := linearised.step(coefficients)) and reached(fit):
+        fit = settle(Linearisation(forward, fit), _MOST_STEPS)[0].fit
+        return fit.misfit, reached(fit)
     return linear.misfit(coefficients), {}

@@ -28,7 +28,7 @@ _WORTH_MOVING = 0.5  # in variances
 _NEARLY_EXACT = 0.02  # of the variance
 _SMALL_PART = 0.1
 _ABOUT_AS_WELL = 4.0
-_FAR_BETTER = 0.5  # of a misfit
+FAR_BETTER = 0.5  # of a misfit
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
 
@@ -242,7 +242,7 @@ class GaussNewton:
         if not 0 < len(previous.fit.support) == len(support) - 1 or self.inversion.job.own_model:
             return None
         sizes = min((linear.sized(without(support, leak)) for leak in support), key=linear.misfit)
-        to_beat = _FAR_BETTER * previous.fit.misfit
+        to_beat = FAR_BETTER * previous.fit.misfit
         if linear.misfit(sizes) > to_beat or not (fit := more.step(sizes)):
             return None
         self._note("lp", fit)

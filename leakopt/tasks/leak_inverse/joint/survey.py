@@ -21,11 +21,15 @@ from leakopt.estimation.model_error.model_fit import fit_model, settle
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.observations import Observations, mean_over_rows
 from leakopt.tasks.leak_inverse.inputs import Inversion
-from leakopt.tasks.leak_inverse.joint.gauss_newton import DEFAULT_MAX_LEAKS, GaussNewton, most_leaks
+from leakopt.tasks.leak_inverse.joint.gauss_newton import (
+    DEFAULT_MAX_LEAKS,
+    FAR_BETTER,
+    GaussNewton,
+    most_leaks,
+)
+from leakopt.tasks.leak_inverse.joint.restarts import best_single_leak, dominant_leak
 
 _PATIENCE = 2
-_MOSTLY = 0.5  # of the misfit may be left
-_MOST_MOVES = 3
 _DECISIVE = 20.0  # in -2 ln evidence: one leak fewer need not be tried again
 _FEW_READINGS = 100  # among no more, errors that were understated show in the misfit
 
@@ -64,8 +68,9 @@ def reviewed(inversion: Inversion, first: Survey, fit: Fit, level: noise.NoiseLe
     forward, kinds = first.forward, _unknown_errors(inversion, first.forward)
     if level == noise.EXACT:
         return replace(first, budget=replace(first.budget, estimable=True))
-    if first.fit and first.budget.deviations and not forward.signed:
-        return _without_needless_errors(inversion, first, fit)
+    in_doubt = first.budget.deviations or level.estimated or len(fit.support) > 1
+    if in_doubt and (simpler := _simpler(inversion, first, fit)):
+        return simpler
     if first.fit or not kinds or (inversion.settings.model_error and not level.estimated):
         return first
     budget = assess(forward, fit, first.known, kinds, _most_leaks(inversion, forward))
@@ -74,18 +79,31 @@ def reviewed(inversion: Inversion, first: Survey, fit: Fit, level: noise.NoiseLe
     return _refined(inversion, forward.reweighted(first.known), budget)
 
 
-def _without_needless_errors(inversion: Inversion, first: Survey, fit: Fit) -> Survey:
-    """Model error that was estimated beside the wrong leaks may vanish beside the right ones."""
-    assert first.fit
-    forward, known = first.forward, first.known
-    if fit.support == first.fit.support or fit.misfit > _MOSTLY * first.fit.misfit:
-        return first
+def _simpler(inversion: Inversion, first: Survey, fit: Fit) -> Survey | None:
+    """A start from which leaks explain the readings with no more model error, if there is one."""
+    known = first.known
+    if first.forward.signed or first.forward.pools.pooled or inversion.job.own_model:
+        return None
+    forward = first.forward.reweighted(known)
+    own = Linearisation(forward, forward.no_leak()).with_leaks(fit.coefficients)
+    if first.budget.deviations:
+        # Model error that was estimated beside the wrong leaks may vanish beside the right ones.
+        is_new = first.fit and fit.misfit < FAR_BETTER * first.fit.misfit
+        own = own and settle(Linearisation(forward, own))[0].fit
+        start = own if is_new else None
+    else:
+        own, start = fit, None
+    if single := best_single_leak(forward):
+        will_do = len(fit.support) > 1 and not noise.contradicts(single.misfit, _readings(forward))
+        if will_do or not own or single.misfit < FAR_BETTER * own.misfit:
+            start = single
+    if not start:
+        return None
     kinds, most = _unknown_errors(inversion, forward), _most_leaks(inversion, forward)
-    budget = assess(forward, fit, known, kinds, most)
+    budget = assess(forward, start, known, kinds, most)
     if budget.deviations:
-        return first
-    exact = budget.applied(forward, known)
-    return Survey(exact, known, budget, starts=[replace(fit, standard=fit.standard[: known.size])])
+        return None
+    return Survey(budget.applied(forward, known), known, budget, starts=[start])
 
 
 def _of_change(
@@ -135,33 +153,19 @@ def _of_period(inversion: Inversion, forward: Forward) -> Survey:
     if inversion.settings.model_error or inversion.calibration:
         if known.size and not (few and noise.is_stated(inversion.noise, forward.record)):
             return _refined(inversion, forward)
-    elif forward.pools.pooled and (near := _with_one_leak(forward)):
+    elif forward.pools.pooled and (near := dominant_leak(forward)):
         # The pools are corrected for a leak in any case, so the errors are first assessed then.
         budget = ErrorBudget(leaks={j: float(near.coefficients[j]) for j in near.support})
     else:
         kinds, most = _unknown_errors(inversion, forward), _most_leaks(inversion, forward)
         budget = assess(forward, forward.no_leak(), known, kinds, most, provisional=True)
-        if budget.deviations and (near := _with_one_leak(forward)):
+        if budget.deviations and (near := dominant_leak(forward)):
             # Where a leak reverses a flow, its curvature alone can pass for model error.
             again = assess(forward, near, known, kinds, most, provisional=True)
             budget = budget if again.deviations else again
     if budget.deviations or forward.pools.pooled:
         return _refined(inversion, forward, budget)
     return Survey(forward, known, budget)
-
-
-def _with_one_leak(forward: Forward) -> Fit | None:
-    """The exact model's fit with its best single leak, if that explains most of the misfit."""
-    at = Linearisation(forward, forward.no_leak())
-    enough = _MOSTLY * at.linear.misfit(at.fit.coefficients)
-    for _ in range(_MOST_MOVES):
-        sizes = at.linear.sized(at.linear.exchanged([], 1))
-        if support_of(sizes) == at.fit.support or at.linear.misfit(sizes) > enough:
-            break
-        if not (fit := at.step(sizes)):
-            break
-        at = settle(Linearisation(forward, fit))[0]
-    return at.fit if at.fit.support else None
 
 
 def _refined(inversion: Inversion, forward: Forward, start: ErrorBudget | None = None) -> Survey:
