@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Collection, Iterable, Sequence
 
+from leakopt.errors import some_of
 from leakopt.tables.files.grid import Grid
 from leakopt.tables.files.rows import split_note
 from leakopt.units import unit_factor
@@ -65,6 +66,6 @@ def warn_of_unread(grid: Grid, read: Collection[int], hint: str) -> None:
         if next(filled, None):
             unread.append(f"'{heading}'" if heading else f"{position + 1} (it has no heading)")
     if unread:
-        listed = ", ".join(unread[:_LISTED]) + (", ..." if len(unread) > _LISTED else "")
+        listed = some_of(unread, _LISTED)
         subject = f"columns {listed} are" if len(unread) > 1 else f"column {listed} is"
         logger.warning("%s: the %s not read. %s", grid.source.label, subject, hint)

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from os import PathLike
 
-from leakopt.errors import InputError, did_you_mean, raise_all
+from leakopt.errors import InputError, did_you_mean, raise_all, some_of
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +19,6 @@ def require_ids(
     what: str,
     *,
     file: str | PathLike[str] | None = None,
-    line: int | None = None,
     key: str | None = None,
 ) -> None:
     """Raise an InputError that lists the `ids` not in `known`, each called a `what`.
@@ -32,15 +31,15 @@ def require_ids(
         InputError(
             f"the network has no {what} '{name}'",
             file=file,
-            line=ids[name] if isinstance(ids, Mapping) else line,
+            line=ids[name] if isinstance(ids, Mapping) else None,
             key=key,
             remedy=_hint(name, known),
         )
         for name in unknown[:_LISTED]
     ]
     if rest := unknown[_LISTED:]:
-        shown = ", ".join(rest[:_LISTED]) + (", ..." if len(rest) > _LISTED else "")
-        errors.append(InputError(f"and {len(rest)} more unknown IDs: {shown}", file=file, key=key))
+        more = f"and {len(rest)} more unknown IDs: {some_of(rest, _LISTED)}"
+        errors.append(InputError(more, file=file, key=key))
     raise_all(errors)
 
 
@@ -61,9 +60,8 @@ def match_ids(
         for name in lines
         if name not in known_ids and len(spellings[folded(name)]) == 1
     }
-    require_ids(
-        {name: lines[name] for name in lines if name not in respelled}, known, what, file=file
-    )
+    as_typed = {name: line for name, line in lines.items() if name not in respelled}
+    require_ids(as_typed, known, what, file=file)
     if respelled:
         name, meant = next(iter(respelled.items()))
         more = f", and {len(respelled) - 1} more IDs likewise" if len(respelled) > 1 else ""
@@ -78,16 +76,10 @@ def folded(name: str) -> str:
 
 def _hint(name: str, known: Collection[str]) -> str:
     if (number := _as_number(name)) is not None:
-        for other in known:
-            if _as_number(other) == number:
-                return (
-                    f"Did you mean '{other}'? A spreadsheet keeps such an ID only in a text cell."
-                )
-    if "\ufffd" in name or not name.isascii():
-        return (
-            f"{did_you_mean(name, known)} If letters look wrong, save the files as UTF-8.".strip()
-        )
-    return did_you_mean(name, known)
+        for other in (other for other in known if _as_number(other) == number):
+            return f"Did you mean '{other}'? A spreadsheet keeps such an ID only in a text cell."
+    advice = "" if name.isascii() else " If letters look wrong, save the files as UTF-8."
+    return (did_you_mean(name, known) + advice).strip()
 
 
 def _as_number(name: str) -> float | None:

@@ -1,7 +1,7 @@
 """A table with named columns: valves, costs, priors and field logs."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -73,7 +73,12 @@ class Table:
         matched = match_ids(first_lines, known, what, self.file) | {"": ""}
         ids = [matched[id_] for id_ in typed]
         if unique:
-            raise_first(self._repeats(ids, what))
+            first = _first_lines(ids, self.lines)
+            raise_first(
+                self.error(row, f"{what} '{id_}' is also on line {first[id_]}", "Keep one.")
+                for row, (id_, line) in enumerate(zip(ids, self.lines, strict=True))
+                if line != first[id_]
+            )
         return ids
 
     def numbers(
@@ -106,13 +111,6 @@ class Table:
         if not cell:
             return self.error(row, f"the {column} is missing")
         return self.error(row, f"the {column} '{cell}' is not a number", "Write the number alone.")
-
-    def _repeats(self, ids: list[str], what: str) -> Iterator[InputError]:
-        lines = self.lines
-        first = _first_lines(ids, lines)
-        for row, id_ in enumerate(ids):
-            if lines[row] != first[id_]:
-                yield self.error(row, f"{what} '{id_}' is also on line {first[id_]}", "Keep one.")
 
 
 def read_table(

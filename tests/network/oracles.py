@@ -5,11 +5,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from leakopt.network.epanet.codes import NodeValue, Time
 from leakopt.network.epanet.toolkit import Project
 from leakopt.network.wntr_bridge.limits import wntr_name
 from leakopt.network.wntr_bridge.to_wntr import to_wntr
+from leakopt.tables.loggers.shared_rows import shared_rows
 
 TOWN = """\
 [TITLE]
@@ -63,3 +65,10 @@ def wntr_heads(network, hours=0, model=None):
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         results = wntr.sim.EpanetSimulator(model).run_sim(str(Path(folder, "run")))
     return results.node["head"][[wntr_name(node) for node in network.nodes]].to_numpy()
+
+
+def frame_of(readings):
+    """A column per sensor and a row per time: a local time if they are dated, and else seconds."""
+    times, values, _ = shared_rows(list(readings.records.values()), 0.0)
+    index = pd.to_datetime(times, unit="s") if readings.kind == "dated" else pd.Index(times)
+    return pd.DataFrame(values, index.rename("time"), list(readings.records))

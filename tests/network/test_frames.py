@@ -4,6 +4,7 @@ import pickle
 
 import pandas as pd
 import pytest
+from network.oracles import frame_of
 
 from leakopt.errors import InputError
 from leakopt.scenario.fields import TableFile
@@ -60,7 +61,7 @@ def test_saved_settings_follow_the_content():
     ids=range(5),
 )
 def test_the_index_of_readings_is_their_time(index, times):
-    values = read_readings(pd.Series([1.25, 2.5], index, name="7"), LINKS, "link").values
+    values = frame_of(read_readings(pd.Series([1.25, 2.5], index, name="7"), LINKS, "link"))
     assert values["7"].to_dict() == dict(zip(times, [1.25, 2.5], strict=True))
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
+from network.oracles import frame_of
 
 from leakopt.errors import InputError
 from leakopt.scenario.fields import ReadingsFile
@@ -40,7 +41,7 @@ def long(header, row):
     ids=range(6),
 )
 def test_long_form(saved, text):
-    values = read(saved(text)).values
+    values = frame_of(read(saved(text)))
     assert values.to_dict("list") == VALUES
     assert values.index.tolist() == [dt.datetime(2024, 3, 14, hour) for hour in (0, 1)]
 
@@ -57,7 +58,7 @@ def test_a_file_per_logger(tmp_path):
     (tmp_path / "b.csv").write_text(f"Logger,Mill\n\ntime,pressure\n{A},40")
     (tmp_path / "c.csv").write_text(f"time,Mill\n{A},40\n{B},41")
     source = ReadingsFile(file=str(tmp_path / "*.csv"))
-    assert read(source).values.to_dict("list") == VALUES
+    assert frame_of(read(source)).to_dict("list") == VALUES
     (tmp_path / "c.csv").write_text(f"time,Mill\n{A},42")
     with pytest.raises(
         InputError, match=r"c.csv, line 2: .* line 4 of .*b.csv, where 'Mill' is 40"

@@ -5,6 +5,7 @@ import math
 
 import pandas as pd
 import pytest
+from network.oracles import frame_of
 
 from leakopt.errors import InputError
 from leakopt.tables import read_readings, warn_if_implausible
@@ -16,7 +17,7 @@ CLEAN = "time,010,Mill\n0,34.936,27.749\n1.5,35.125,28.001\n"
 
 
 def read(source, **options):
-    return read_readings(source, NODES, "node", unit="m", **options).values
+    return frame_of(read_readings(source, NODES, "node", unit="m", **options))
 
 
 def at(*times):
@@ -74,8 +75,8 @@ def test_every_form_gives_the_clean_result(saved, form):
 )
 def test_date_spellings(saved, times):
     readings = read_readings(saved(at(*times)), NODES, "node")
-    assert readings.dated
-    assert readings.values.index.tolist() == TIMES
+    assert readings.kind == "dated"
+    assert frame_of(readings).index.tolist() == TIMES
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Public files that WNTR's reader refuses or misreads."""
 
 import pytest
-from network.oracles import toolkit_heads, wntr_heads
+from network.oracles import frame_of, toolkit_heads, wntr_heads
 
 from leakopt.errors import InputError
 from leakopt.network import load_network, network_from_text
@@ -13,7 +13,7 @@ def test_every_saving_of_the_small_network_gives_the_readings_with_its_leak(shar
     assert len(files) >= 10
     for file in files:
         network = network_from_text(load_network(file).inp.replace("[END]", "[EMITTERS]\n1e3 0.3"))
-        read = read_readings(shared / "inputs/pressures.csv", network.nodes, "node").values
+        read = frame_of(read_readings(shared / "inputs/pressures.csv", network.nodes, "node"))
         heads = dict(zip(network.nodes, toolkit_heads(network)[0], strict=True))
         pressures = [heads[node] - network.nodes[node].elevation for node in read.columns]
         assert pressures == pytest.approx(read.iloc[0].tolist(), abs=1e-3), file.name

@@ -8,7 +8,6 @@ class Count(IntEnum):
     TANKS = 1  # reservoirs included
     LINKS = 2
     PATTERNS = 3
-    CURVES = 4
     CONTROLS = 5
     RULES = 6
 
@@ -46,9 +45,7 @@ class NodeValue(IntEnum):
     VOLCURVE = 19
     MINLEVEL = 20
     MAXLEVEL = 21
-    TANKVOLUME = 24
     CANOVERFLOW = 26
-    DEMANDDEFICIT = 27
     EMITTERFLOW = 29
     LEAKAGEFLOW = 30
     DEMANDFLOW = 31
@@ -73,7 +70,6 @@ class LinkValue(IntEnum):
     GPV_CURVE = 24
     LEAK_AREA = 26
     LEAK_EXPAN = 27
-    LINK_LEAKAGE = 28
 
 
 class Time(IntEnum):
@@ -111,8 +107,6 @@ class Option(IntEnum):
 class Statistic(IntEnum):
     ITERATIONS = 0
     RELATIVEERROR = 1
-    MAXHEADERROR = 2
-    MAXFLOWCHANGE = 3
 
 
 class ControlType(IntEnum):

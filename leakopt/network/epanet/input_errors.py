@@ -91,9 +91,8 @@ def _unknown_section(text: str, lines: list[DataLine], reached: int) -> Complain
     for before, line, after in zip([None, *lines], lines, [*lines[1:], None], strict=False):
         if line.number > reached and line.is_heading and text.endswith(f" {line.tokens[0]}"):
             in_title = before and before.section == "[TITLE]" and (not after or after.is_heading)
-            return Complaint(
-                _UNKNOWN_SECTION_CODE, text, line.number, "[TITLE]" if in_title else ""
-            )
+            section = "[TITLE]" if in_title else ""
+            return Complaint(_UNKNOWN_SECTION_CODE, text, line.number, section)
     return Complaint(_UNKNOWN_SECTION_CODE, text)
 
 

@@ -148,10 +148,9 @@ def _refuse_misaligned_rows(grid: Grid) -> None:
     if grid.separator == " " and (short := ~grid.columns[width - 1].map(bool)).any():
         message = "a cell is missing, and spaces do not show which"
         raise grid.source.error(message, int(grid.lines[short.argmax()]), "Write NaN in its place.")
-    if long := [
-        int(cells.map(bool).argmax()) for cells in grid.columns[width:] if any(cells.texts)
-    ]:
-        row = grid.row(min(long))
+    beyond = [cells.map(bool) for cells in grid.columns[width:] if any(cells.texts)]
+    if beyond:
+        row = grid.row(min(int(filled.argmax()) for filled in beyond))
         remedy = "Name the column or empty it."
         if grid.separator == ",":
             remedy += " If numbers have decimal commas, separate the cells with semicolons."

@@ -53,7 +53,11 @@ def _read_sheets(data: bytes, source: TableSource) -> dict[str, list[Row]]:
         formulas = [cell for row in cells.values() for cell in row if cell.data_type == "f"]
         if formulas:
             cells = _filled_cells(computed[name], source)
-            _require_results(formulas, cells, source)
+            known = {cell.coordinate for row in cells.values() for cell in row}
+            for cell in (cell for cell in formulas if cell.coordinate not in known):
+                fault = f"the formula in cell {cell.coordinate} was never calculated"
+                remedy = "Open the workbook in a spreadsheet program and save it."
+                raise source.error(fault, cell.row, remedy)
         rows = (_as_row(line, row) for line, row in cells.items())
         sheets[name] = [row for row in rows if row.cells]
     return sheets
@@ -86,19 +90,6 @@ def _filled_cells(sheet: Any, source: TableSource) -> dict[int, list[Any]]:
         if filled := [cell for cell in row if cell.value is not None or cell.data_type == "str"]:
             rows[line] = filled
     return rows
-
-
-def _require_results(
-    formulas: list[Any], computed: dict[int, list[Any]], source: TableSource
-) -> None:
-    known = {(cell.row, cell.column) for row in computed.values() for cell in row}
-    for cell in formulas:
-        if (cell.row, cell.column) not in known:
-            raise source.error(
-                f"the formula in cell {cell.coordinate} was never calculated",
-                cell.row,
-                "Open the workbook in a spreadsheet program and save it.",
-            )
 
 
 def _as_row(line: int, filled: list[Any]) -> Row:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from leakopt.errors import InputError, did_you_mean
+from leakopt.errors import InputError, did_you_mean, some_of
 from leakopt.tables.files.cell_guard import unguard
 from leakopt.tables.files.grid import Grid
 from leakopt.tables.files.rows import split_note
@@ -124,19 +124,14 @@ def _holds_readings(grid: Grid, at: int) -> bool:
 
 def _naming_column(grid: Grid, spelled: set[str]) -> int | None:
     """The column whose cells are sensors. Only its heading tells IDs from other numbers."""
+    if len(grid.header.cells) <= 2:
+        return None
     headed = locate(grid.header.cells, _NAMING).values()
-    for at in [*headed, *range(1, len(grid.header.cells))]:
+    for at in filter(None, [*headed, *range(len(grid.header.cells))]):  # 0 is the time
         texts = grid.columns[at].texts
         counts_rows = len(texts) == len(grid) > 1 and len(grid.columns[0].texts) == len(grid)
-        numbers_too = at in headed and not counts_rows
-        if (
-            at
-            and len(grid.header.cells) > 2
-            and any(
-                folded(unguard(text)) in spelled and (numbers_too or not is_number(text))
-                for text in texts[:10_000]
-            )
-        ):
+        named = (text for text in texts[:10_000] if folded(unguard(text)) in spelled)
+        if any((at in headed and not counts_rows) or not is_number(text) for text in named):
             return at
     return None
 
@@ -153,7 +148,7 @@ def _long_form(grid: Grid, wanted: Wanted, naming: int) -> Channels:
     unknown = [name for name in lines if folded(name) not in spelled]
     spare = [name for name in unknown if wanted.tagged or _HOUSEKEEPING.search(plain(name))]
     if spare and len(spare) < len(lines):
-        listed = ", ".join(spare[:10]) + (", ..." if len(spare) > 10 else "")
+        listed = some_of(spare, 10)
         logger.warning("%s: the rows of %s are not read. %s", grid.source.label, listed, _TAGS)
         lines = {name: line for name, line in lines.items() if name not in spare}
     if not lines:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,12 @@ from leakopt.tables.files.source import Source, TableSource
 from leakopt.tables.ids import folded
 from leakopt.tables.loggers import layout
 from leakopt.tables.loggers.channels import Wanted, find_channels
-from leakopt.tables.loggers.shared_rows import Record, shared_rows
+from leakopt.tables.loggers.shared_rows import Record
 from leakopt.tables.loggers.values import read_values, refuse_other_units
 from leakopt.tables.numbers import decimal_mark, is_number
 from leakopt.tables.times.local_clock import ZONE_EXAMPLE, Integers, LocalClock, common_clock
 from leakopt.tables.times.moments import Timeline
 from leakopt.tables.times.time_column import Kind, TimeColumn, Times
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 logger = logging.getLogger(__name__)
 
@@ -35,19 +32,6 @@ class Readings:
     records: dict[str, Record]
     kind: Kind
     clock: LocalClock
-
-    @property
-    def dated(self) -> bool:
-        return self.kind == "dated"
-
-    @property
-    def values(self) -> "pd.DataFrame":
-        """A column per sensor and a row per time: a local time if `dated`, and else seconds."""
-        import pandas as pd
-
-        times, values, _ = shared_rows(list(self.records.values()), 0.0)
-        index = pd.to_datetime(times, unit="s") if self.dated else pd.Index(times)
-        return pd.DataFrame(values, index.rename("time"), list(self.records))
 
 
 class _Part(NamedTuple):
@@ -90,11 +74,9 @@ def read_readings(
     wanted = Wanted(known, what, quantity, [*elsewhere, *getattr(source, "ignore", ())], tagged)
     sources = TableSource.each_of(source)
     parts: dict[str, list[_Part]] = defaultdict(list)
-    clocks, kinds = [], []
+    clocks, kinds, of_valves = [], [], valves if statuses else None
     for each in sources:
-        found, times = _read_file(
-            each, wanted, unit, valves if statuses else None, start_clock, time_zone
-        )
+        found, times = _read_file(each, wanted, unit, of_valves, start_clock, time_zone)
         for name, part in found.items():
             parts[name].append(part)
         clocks.append((each, times.clock))
@@ -142,10 +124,9 @@ def _read_file(
     columns = read_values(grid, channels, mark, valves)
     parts = {}
     for number, name in enumerate(channels.names):
-        values = columns[number if channels.sensors is None else 0]
-        rows = (
-            np.arange(len(grid)) if channels.sensors is None else np.flatnonzero(sensors == number)
-        )
+        values, rows = columns[0], np.flatnonzero(sensors == number)
+        if channels.sensors is None:
+            values, rows = columns[number], np.arange(len(grid))
         rows = rows[~np.isnan(values[rows] + times.seconds[rows])]
         parts[name] = _Part(source, Record(times.seconds[rows], values[rows]), grid.lines[rows])
     return parts, times

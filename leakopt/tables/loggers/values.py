@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from leakopt.errors import InputError
 from leakopt.tables.files.grid import Grid, raise_first
 from leakopt.tables.files.rows import Row, split_note
 from leakopt.tables.loggers.channels import Channels
@@ -72,17 +71,11 @@ def read_values(
 
 
 def refuse_other_units(grid: Grid, notes: list[Row], channels: Channels, unit: str) -> None:
-    def faults() -> Iterator[InputError]:
-        for line, name, note in _stated_units(grid, notes, channels):
-            if unit_factor(note.strip("()[] ")) not in (None, unit_factor(unit)):
-                yield grid.source.error(
-                    f"the table gives '{name}' in {note}, but the scenario says {unit}",
-                    line,
-                    "Correct the one that is wrong. A table has one unit.",
-                )
-
-    if fault := next(faults(), None):
-        raise fault
+    for line, name, note in _stated_units(grid, notes, channels):
+        if unit_factor(note.strip("()[] ")) not in (None, unit_factor(unit)):
+            fault = f"the table gives '{name}' in {note}, but the scenario says {unit}"
+            remedy = "Correct the one that is wrong. A table has one unit."
+            raise grid.source.error(fault, line, remedy)
 
 
 def _stated_units(

@@ -143,7 +143,7 @@ def _from_table(source: TimeTableFile, network: Network, spare: list[str]) -> li
         table = read_table(source, ["node"], spare=spare)
     except InputError as as_list:
         try:
-            return list(read_readings(source, network.nodes, "node").values.columns)
+            return list(read_readings(source, network.nodes, "node").records)
         except InputError as as_readings:
             raise_all({str(fault): fault for fault in (as_list, as_readings)}.values())
     return table.ids("node", network.nodes, "node", unique=True)
