@@ -17,7 +17,7 @@ from leakopt.estimation.model_error.parameters import Parameters
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.nuisance import NuisanceParameters
 from leakopt.estimation.observations import Observations
-from leakopt.estimation.pooling import LASTING_NOISE, Pools, affordable_pools
+from leakopt.estimation.pooling import LASTING_NOISE, Pools, affordable_pools, least_noise
 from leakopt.estimation.readings.cycling import cycling_effect
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, Response, State, response_matrix
@@ -110,7 +110,7 @@ class Forward:
         """With the pools' readings made exact for `fit`, which simulates the record again."""
         moved = np.abs(fit.fitted - self._modelled[self.pools.typical]) / self._deviations
         # The correction would be a few per cent of that move.
-        if not (self.pools.pooled and np.any(moved > min(self.least_noise, 1))):
+        if not (self.pools.pooled and np.any(moved > min(self._scatter, 1))):
             return self
         other, factor = copy(self), self.demand_factor(fit.nuisance)
         other._pool_about(self._every_row(fit.coefficients, fit.parameters, None, factor))
@@ -119,7 +119,8 @@ class Forward:
     def _pool_about(self, modelled: np.ndarray) -> None:
         self._modelled, self.observations = modelled, self.pools.observations(modelled)
         self.values = np.where(self.counts > 0, self.observations.values, np.nan)
-        self.least_noise = 0.0 if self.averaged else self.pools.least_noise(modelled)
+        self._scatter = 0.0 if self.averaged else self.pools.scatter(modelled)
+        self.least_noise = least_noise(self._scatter)
 
     def fitted_rows(self, fit: Fit) -> np.ndarray:
         """The record's rows by sensors. Exact after `repooled(fit)`, and close before."""

@@ -42,6 +42,14 @@ def affordable_pools(setup: FitSetup, record: Observations, averaged: bool) -> i
     return min(int(np.clip(_NODES_SOLVED // nodes, *_POOLS)), in_memory)
 
 
+def least_noise(scatter: float) -> float:
+    """Pools' means alone would understate an unstated noise, and so undo `LASTING_NOISE`.
+
+    A scatter too small for a logger's is a solver's or the regression's, and does not average out.
+    """
+    return max(scatter, min(_SYSTEMATIC * scatter, 1.0))
+
+
 class Pools:
     """A record of at most `most` rows is left as it is. A longer one gets half as many pools."""
 
@@ -72,12 +80,8 @@ class Pools:
         counts = np.array([read[rows].sum(axis=0) for rows in self.members])
         return counts * ~np.isnan(modelled[self.typical])
 
-    def least_noise(self, modelled: np.ndarray) -> float:
-        """The noise, as a multiple of the stated or nominal one, that the rows of a pool show.
-
-        The pools' means alone would understate it, and so undo `LASTING_NOISE`. A scatter too
-        small for a logger's is a solver's or the regression's, which does not average out at all.
-        """
+    def scatter(self, modelled: np.ndarray) -> float:
+        """Of the median sensor's errors within the pools, in its stated or nominal noise."""
         if not self.pooled:
             return 0.0
         errors = (self.record.values - modelled) / noise.sensor_deviations(self.setup, self.record)
@@ -86,8 +90,7 @@ class Pools:
             errors[rows] -= mean_over_rows(errors[rows])
         freedom = np.maximum(self.counts(modelled) - 1, 0).sum(axis=0)[: errors.shape[1]]
         variances = np.nansum(errors**2, axis=0)[freedom > 0] / freedom[freedom > 0]
-        scatter = float(np.sqrt(np.median(variances))) if len(variances) else 0.0
-        return max(scatter, min(_SYSTEMATIC * scatter, 1.0))
+        return float(np.sqrt(np.median(variances))) if len(variances) else 0.0
 
     def modelled(self, model: Model) -> np.ndarray:
         """Rows by sensors: `model` at every row."""

@@ -53,6 +53,7 @@ class VarianceComponents:
     ) -> None:
         self._linear, self._stated, self._rows = linear, stated, len(linear.change)
         self._quietest = quietest
+        self._last: tuple[object, Linear] | None = None  # whitened, and by which scales
         axes, sizes = principal_axes(np.hstack([known, *unknown.values()]), _QUIETEST / 10)
         self.directions = int(np.sum(sizes > 1e-3 * sizes.max(initial=0)))
         axes = axes[:, :_MOST_AXES]
@@ -165,10 +166,13 @@ class VarianceComponents:
         return np.linalg.cholesky(covariance)
 
     def _whitened(self, given: Explanation) -> Linear:
-        grams = [self._unknown[name] for name in given.scales]
-        root = self._root(given.noise_scale**2, [t**2 for t in given.scales.values()], grams)
-        both = np.vstack([_inverse(root) @ self._inside, self._outside / given.noise_scale])
-        return replace(self._linear, response=both[:, :-1], change=both[:, -1])
+        key = given.noise_scale, given.scales
+        if self._last is None or self._last[0] != key:
+            grams = [self._unknown[name] for name in given.scales]
+            root = self._root(given.noise_scale**2, [t**2 for t in given.scales.values()], grams)
+            both = np.vstack([_inverse(root) @ self._inside, self._outside / given.noise_scale])
+            self._last = key, replace(self._linear, response=both[:, :-1], change=both[:, -1])
+        return self._last[1]
 
     def _price_of_places(self, given: Explanation) -> float:
         """Each leak could have been at any node, but only at some does it fit as well."""

@@ -244,7 +244,7 @@ class Engine:
             return False
         is_open, commands = self._controls.statuses()
         cut = self._connectivity.cut_off(is_open, commands, self._injecting)
-        if not failed and not self._draws_at(cut > self._cut):
+        if not failed and (cut > self._cut).any() and not self._draws_at(cut > self._cut):
             # Where nothing is drawn, an idle check valve passes on the pressure behind it.
             cut = cut & self._connectivity.unjoined(is_open)
         if not failed and not (cut > self._cut).any():

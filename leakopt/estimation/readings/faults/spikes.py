@@ -1,13 +1,14 @@
 """Lone wild readings: under least squares, one of them can drown or fake a leak."""
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage, special
 
 from leakopt.estimation import noise
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.setup import FitSetup
 
 FEWEST_READINGS = 6  # of a sensor, to judge one of them by the rest
+_QUARTILE = special.ndtri(0.75)  # the median absolute deviation of a standard normal
 _WILD = 10.0  # in the sensor's robust standard deviations
 _ALONE = 3.0  # times as wild as any other sensor at that time: a burst moves several
 _LONGEST = 2  # readings in succession; what lasts longer may be a leak that began
@@ -25,9 +26,8 @@ def find_spikes(setup: FitSetup, observations: Observations, errors: np.ndarray)
     scores = np.zeros(errors.shape)
     for sensor in judged:
         rows = read[:, sensor]
-        own = errors[rows, sensor]
-        spread = np.maximum(stats.median_abs_deviation(own, scale="normal"), floor[rows, sensor])
-        scores[rows, sensor] = np.abs(own - np.median(own)) / spread
+        off = np.abs(errors[rows, sensor] - np.median(errors[rows, sensor]))
+        scores[rows, sensor] = off / np.maximum(np.median(off) / _QUARTILE, floor[rows, sensor])
     runner_up = np.sort(scores, axis=1)[:, -2:-1].max(axis=1, initial=0, keepdims=True)
     spikes = (scores > _WILD) & (scores > _ALONE * runner_up)
     for sensor in judged:
