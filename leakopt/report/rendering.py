@@ -22,6 +22,7 @@ _STYLE = {
     "font.size": 9,
     "text.color": INK,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # placing it automatically measures every tick again
     "axes.titlelocation": "left",
     "axes.edgecolor": SLATE,
     "axes.spines.top": False,
