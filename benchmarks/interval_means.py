@@ -71,9 +71,8 @@ def main() -> None:
         leaking = Conditions(interval=hours * 3600, outflows={sensors[len(sensors) // 2]: outflow})
         with_leak = np.abs(simulator.snapshot(leaking).head - exact.snapshot(leaking).head)
         print(
-            f"  a plain run takes {plain:.0f} ms; largest error {1e3 * error.max():.2f} mm (stated "
-            f"{1e3 * simulator.mean_error(span):.2f}); with a leak of a tenth of the demand "
-            f"{1e3 * with_leak.max():.2f} mm"
+            f"  a plain run takes {plain:.0f} ms; largest error {1e3 * error.max():.2f} mm; "
+            f"with a leak of a tenth of the demand {1e3 * with_leak.max():.2f} mm"
         )
 
 

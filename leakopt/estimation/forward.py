@@ -1,10 +1,9 @@
 """From leaks and model parameters to readings: simulate snapshots, weigh the errors, linearise."""
 
-import logging
 from collections.abc import Collection, Iterable
 from contextlib import AbstractContextManager
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -16,29 +15,14 @@ from leakopt.estimation.model_error.meters import meter_accuracy
 from leakopt.estimation.model_error.parameters import Parameters
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.nuisance import NuisanceParameters
-from leakopt.estimation.observations import Observations
-from leakopt.estimation.pooling import LASTING_NOISE, Pools, affordable_pools, least_noise
+from leakopt.estimation.observations import Observations, warn_of_cut_off
+from leakopt.estimation.pooling import LASTING_NOISE, Block, Pools, least_noise
 from leakopt.estimation.readings.cycling import cycling_effect
+from leakopt.estimation.row_model import RowModel
 from leakopt.estimation.setup import FitSetup
-from leakopt.hydraulics import Conditions, Response, State, response_matrix
-
-logger = logging.getLogger(__name__)
+from leakopt.hydraulics import Conditions, State
 
 EXACT_MODEL = ModelPrior()
-
-
-@dataclass(frozen=True)
-class Block:
-    """Pools that are averaged into one set of readings."""
-
-    rows: np.ndarray
-    sensors: np.ndarray  # those with a reading in any of them
-    weights: np.ndarray  # pools by those sensors: shares of each one's readings
-    whitening: np.ndarray
-
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        own = values[self.rows][:, self.sensors]
-        return np.sum(self.weights * np.where(self.weights > 0, own, 0.0), axis=0)
 
 
 class Forward:
@@ -49,7 +33,6 @@ class Forward:
         record: The readings. If they are many, like rows are pooled.
         averaged: Fit the mean of all rows, with the total demand free.
         prior: What is known of the model's parameters.
-        most_pools: Unset, as many as the network's size affords.
     """
 
     signed = False  # whether leaks are changes, which may be negative
@@ -60,14 +43,14 @@ class Forward:
         record: Observations,
         averaged: bool = False,
         prior: ModelPrior = EXACT_MODEL,
-        most_pools: int | None = None,
     ) -> None:
         self.setup, self.record, self.sensors = setup, record, record.sensors
         self.averaged, self.prior, self.noise_scale = averaged, prior, 1.0
         self.failures = 0  # sets of leaks for which a snapshot did not converge
-        self._positions = setup.simulator.arrays.nodes_at(setup.nodes)
+        self._row_model = RowModel(setup, record.sensors)
+        self.loaded = self._row_model.loaded
         self._none = np.zeros(len(setup.nodes))
-        self.pools = Pools(setup, record, most_pools or affordable_pools(setup, record, averaged))
+        self.pools = Pools(setup, record, averaged)
 
         typical = [record.conditions[row] for row in self.pools.typical]
         states = self._snapshots(self.loaded(row, self._none, prior.mean) for row in typical)
@@ -75,19 +58,18 @@ class Forward:
         self._origin = self._outcome(states, prior.mean)
         self.peak_demand = max(float(np.nansum(np.maximum(state.demand, 0))) for state in states)
         # Of every row of the record, with no leak at the prior's mean.
-        self.leak_free = self._every_row(self._none, prior.mean, self._origin[0])
+        pooled = self.pools.pooled
+        self.leak_free = self._every_row(self._none, prior.mean) if pooled else self._origin[0]
         self.counts = self.pools.counts(self.leak_free)
         self._pool_about(self.leak_free)
-        _warn_of_cut_off(record, self.leak_free)
+        warn_of_cut_off(record, self.leak_free)
 
         groups = np.array_split(np.arange(len(states)), 1 if averaged else len(states))
         self.nuisance = NuisanceParameters(setup, self.observations, states, groups, averaged)
         if not averaged:  # errors of single rows average out over a pool
-            self.nuisance.deviations /= np.minimum(self.pools.sizes**0.5, 1 / LASTING_NOISE)[
-                :, None
-            ]
+            self.nuisance.deviations /= np.fmin(self.pools.sizes[:, None] ** 0.5, 1 / LASTING_NOISE)
         self._deviations = noise.sensor_deviations(setup, record)
-        self._meter_accuracy = meter_accuracy(record) * (self.pools.pooled and not averaged)
+        self._meter_accuracy = meter_accuracy(record) * (pooled and not averaged)
         self._spreads = [self._demand_noise(rows) for rows in groups]
         self.blocks = [self._block(rows, s) for rows, s in zip(groups, self._spreads, strict=True)]
 
@@ -113,7 +95,7 @@ class Forward:
         if not (self.pools.pooled and np.any(moved > min(self._scatter, 1))):
             return self
         other, factor = copy(self), self.demand_factor(fit.nuisance)
-        other._pool_about(self._every_row(fit.coefficients, fit.parameters, None, factor))
+        other._pool_about(self._every_row(fit.coefficients, fit.parameters, factor))
         return other
 
     def _pool_about(self, modelled: np.ndarray) -> None:
@@ -126,9 +108,8 @@ class Forward:
         """The record's rows by sensors. Exact after `repooled(fit)`, and close before."""
         if not self.pools.pooled:
             return fit.fitted
-        return (
-            self._modelled + (fit.fitted - self._modelled[self.pools.typical])[self.pools.pool_of]
-        )
+        moved = fit.fitted - self._modelled[self.pools.typical]
+        return self._modelled + moved[self.pools.pool_of]
 
     def no_leak(self) -> Fit:
         nuisance, standard = np.zeros_like(self.nuisance.deviations), np.zeros(self.prior.size)
@@ -161,16 +142,6 @@ class Forward:
             self.loaded(row, coefficients, parameters) for row in self.nuisance.applied(nuisance)
         ]
 
-    def loaded(
-        self, row: Conditions, coefficients: np.ndarray, parameters: Parameters
-    ) -> Conditions:
-        """A row's conditions with these parameters, and the positive leaks added to its own."""
-        emitters = dict(row.emitters)
-        for j in np.flatnonzero(coefficients > 0):
-            node = self.setup.nodes[j]
-            emitters[node] = emitters.get(node, 0.0) + float(coefficients[j])
-        return model.applied(self.setup.simulator, replace(row, emitters=emitters), parameters)
-
     def slopes(self, fit: Fit, kinds: Collection[str]) -> list[Slopes]:
         """Per block, the standardised readings' sensitivities, with these kinds of parameter."""
         with self._series():
@@ -191,10 +162,10 @@ class Forward:
         for number, block in enumerate(self.blocks):
             sums: list[np.ndarray] = []
             for row, weights in zip(block.rows, block.weights, strict=True):
-                response = self._response(every_row[row], kinds)
+                response = self._row_model.response(every_row[row], kinds)
                 by_demands = response.by["demand"].sum(axis=1)
                 parts = [
-                    self._by_leak(response),
+                    self._row_model.by_leak(response),
                     self.nuisance.slopes(number, every_row[row], by_demands, response.levels),
                     *(
                         model.sensitivity(simulator, self.sensors, kind, fit.parameters, response)
@@ -230,32 +201,20 @@ class Forward:
         self, states: list[State], parameters: Parameters
     ) -> tuple[np.ndarray, np.ndarray]:
         """The readings in each pool's state, and the gains."""
-        simulator = self.setup.simulator
         readings = np.array([self.sensors.read(state) for state in states])
-        pressures = np.fmax([state.pressure[self._positions] for state in states], 0)
-        gains = np.average(pressures**simulator.emitter_exponent, 0, self.pools.sizes)
-        return self._as_read(readings + self._cycling, parameters), gains
+        gains = np.average(list(map(self._row_model.gains, states)), 0, self.pools.sizes)
+        return self._row_model.as_read(readings + self._cycling, parameters), gains
 
     def _every_row(
-        self,
-        coefficients: np.ndarray,
-        parameters: Parameters,
-        typical: np.ndarray | None,
-        factor: float = 1.0,
+        self, coefficients: np.ndarray, parameters: Parameters, factor: float = 1.0
     ) -> np.ndarray:
-        if typical is not None and not self.pools.pooled:
-            return typical
-
         def read(row: Conditions) -> np.ndarray:
             scaled = replace(row, demand_factor=row.demand_factor * factor)
             state = self.setup.simulator.snapshot(self.loaded(scaled, coefficients, parameters))
             return self.sensors.read(state) + self._cycling_effect(row)
 
         with self._series():
-            return self._as_read(self.pools.modelled(read), parameters)
-
-    def _as_read(self, true: np.ndarray, parameters: Parameters) -> np.ndarray:
-        return true + model.offsets(self.setup.simulator, self.sensors, parameters, true)
+            return self._row_model.as_read(self.pools.modelled(read), parameters)
 
     def _cycling_effect(self, row: Conditions) -> np.ndarray:
         row = self.loaded(row, self._none, self.prior.mean) if row.interval else row
@@ -265,36 +224,15 @@ class Forward:
         """The fitted factor on all demands, where one holds for every row."""
         if len(self.blocks) > 1:
             return 1.0
-        return (
-            self.nuisance.applied(nuisance)[0].demand_factor
-            / self.observations.conditions[0].demand_factor
-        )
-
-    def _response(self, conditions: Conditions, kinds: Collection[str] = ()) -> Response:
-        return response_matrix(
-            self.setup.simulator,
-            conditions,
-            pressures=self.sensors.pressures,
-            flows=self.sensors.flows,
-            method=self.setup.response,
-            inflows=self.sensors.tanks,
-            by={"emitter", "demand", *model.simulated_as(kinds)},
-        )
-
-    def _by_leak(self, response: Response) -> np.ndarray:
-        if self.setup.response == "jacobian":
-            return response.by["emitter"][:, self._positions]
-        pressures = np.fmax(response.state.pressure[self._positions], 0)
-        return (
-            response.matrix[:, self._positions] * pressures**self.setup.simulator.emitter_exponent
-        )
+        fitted, known = self.nuisance.applied(nuisance)[0], self.observations.conditions[0]
+        return fitted.demand_factor / known.demand_factor
 
     def _demand_noise(self, rows: np.ndarray) -> np.ndarray:
         """The readings' covariance from demand errors, which move neighbouring sensors together."""
         if not self.setup.noise.demand:
             return np.zeros(0)
         typical = self.observations.conditions[rows[len(rows) // 2]]
-        response = self._response(self.loaded(typical, self._none, self.prior.mean))
+        response = self._row_model.response(self.loaded(typical, self._none, self.prior.mean))
         spread = self.setup.noise.demand * response.by["demand"]
         return spread @ spread.T
 
@@ -321,14 +259,3 @@ class Forward:
             variances, axes = np.linalg.eigh(np.eye(len(sensors)) + relative)
             whitening = axes / np.sqrt(variances) @ axes.T @ whitening
         return Block(rows, sensors, counts / counts.sum(axis=0), whitening)
-
-
-def _warn_of_cut_off(record: Observations, modelled: np.ndarray) -> None:
-    cut_off = np.isnan(modelled) & ~np.isnan(record.values)
-    if cut_off.any():
-        logger.warning(
-            "The model has no supply at %s for %d readings, which are left out. "
-            "Check the link statuses.",
-            ", ".join(np.array(record.sensors.ids)[cut_off.any(axis=0)][:10]),
-            cut_off.sum(),
-        )

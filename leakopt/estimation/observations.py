@@ -1,5 +1,6 @@
 """What an estimator is given: readings in SI, and the known state of the network at each row."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from leakopt.hydraulics import Conditions, State
 from leakopt.tables.times.moments import Timeline
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,17 @@ class StartingLevel(float):
 
 def is_read(row: Conditions, tank: str) -> bool:
     return tank in row.tank_levels and not isinstance(row.tank_levels[tank], StartingLevel)
+
+
+def warn_of_cut_off(record: Observations, modelled: np.ndarray) -> None:
+    cut_off = np.isnan(modelled) & ~np.isnan(record.values)
+    if cut_off.any():
+        logger.warning(
+            "The model has no supply at %s for %d readings, which are left out. "
+            "Check the link statuses.",
+            ", ".join(np.array(record.sensors.ids)[cut_off.any(axis=0)][:10]),
+            cut_off.sum(),
+        )
 
 
 def mean_over_rows(values: np.ndarray) -> np.ndarray:

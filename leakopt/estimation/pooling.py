@@ -9,7 +9,7 @@ That is exact for the leaks and parameters at which the model was run (defect co
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _SYSTEMATIC = 30.0  # such an error varies far less within a pool than between p
 _SURROGATE_ERROR = 0.3  # of the noise
 
 
-def affordable_pools(setup: FitSetup, record: Observations, averaged: bool) -> int:
+def _affordable_pools(setup: FitSetup, record: Observations, averaged: bool) -> int:
     if averaged:
         return _POOLS_IN_A_MEAN
     nodes = len(setup.network.nodes)
@@ -50,12 +50,26 @@ def least_noise(scatter: float) -> float:
     return max(scatter, min(_SYSTEMATIC * scatter, 1.0))
 
 
-class Pools:
-    """A record of at most `most` rows is left as it is. A longer one gets half as many pools."""
+@dataclass(frozen=True)
+class Block:
+    """Pools that are averaged into one set of readings."""
 
-    def __init__(self, setup: FitSetup, record: Observations, most: int) -> None:
+    rows: np.ndarray
+    sensors: np.ndarray  # those with a reading in any of them
+    weights: np.ndarray  # pools by those sensors: shares of each one's readings
+    whitening: np.ndarray
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        own = values[self.rows][:, self.sensors]
+        return np.sum(self.weights * np.where(self.weights > 0, own, 0.0), axis=0)
+
+
+class Pools:
+    """A record of no more rows than can be afforded stays as it is. Others get half that many."""
+
+    def __init__(self, setup: FitSetup, record: Observations, averaged: bool) -> None:
         self.setup, self.record = setup, record
-        count = len(record.times)
+        count, most = len(record.times), _affordable_pools(setup, record, averaged)
         self.pooled = count > most
         self.members, self.typical = list(np.arange(count)[:, None]), list(range(count))
         if self.pooled:
@@ -97,12 +111,10 @@ class Pools:
         values = np.full(self.record.values.shape, np.nan)
         deviations, done = noise.sensor_deviations(self.setup, self.record), 0
         for rows, typical in zip(self.members, self.typical, strict=True):
-            if self.pooled:
-                self.setup.progress("Rows simulated", done, len(values))
+            self.setup.progress("Rows simulated", done, len(values))
             values[rows] = self._pool(model, rows, int(np.argmax(rows == typical)), deviations)
             done += len(rows)
-        if self.pooled:
-            self.setup.progress("Rows simulated", done, len(values))
+        self.setup.progress("Rows simulated", done, len(values))
         return values
 
     def _pool(

@@ -71,9 +71,8 @@ class NetworkArrays:
     def net_inflow(self, flow: Floats) -> Floats:
         """Per node, what its links bring less what they take."""
         count = len(self.elevation)
-        return np.bincount(self.end, flow, count) - np.bincount(self.start, flow, count).astype(
-            float
-        )
+        brought, taken = (np.bincount(ends, flow, count) for ends in (self.end, self.start))
+        return (brought - taken).astype(float)
 
     def by_junction(self, demands: Floats) -> Floats:
         """From a value per entry of `base_demands` to their sum at each junction."""
@@ -100,9 +99,7 @@ class NetworkArrays:
         links = self.network.links.values()
         self.start = self.nodes_at([link.start for link in links])
         self.end = self.nodes_at([link.end for link in links])
-        self.link_type = np.array(
-            [project.get("getlinktype", k + 1, out="i") for k in range(len(links))], dtype=int
-        )
+        self.link_type = np.array(project.each("getlinktype", Count.LINKS, out="i"), dtype=int)
         self.is_pump: Flags = self.link_type == LinkType.PUMP
         self.is_constant_power: Flags = project.link_values(LinkValue.PUMP_POWER) > 0
         self.is_check_valve: Flags = self.link_type == LinkType.CVPIPE

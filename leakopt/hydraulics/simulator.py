@@ -105,12 +105,6 @@ class Simulator:
             return polished_if_possible(partial(self._sampler.instants, conditions))
         return [polished_if_possible(partial(self.boundary.instant, conditions))]
 
-    def mean_error(self, conditions: Conditions) -> float:
-        """The largest error in head, in m, of this mean's quadrature on the leak-free model."""
-        if not conditions.interval:
-            return 0.0
-        return polished_if_possible(partial(self._sampler.samples, conditions)).error
-
     def extended(
         self,
         times: Iterable[float],

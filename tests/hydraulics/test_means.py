@@ -78,11 +78,10 @@ def test_a_quadrature_stands_for_many_steps(town):
     simulator, span = Simulator(network), Conditions(interval=DAY)
     pressure, flow = epanet_mean(network, 0, DAY)
     assert len(simulator.instants(span)) < 150
-    assert 0 < simulator.mean_error(span) <= 0.002
     assert simulator.snapshot(span).pressure == approx(pressure, abs=0.003)
     assert simulator.snapshot(span).flow == approx(flow, abs=1e-5)
     exact, leaking = Simulator(network, mean_tolerance=0), replace(span, emitters={"E": 2e-4})
-    assert exact.mean_error(span) == 0
+    assert_same(simulator.snapshot(span), exact.snapshot(span), 0.003, 1e-5)
     assert_same(simulator.snapshot(leaking), exact.snapshot(leaking), 0.005, 2e-5)
 
 

@@ -68,7 +68,7 @@ def test_the_jacobian_equals_finite_differences(name):
     truth = central_differences(simulator, conditions, network.junctions, step)
     assert response.method == "jacobian"
     assert_close(response.pressure, truth[:count], share)
-    assert_close(response.flow, truth[count:], share)
+    assert_close(response.matrix[count:], truth[count:], share)
 
 
 @pytest.mark.parametrize(("name", "node", "held"), [("PRV", "W", 49.2), ("PSV", "V", 49.5)])

@@ -7,17 +7,12 @@ import numpy as np
 import pandas as pd
 
 from leakopt.estimation.observations import Observations, SensorFault, is_read
+from leakopt.estimation.readings.loading import STATES
+from leakopt.estimation.readings.sensor_table import QUANTITIES
 
 logger = logging.getLogger(__name__)
 
 _LISTED = 40
-_STATES = {
-    "tank_levels": "level",
-    "heads": "head",
-    "link_statuses": "status",
-    "settings": "setting",
-    "demands": "demand",
-}
 _COLUMNS = ["sensor", "id", "quantity", "fault", "set_aside", "from", "to", "readings", "evidence"]
 
 
@@ -42,7 +37,8 @@ def describe(observations: Observations, title: str = "Readings") -> list[str]:
         (sensors.quantity(at), sensors.ids[at]): int(np.isfinite(observations.values[:, at]).sum())
         for at in range(sensors.metered)
     }
-    for key, quantity in _STATES.items():
+    for name, key in STATES.items():
+        quantity = QUANTITIES[name]
         counts |= Counter(
             (quantity, id_)
             for row in observations.conditions

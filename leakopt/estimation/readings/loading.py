@@ -18,7 +18,8 @@ from leakopt.tables.loggers.shared_rows import Record, shared_rows, usual_tolera
 
 logger = logging.getLogger(__name__)
 
-_STATES = {
+# Each table of known states, and its field in `Conditions`.
+STATES = {
     "levels": "tank_levels",
     "heads": "heads",
     "statuses": "link_statuses",
@@ -93,12 +94,12 @@ def _every_row(setup: FitSetup, readings: Readings, records: Records) -> Observa
 
     states = {
         name: {place: _at_rows(name, record, times, tolerance) for place, record in of.items()}
-        for name in _STATES
+        for name in STATES
         if (of := records.of.get(name))
     }
     timeline = timeline_of(setup.simulator, readings, records, times[0], tolerance)
     times = times - timeline.origin
-    by_row = {_STATES[name]: _by_row(name, columns) for name, columns in states.items()}
+    by_row = {STATES[name]: _by_row(name, columns) for name, columns in states.items()}
     conditions = tuple(
         Conditions(time, readings.interval, **{key: next(rows) for key, rows in by_row.items()})
         for time in map(setup.simulator.arrays.folded, times.tolist())
@@ -199,7 +200,7 @@ def _warn_of_clocks(times: np.ndarray, values: np.ndarray, moved: float) -> None
 
 def _warn_of_unknown_states(readings: Readings, observations: Observations) -> None:
     rows = observations.conditions
-    for name, key in _STATES.items():
+    for name, key in STATES.items():
         known = sum(bool(getattr(row, key)) for row in rows)
         if getattr(readings, name) and known < len(rows) / 2:
             logger.warning(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from leakopt.errors import InputError, raise_all
+from leakopt.errors import InputError, raise_all, some_of
 from leakopt.estimation.observations import SensorFault
 from leakopt.estimation.readings.faults.failure_codes import failure_codes
 from leakopt.estimation.readings.sensor_table import QUANTITIES, Logger, read_loggers
@@ -79,7 +79,7 @@ def read_records(network: Network, readings: Readings) -> Records:
         logger.warning(
             "`readings.sensors` lists %s, but no table of their quantity has readings under that "
             "name. They are not used.",
-            ", ".join(silent[:10]) + (", ..." if len(silent) > 10 else ""),
+            some_of(silent, 10),
         )
     return records
 

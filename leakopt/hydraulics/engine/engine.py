@@ -4,7 +4,6 @@ EPANET solves each instant by the global gradient algorithm (Todini and Pilati, 
 """
 
 from collections.abc import Callable, Mapping
-from ctypes import byref, c_long
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +17,9 @@ from leakopt.hydraulics.engine.instant import Instant
 from leakopt.hydraulics.engine.loads import LoadWriter
 from leakopt.hydraulics.engine.operation import OperatingState
 from leakopt.hydraulics.engine.parameters import ParameterWriter
-from leakopt.hydraulics.engine.project_edits import TAP_DEPTH, ProjectEdits
+from leakopt.hydraulics.engine.project_edits import ProjectEdits
 from leakopt.hydraulics.engine.refinement import refined, require_no_seepage
-from leakopt.hydraulics.engine.results import ResultReader
+from leakopt.hydraulics.engine.results import ResultReader, unbalanced
 from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.hydraulics.sensitivity.gradients import Gradients
 from leakopt.hydraulics.sensitivity.jacobian import Jacobian, Sparsity
@@ -41,10 +40,9 @@ class Engine:
         self._warn = warn
         self._connectivity = Connectivity(arrays)
         taps = edits.build(project, arrays)
-        self._tapped = list(taps)
         self._writer = LoadWriter(project, arrays, taps)
         self._convergence = Convergence(project, arrays)
-        self._results = ResultReader(project, arrays, len(taps))
+        self._results = ResultReader(project, arrays, list(taps))
         reservoirs = (self._results.node_rows[arrays.reservoirs] + 1).tolist()
         self._parameter_writer = ParameterWriter(project, arrays, reservoirs)
         project.set_time(Time.DURATION, _FOR_EVER)
@@ -82,7 +80,7 @@ class Engine:
             outcome = self._converge(polish)
             failed = outcome is Balance.FAILED
             if failed and self._quick:
-                raise self._failure()
+                raise unbalanced(self._arrays, self.time)
             if not (self._withhold_cut_off(failed) or self._withhold_backflow()):
                 break
         if outcome is Balance.UNSTABLE:
@@ -100,10 +98,9 @@ class Engine:
         # A run that began after time 0 has lost count of the report times.
         to_report = arrays.report_step - self.time % arrays.report_step
         self._controls.limit_step(min(to_report, min(self._due, limit) - self.time))
-        self.project.call("nextH", byref(step := c_long()))
-        if not step.value:
+        if not (step := self.project.next_step()):
             raise SimulationError(f"EPANET stopped at hour {self.time / 3600:g}")
-        self.time += step.value
+        self.time += step
         is_regular = not (self.time % arrays.report_step and self.time % arrays.pattern_step)
         if self.time < limit or self.time == self._due or is_regular:
             self._due = self.time + arrays.hydraulic_step
@@ -125,7 +122,8 @@ class Engine:
         return OperatingState(self.time, levels[arrays.tanks], links, self._held)
 
     def state(self) -> State:
-        state = self._read_state()
+        is_open = self._controls.statuses()[0]
+        state = self._results.state(self.time, self._loads, ~self._cut, self._emitter, is_open)
         require_no_seepage(self._arrays, state)
         return refined(self._arrays, state, self.jacobian, self._quick)
 
@@ -145,57 +143,6 @@ class Engine:
     @cached_property
     def _sparsity(self) -> Sparsity:
         return Sparsity(self._arrays)
-
-    def _read_state(self) -> State:
-        arrays, loads, units = self._arrays, self._loads, self._arrays.units
-        junctions, supplied = (
-            slice(arrays.junction_count),
-            np.ones(len(arrays.elevation), dtype=bool),
-        )
-        supplied[junctions] = live = ~self._cut
-        head = np.where(supplied, self._results.nodes(NodeValue.HEAD) * units.length, np.nan)
-        demand, leak, background, inflow = np.zeros((4, len(supplied)))
-        consumed, emitted, leakage = (
-            self._results.nodes(what)[junctions] * units.flow * live
-            for what in (NodeValue.DEMANDFLOW, NodeValue.EMITTERFLOW, NodeValue.LEAKAGEFLOW)
-        )
-        emitted[self._emitter == 0] = 0.0  # EPANET keeps the last flow of a removed emitter
-        if self._tapped:
-            self._check_taps(head)
-            consumed[self._tapped] += (loads.fixed * live)[self._tapped]
-        demand[junctions] = consumed - loads.outflow * live
-        ours = emitted * (1 - arrays.own_emitters / np.where(emitted, self._emitter, np.inf))
-        leak[junctions] = ours + loads.outflow * live
-        background[junctions] = emitted - ours + leakage
-        sources = slice(arrays.junction_count, None)
-        inflow[sources] = -self._results.nodes(NodeValue.DEMAND)[sources] * units.flow
-        wet = supplied[arrays.start] & supplied[arrays.end]
-        flow = np.where(wet, self._results.links(LinkValue.FLOW) * units.flow, 0.0)
-        if not (np.isfinite(head[supplied]).all() and np.isfinite(flow).all()):
-            raise self._failure()
-        return State(
-            self.time,
-            head,
-            head - arrays.elevation,
-            demand,
-            leak,
-            background,
-            inflow,
-            supplied,
-            flow,
-            self._controls.statuses()[0],
-            arrays.node_index,
-            arrays.link_index,
-        )
-
-    def _check_taps(self, head: Floats) -> None:
-        pressure = (head - self._arrays.elevation)[self._tapped]
-        if (starved := (pressure < -TAP_DEPTH) & (self._loads.fixed[self._tapped] > 0)).any():
-            junction = self._arrays.network.junctions[self._tapped[starved.argmax()]]
-            raise SimulationError(
-                f"the network cannot deliver the fixed flow at junction '{junction}': at hour "
-                f"{self.time / 3600:g} it would take a pressure below -{TAP_DEPTH:g} m"
-            )
 
     def _withhold(self, cut: Flags, dry: Flags) -> None:
         arrays, loads, live = self._arrays, self._loads, ~cut
@@ -222,20 +169,16 @@ class Engine:
 
         Sealed, with its draws still on, it either opens a way in or proves to be cut off.
         """
-        islands = self._cut | self._connectivity.cut_off(
-            *self._controls.statuses(), self._injecting
-        )
-        if not (islands > self._cut).any():
+        if not ((islands := self._islands()) > self._cut).any():
             return Balance.FAILED
         self._controls.seal(islands)
-        if self._convergence.balance() is Balance.BALANCED:
-            still = self._cut | self._connectivity.cut_off(
-                *self._controls.statuses(), self._injecting
-            )
-            if (still == islands).all():
-                self._withhold(islands, self._dry)
+        if self._convergence.balance() is Balance.BALANCED and (self._islands() == islands).all():
+            self._withhold(islands, self._dry)
         self._controls.seal(self._cut)
         return self._convergence.balance()
+
+    def _islands(self) -> Flags:
+        return self._cut | self._connectivity.cut_off(*self._controls.statuses(), self._injecting)
 
     def _withhold_cut_off(self, failed: bool) -> bool:
         """Remove the draws that the solved statuses cut off. True if there were any."""
@@ -255,7 +198,7 @@ class Engine:
         if (certain > self._cut).any():
             cut = certain
         elif failed:
-            raise self._failure()
+            raise unbalanced(self._arrays, self.time)
         self._withhold(self._cut | cut, self._dry)
         self._controls.seal(self._cut)
         return True
@@ -277,9 +220,3 @@ class Engine:
             dry[backflowing] = True
             self._withhold(self._cut, dry)
         return bool(backflowing)
-
-    def _failure(self) -> SimulationError:
-        return SimulationError(
-            f"the hydraulics of {self._arrays.network.name} do not converge at hour "
-            f"{self.time / 3600:g}. EPANET's full status report names the links at fault."
-        )

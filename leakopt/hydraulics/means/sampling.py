@@ -40,7 +40,6 @@ class Samples:
     low: Floats
     high: Floats
     exact: bool = True
-    error: float = 0.0  # m; the largest in a mean head, as measured on the leak-free model
 
 
 class IntervalSampler:
@@ -57,7 +56,7 @@ class IntervalSampler:
         self._steps = functools.lru_cache(_REMEMBERED)(self._every_step)
         self._points = functools.lru_cache(_REMEMBERED)(self._fewest_points)
 
-    def samples(self, conditions: Conditions, polish: bool) -> Samples:
+    def _samples(self, conditions: Conditions, polish: bool) -> Samples:
         arrays, boundary = self._arrays, self._boundary
         start = whole_seconds(conditions.time)
         length = max(whole_seconds(start + conditions.interval) - start, 1)
@@ -83,7 +82,7 @@ class IntervalSampler:
 
     def instants(self, conditions: Conditions, polish: bool) -> list[Instant]:
         read = self._boundary.initial(conditions).holding(self._boundary.closures(conditions))
-        return self._instants(read, conditions, self.samples(conditions, polish), polish)
+        return self._instants(read, conditions, self._samples(conditions, polish), polish)
 
     def _instants(
         self, read: Instant, conditions: Conditions, samples: Samples, polish: bool
@@ -189,8 +188,8 @@ class IntervalSampler:
                 if is_reference and coarse:
                     reference, untried = mean(finer), untried[len(coarse) :]
                     for samples in coarse:
-                        if (error := _error(mean(samples), reference)) <= self._tolerance:
-                            return replace(samples, error=error)
+                        if _error(mean(samples), reference) <= self._tolerance:
+                            return samples
                 untried.append(finer)
         except SimulationError:
             pass  # the given conditions may yet be solved where the leak-free ones are not

@@ -48,10 +48,6 @@ class Response:
     def pressure(self) -> Floats:
         return self.matrix[: self.pressure_count]
 
-    @property
-    def flow(self) -> Floats:
-        return self.matrix[self.pressure_count :]
-
 
 def response_matrix(
     simulator: Simulator,

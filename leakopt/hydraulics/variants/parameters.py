@@ -117,8 +117,7 @@ def perturbed(
         demand: The same for each junction's demands.
         elevation: The standard deviation, in m, of a normal error in each junction's elevation.
     """
-    pipes = [link.id for link in network.links.values() if link.kind == "pipe"]
-    junctions = network.junctions
+    pipes, junctions = network.pipes, network.junctions
     streams = np.random.default_rng(seed).spawn(4)
     if not elevation >= 0:
         raise InputError(f"a standard deviation cannot be {elevation}")
