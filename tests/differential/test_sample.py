@@ -26,6 +26,7 @@ HARD_CASES = {
 SLOW_LEAKS = {
     "a second leak leads the first past a throttling valve": 397,
     "a leak throttles a valve in some rows only": 575,
+    "a wrong setting fits a row better than the linearised right one": 919,
 }
 
 

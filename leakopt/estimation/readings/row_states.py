@@ -19,6 +19,7 @@ from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.observations import Observations, StartingLevel, is_read
 from leakopt.estimation.setup import FitSetup
+from leakopt.estimation.single_leak import best_single_leak
 from leakopt.hydraulics import Conditions
 from leakopt.hydraulics.assumptions import assumed_links, off_tank_limits, possible_settings
 from leakopt.hydraulics.control_logic import NO_SETTING
@@ -155,7 +156,7 @@ class _StateSearch:
             return free
         if rival == free[1] and noise.contradicts(first[1], readings):
             # With the leak, the valve may be in another regime than where it was linearised.
-            left = _misfit_with_leak_of(self._setup, row, known, first[0])
+            left = _simulated_misfit(self._setup, row, known)
             return (known, left, {}) if left < first[1] else first
         return first
 
@@ -209,21 +210,13 @@ def row_misfit(setup: FitSetup, row: Observations, conditions: Conditions) -> fl
     return _row_fit(setup, row, conditions)[0]
 
 
-def _misfit_with_leak_of(
-    setup: FitSetup, row: Observations, conditions: Conditions, other: Conditions
-) -> float:
-    """The row's simulated misfit, starting from the best leak under the `other` conditions."""
+def _simulated_misfit(setup: FitSetup, row: Observations, conditions: Conditions) -> float:
+    """The same from simulated leaks, which is dearer."""
     try:
-        forward, theirs = (
-            Forward(setup, replace(row, conditions=(c,))) for c in (conditions, other)
-        )
-        at = Linearisation(theirs, theirs.no_leak())
-        if not (fit := at.step(at.linear.sized(at.linear.exchanged([], 1)))):
-            return np.inf
-        start = Linearisation(forward, forward.simulate(fit.coefficients, fit.nuisance))
-        return settle(start, _MOST_STEPS)[0].fit.misfit
+        fit = best_single_leak(Forward(setup, replace(row, conditions=(conditions,))))
     except SimulationError:
         return np.inf
+    return fit.misfit if fit else np.inf
 
 
 def _row_fit(

@@ -78,7 +78,8 @@ def _groups(inversion: Inversion, found: Estimate, leaks: list[str]) -> pd.DataF
         spread = np.minimum(
             np.sqrt(found.noise_level.variance) * scan.spread[-1], found.linear.largest
         )
-        sizes = np.clip(scan.sizes[-1], -found.linear.largest, found.linear.largest)
+        largest = found.linear.largest
+        sizes = np.clip(scan.sizes[-1], -largest if found.linear.signed else 0.0, largest)
         rows += [
             (name, inversion.nodes[j], chances[j], sizes[j] * litres[j], spread[j] * litres[j])
             for j in dict.fromkeys([*credible_set(chances), leak])

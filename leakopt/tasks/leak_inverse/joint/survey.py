@@ -20,6 +20,7 @@ from leakopt.estimation.model_error.meters import meter_errors
 from leakopt.estimation.model_error.model_fit import fit_model, settle
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.observations import Observations, mean_over_rows
+from leakopt.estimation.single_leak import affordable_starts, best_single_leak, dominant_leak
 from leakopt.tasks.leak_inverse.inputs import Inversion
 from leakopt.tasks.leak_inverse.joint.gauss_newton import (
     DEFAULT_MAX_LEAKS,
@@ -27,9 +28,9 @@ from leakopt.tasks.leak_inverse.joint.gauss_newton import (
     GaussNewton,
     most_leaks,
 )
-from leakopt.tasks.leak_inverse.joint.restarts import best_single_leak, dominant_leak
 
 _PATIENCE = 2
+_FEWEST_STARTS = 3
 _DECISIVE = 20.0  # in -2 ln evidence: one leak fewer need not be tried again
 _FEW_READINGS = 100  # among no more, errors that were understated show in the misfit
 
@@ -93,7 +94,7 @@ def _simpler(inversion: Inversion, first: Survey, fit: Fit) -> Survey | None:
         start = own if is_new else None
     else:
         own, start = fit, None
-    if single := best_single_leak(forward):
+    if affordable_starts(forward) >= _FEWEST_STARTS and (single := best_single_leak(forward)):
         will_do = len(fit.support) > 1 and not noise.contradicts(single.misfit, _readings(forward))
         if will_do or not own or single.misfit < FAR_BETTER * own.misfit:
             start = single

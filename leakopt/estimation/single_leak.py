@@ -20,14 +20,16 @@ _SETTLED, _MOST_STEPS, _MOST_MOVES = 3, 8, 3
 _MOSTLY = 0.5  # of the misfit may be left
 
 
-def best_single_leak(forward: Forward) -> Fit | None:
-    """Simulate the likeliest nodes, and settle the best few. None if that is too dear."""
+def affordable_starts(forward: Forward) -> int:
     solved = len(forward.setup.network.nodes) * len(forward.values) * len(_SHARES)
-    if (affordable := min(_BUDGET // solved, _MOST_NODES)) < _SETTLED:
-        return None
+    return min(_BUDGET // solved, _MOST_NODES)
+
+
+def best_single_leak(forward: Forward) -> Fit | None:
+    """Simulate the likeliest nodes, and settle the best few. None if no leak can be simulated."""
     origin = Linearisation(forward, forward.no_leak())
     scan, starts = origin.linear.scan([]), []
-    for node in scan.ranked()[:affordable]:
+    for node in scan.ranked()[: max(affordable_starts(forward), 1)]:
         leak = np.zeros_like(origin.fit.coefficients)
         leak[node] = scan.sizes[0, node]
         fits = [fit for share in _SHARES if (fit := origin.with_leaks(share * leak))]
