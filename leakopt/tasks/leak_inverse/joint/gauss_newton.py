@@ -66,6 +66,8 @@ class GaussNewton:
         self._contradicted = contradicted
         self.inversion, self.forward = inversion, forward
         self.stated = noise.is_stated(self.inversion.noise, forward.observations)
+        # Where each simulation is dear, most rivals are left to `polished`.
+        self._is_dear = bool(forward.prior.size or forward.pools.pooled)
         self.steps: list[Iterate] = []
         self._unsettled: list[Fit] = []
         self._alike: float | None = None
@@ -99,6 +101,8 @@ class GaussNewton:
             fewer = None if told else self._pruned(latest, previous)
             if fewer and (previous is best or self._justified(best, fewer)):
                 best, kept, in_vain = fewer, len(self.steps), 0
+            if not told and (moved := self._rechecked(best, latest)):
+                best, kept, latest = moved, len(self.steps), self._descend(moved, count)
             if told or self._justified(best, latest):
                 best, kept, in_vain = latest, len(self.steps), 0
             elif (in_vain := in_vain + 1) >= (1 if starts else _PATIENCE) and count >= expected:
@@ -226,12 +230,17 @@ class GaussNewton:
             if moved.fit.misfit >= linearised.fit.misfit:
                 return linearised
             linearised = moved
-            # Where each simulation is dear, most rivals are left to `polished`.
-            dear = self.forward.prior.size or self.forward.pools.pooled
-            rivals = _RIVALS // 3 if dear else _RIVALS
+            rivals = _RIVALS // 3 if self._is_dear else _RIVALS
             linear = linearised.with_rivals(self.noise_level(linearised).variance, rivals)
         self._unsettled.append(linearised.fit)
         return linearised
+
+    def _rechecked(self, fewer: Linearisation, more: Linearisation) -> Linearisation | None:
+        """`fewer` at better nodes, if any: an added leak must not stand for a misplaced one."""
+        if self.forward.signed or not (self._is_dear and fewer.fit.support):
+            return None
+        moved = self.polished(fewer, 2 * _RIVALS)[0] if self._justified(fewer, more) else fewer
+        return None if moved is fewer else moved
 
     def _pruned(self, more: Linearisation, previous: Linearisation) -> Linearisation | None:
         """Without its least useful leak, if that fits far better than `previous` did.
