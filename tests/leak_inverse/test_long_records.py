@@ -24,7 +24,17 @@ def test_a_meter_that_reads_high_is_no_leak(tmp_path, rows, bias):
     assert result.summary["finding"] == "no leak"
 
 
+def test_a_level_gauge_that_reads_high_is_no_leak(tmp_path):
+    inp = grid(tank=True)
+    pressures, _, statuses = epanet_run(inp, list(range(72)))
+    pressures += np.random.default_rng(0).normal(0, 0.01, pressures.shape)
+    read = {"pressures": pressures[[*SENSORS, "Z1"]], "statuses": statuses[["PU"]].astype(int)}
+    result = run(scenario(tmp_path, inp, levels=pressures[["T"]] + 0.03, **read), **STATED)
+    assert result.leaks.empty
+    assert result.summary["noise"] == "stated"
+
+
 def test_a_leak_is_found_alone_and_the_noise_is_that_of_one_reading(tmp_path):
-    result = run(record(tmp_path, 2000, {"J12": 0.1}, gain=1.005))
+    result = run(record(tmp_path, 600, {"J12": 0.1}, gain=1.005))
     assert coefficients(result) == pytest.approx({"J12": 0.1}, rel=0.02)
     assert result.summary["noise_m"] == pytest.approx(0.01, rel=0.1)

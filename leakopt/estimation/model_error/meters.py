@@ -1,27 +1,36 @@
-"""The errors of flow meters that a long record does not average out.
+"""The errors of flow meters and level gauges that a long record does not average out.
 
 An inlet's meter that reads a little high looks like a leak just behind it. So do EPANET's own
-flows into a pressure valve, which at a loose ACCURACY lag the other flows by one trial.
+flows into a pressure valve, which at a loose ACCURACY lag the other flows by one trial. A level
+that reads high looks like a leak at the tank's outlet.
 """
 
 import numpy as np
 
 from leakopt.estimation.model_error.prior import ModelPrior
-from leakopt.estimation.observations import Observations, mean_over_rows
+from leakopt.estimation.observations import Observations, is_read, mean_over_rows
 from leakopt.network import Network
 
 _SHORT_RECORD = 24  # rows, in which a meter's noise is taken to cover its bias
 _ACCURACY = 0.005  # of the flow, as for a good electromagnetic meter
+_DATUM = 0.05  # m
 
 
 def meter_errors(network: Network, record: Observations) -> ModelPrior:
-    """A gain and a zero for each flow meter, the same in every row."""
+    """A gain and a zero for each flow meter, and a datum for each level or head that is read."""
     prior, sensors = ModelPrior(), record.sensors
     if len(record.times) <= _SHORT_RECORD:
         return prior
     zeros = meter_accuracy(record)[len(sensors.pressures) : sensors.metered] / 2
     for link, zero in zip(sensors.flows, zeros, strict=True):
         prior += ModelPrior.each(network, "zero", zero, [link])
+    rows = record.conditions
+    gauged = [
+        name
+        for name, node in network.nodes.items()
+        if node.kind != "junction" and any(name in row.heads or is_read(row, name) for row in rows)
+    ]
+    prior += ModelPrior.each(network, "datum", _DATUM, gauged)
     return prior + ModelPrior.each(network, "gain", _ACCURACY, sensors.flows)
 
 

@@ -10,6 +10,7 @@
 | offset     | node     | m that a sensor there reads above the true pressure             |
 | gain       | link     | share of the true flow that a meter there reads above it        |
 | zero       | link     | m3/s that a meter there reads above the true flow               |
+| datum      | node     | m that a tank's level or a reservoir's head is above that read  |
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -25,8 +26,9 @@ from leakopt.network import Network
 Parameters = Mapping[str, np.ndarray]  # by kind, in the network's order; a missing kind is all 0
 
 _OF_SENSORS = ("offset", "gain", "zero")
-_SIMULATED = {"drift": "demand"} | dict.fromkeys(_OF_SENSORS)
+_SIMULATED = {"drift": "demand", "datum": "head"} | dict.fromkeys(_OF_SENSORS)
 _FURTHEST = 8.0  # a factor of 3,000: beyond it a pipe is as good as shut, and EPANET struggles
+_CLEARANCE = 1e-3  # m
 SHUT = 18.0  # of a minor loss: 10 m of head then drive 2 mm/s
 
 
@@ -34,9 +36,7 @@ def names_of(network: Network, kind: str) -> Sequence[str]:
     """The IDs that a kind of parameter belongs to."""
     if kind in ("roughness", "diameter", "minor_loss", "gain", "zero"):
         return list(network.links)
-    return {"demand": network.junctions, "drift": network.junctions, "offset": list(network.nodes)}[
-        kind
-    ]
+    return network.junctions if kind in ("demand", "drift") else list(network.nodes)
 
 
 def applied(simulator: Simulator, conditions: Conditions, parameters: Parameters) -> Conditions:
@@ -52,6 +52,8 @@ def applied(simulator: Simulator, conditions: Conditions, parameters: Parameters
         changes["minor_losses"] = np.where(parameters["minor_loss"], np.fmax(total - 1, 0) - own, 0)
     if logs := [parameters[kind] for kind in ("demand", "drift") if kind in parameters]:
         changes["demand_factors"] = _factors(np.sum(logs, axis=0))
+    if "datum" in parameters:
+        changes |= _with_datums(simulator, conditions, parameters["datum"])
     return replace(conditions, **changes) if changes else conditions
 
 
@@ -81,10 +83,25 @@ def sensitivity(
         slopes[rows, places] = response.state.flow[places] if kind == "gain" else 1
         return slopes
     slopes = response.by[_SIMULATED.get(kind) or kind]
+    if kind == "datum":
+        arrays, by_node = simulator.arrays, np.zeros((len(slopes), len(simulator.network.nodes)))
+        by_node[:, arrays.reservoirs], by_node[:, arrays.tanks] = slopes, response.levels
+        return by_node
     if kind == "minor_loss":
         total = (1 + simulator.arrays.minor_loss) * _factors(parameters.get(kind, 0.0), SHUT)
         return slopes * np.where((total >= 1) & (parameters.get(kind, 0.0) < SHUT), total, 0.0)
     return slopes
+
+
+def _with_datums(simulator: Simulator, row: Conditions, datums: np.ndarray) -> dict[str, Any]:
+    """The heads and levels, corrected. No tank reaches or leaves a limit, where it shuts."""
+    at, levels = simulator.node_index, dict(row.tank_levels)
+    for tank, level in row.tank_levels.items():
+        low, high, _ = simulator.tanks[tank]
+        if low + _CLEARANCE < level < high - _CLEARANCE:
+            levels[tank] = min(max(level + datums[at[tank]], low + _CLEARANCE), high - _CLEARANCE)
+    heads = {node: head + datums[at[node]] for node, head in row.heads.items()}
+    return {"tank_levels": levels, "heads": heads}
 
 
 def _places(simulator: Simulator, sensors: Sensors, kind: str) -> tuple[range, np.ndarray]:

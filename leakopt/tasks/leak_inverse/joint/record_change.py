@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from leakopt.estimation import noise
+from leakopt.estimation.model_error.meters import meter_accuracy
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.readings.faults.change_point import find_break
 from leakopt.tasks.leak_inverse.inputs import Inversion
@@ -22,7 +23,8 @@ def since_change(
     """The estimate for the rows since the record changed, and when that was, if it did."""
     observations = replace(found.search.forward.record, conditions=given.conditions)  # no spikes
     sensors, deviations = observations.sensors, noise.sensor_deviations(inversion, observations)
-    change = find_break(found.errors, found.fitted, deviations[: sensors.metered])
+    least = np.hypot(deviations, 2 * meter_accuracy(observations))  # a meter's error wanders
+    change = find_break(found.errors, found.fitted, least[: sensors.metered])
     if change is None:
         return found, None
     rows = range(change.row, len(observations.times))
