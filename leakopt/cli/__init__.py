@@ -8,13 +8,14 @@ import sys
 from leakopt.errors import LeakoptError
 
 _INTERRUPTED = 130
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
+_FIRST_COLLECTION, _LATER_COLLECTIONS = 750_000, 50_000  # objects made
 
 
 def main() -> None:
     """Run the command line, and turn each failure into a message and an exit code."""
-    # Imports make a million lasting objects, and scanning them would take a tenth of a short run.
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    # Imports make many lasting objects, and scanning them would take a tenth of a short run.
+    gc.set_threshold(_FIRST_COLLECTION)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_LATER_COLLECTIONS))
     atexit.register(gc.freeze)
     from leakopt.cli.console import show_error, show_warnings
     from leakopt.cli.field_commands import app  # with the other commands
