@@ -29,7 +29,7 @@ _POOLS_IN_A_MEAN = 8
 _MOST_ENTRIES = 10_000_000  # of a sensitivity matrix
 _MOST_FEATURES = 12
 _FIRST_SAMPLE = 20
-LASTING_NOISE = 0.15  # of the noise, which no pool averages out: no solver or logger is so exact
+LASTING_NOISE = 0.125  # of the noise, which no pool averages out: no logger is so exact
 _SYSTEMATIC = 30.0  # such an error varies far less within a pool than between pools
 _SURROGATE_ERROR = 0.3  # of the noise
 
@@ -65,7 +65,7 @@ class Block:
 
 
 class Pools:
-    """A record of no more rows than can be afforded stays as it is. Others get half that many."""
+    """A record of no more rows than can be afforded stays as it is. Others get fewer pools."""
 
     def __init__(self, setup: FitSetup, record: Observations, averaged: bool) -> None:
         self.setup, self.record = setup, record
@@ -74,7 +74,7 @@ class Pools:
         self.members, self.typical = list(np.arange(count)[:, None]), list(range(count))
         if self.pooled:
             self._features = _features(setup, record)
-            self.members = _partition(self._features, (most + 1) // 2)
+            self.members = _partition(self._features, -(-most // (2 if averaged else 3)))
             self.typical = [int(rows[_central(self._features[rows])]) for rows in self.members]
         self.sizes = np.array([len(rows) for rows in self.members])
         self.pool_of = np.empty(count, dtype=int)
