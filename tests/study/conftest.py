@@ -2,7 +2,7 @@ import pytest
 from network.generator import generate_inp
 
 MODELS = """
-import os, signal, time
+import logging, os, signal, time
 from pathlib import Path
 from leakopt.tasks.formulations import built_in_formulation
 
@@ -11,6 +11,10 @@ FLAGS = Path({flags!r})
 
 def fine(problem):
     print("a user's print")
+    return goal(problem)
+
+def warns(problem):
+    logging.getLogger("leakopt").warning("a point's warning")
     return goal(problem)
 
 def raises(problem):

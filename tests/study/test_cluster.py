@@ -12,6 +12,7 @@ import pytest
 from study.waiting import until, waiting_point
 
 import leakopt
+from leakopt.results import folder
 from leakopt.study.sweep import cluster
 
 distributed = pytest.importorskip("distributed")
@@ -77,6 +78,26 @@ def test_killed_worker_loses_no_point_and_no_file_is_shared(dask, town, monkeypa
     for file in inputs:
         Path(f"{file}.hidden").rename(file)
     assert leakopt.run(scenario, out="out", scheduler=address).summary["resumed"] == 2
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_a_point_is_saved_does_not_lose_it(dask, town, monkeypatch):
+    move = folder._move
+
+    def interrupted(*arguments):
+        monkeypatch.setattr(folder, "_move", move)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(folder, "_move", interrupted)
+    scenario = town | {"sweep": {"model": ["models.py:fine", "models.py:waits"]}}
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            leakopt.run(scenario, out="out", scheduler=dask[0])
+    finally:
+        Path("go").touch()
+    table = leakopt.load("out").sweep
+    assert table["status"].tolist() == ["optimal", "not_run"]
+    assert leakopt.load(Path("out", table["folder"][0])).status == "optimal"
 
 
 def test_scheduler_that_does_not_answer(town, monkeypatch):

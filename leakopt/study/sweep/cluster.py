@@ -14,7 +14,7 @@ from leakopt.results import Result
 from leakopt.scenario.contents import found_in, substituted
 from leakopt.scenario.fingerprint import code_on_disk
 from leakopt.solvers.backends import user_files
-from leakopt.study.sweep.worker import Failed, Reply, Request, Worker
+from leakopt.study.sweep.worker import Failed, Keep, Reply, Request, Worker
 from leakopt.version import __version__
 
 CONNECT_SECONDS = 10
@@ -32,7 +32,7 @@ class _ClientFile:
 
 
 def run_on_cluster(
-    pending: Mapping[int, Request], address: str, timeout: float | None
+    pending: Mapping[int, Request], address: str, timeout: float | None, keep: Keep
 ) -> Generator[tuple[int, Reply], None, None]:
     """Each point's reply as it comes. Dask gives a lost worker's points to another."""
     with _connect(address) as client:
@@ -57,14 +57,26 @@ def run_on_cluster(
             contents = map(sent, paths)
             future = client.submit(_run_point, point, code, timeout, *contents, pure=False)
             indices[future] = index
-        for future in as_completed(list(indices), loop=client.loop):
-            try:
-                reply = future.result()
-            except Exception as error:  # lost workers, a lost scheduler, or no leakopt there
-                cause = f"Dask gave up: {type(error).__name__}: {error}"
-                reply = Failed("crashed", LeakoptError(cause))
-            yield indices.pop(future), reply
-            future.release()
+        try:
+            for future in as_completed(list(indices), loop=client.loop):
+                reply = _fetch(future, indices[future], keep)
+                yield indices.pop(future), reply
+                future.release()
+        except (KeyboardInterrupt, GeneratorExit):
+            # Also the point whose saving was cut short: it is still on the cluster.
+            for future in [each for each in indices if each.status == "finished"]:
+                _fetch(future, indices[future], keep, CONNECT_SECONDS)
+            raise
+
+
+def _fetch(future: Any, index: int, keep: Keep, patience: float | None = None) -> Reply:
+    try:
+        reply = future.result(patience)
+    except Exception as error:  # lost workers, a lost scheduler, or no leakopt there
+        return Failed("crashed", LeakoptError(f"Dask gave up: {type(error).__name__}: {error}"))
+    if isinstance(reply, Result):
+        keep(index, reply)
+    return reply
 
 
 def _connect(address: str) -> Any:

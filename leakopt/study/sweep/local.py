@@ -8,17 +8,22 @@ from contextlib import suppress
 from queue import SimpleQueue
 
 from leakopt.errors import InputError
+from leakopt.results import Result
 from leakopt.solvers import Solver
 from leakopt.study.jobs import solver_choice
-from leakopt.study.sweep.worker import Reply, Request, Worker
+from leakopt.study.sweep.worker import Keep, Reply, Request, Worker
 
 _log = logging.getLogger(__name__)
 
 
 def run_locally(
-    pending: Mapping[int, Request], workers: int, timeout: float | None
+    pending: Mapping[int, Request], workers: int, timeout: float | None, keep: Keep
 ) -> Generator[tuple[int, Reply], None, None]:
-    """Each point's reply as it comes. Closing the generator stops the workers."""
+    """Each point's reply as it comes. Closing the generator stops the workers.
+
+    A result is kept in its worker's thread, which Ctrl-C does not reach, and before that worker
+    takes another point. So finished points never queue up unsaved.
+    """
     team = [Worker() for _ in range(_affordable(min(workers, len(pending)), pending))]
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in team:
@@ -27,7 +32,10 @@ def run_locally(
     def run(index: int) -> tuple[int, Reply]:
         worker = idle.get()
         try:
-            return index, worker.run(pending[index], timeout)
+            reply = worker.run(pending[index], timeout)
+            if isinstance(reply, Result):
+                keep(index, reply)
+            return index, reply
         finally:
             idle.put(worker)
 
@@ -39,7 +47,7 @@ def run_locally(
         pool.shutdown(wait=False, cancel_futures=True)
         for worker in team:
             worker.close()
-        pool.shutdown()
+        pool.shutdown()  # waits for the results that are being kept
 
 
 def _affordable(workers: int, pending: Mapping[int, Request]) -> int:

@@ -1,6 +1,8 @@
 """Check or run a sweep."""
 
 import logging
+import threading
+from collections import deque
 from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -23,7 +25,7 @@ from leakopt.study.sweep.local import run_locally
 from leakopt.study.sweep.points import Point, expand, raise_distinct
 from leakopt.study.sweep.resume import Fingerprints
 from leakopt.study.sweep.table import Entry, joined_comparisons, sweep_table, swept_columns
-from leakopt.study.sweep.worker import Failed, Reply, Request
+from leakopt.study.sweep.worker import Failed, Request
 
 _log = logging.getLogger(__name__)
 
@@ -51,15 +53,17 @@ def run_sweep(
         run = _SweepRun(draft, points, out, warnings)
         pending = run.resume()
         replies = (
-            run_on_cluster(pending, scheduler, timeout)
+            run_on_cluster(pending, scheduler, timeout, run.keep)
             if scheduler
-            else run_locally(pending, workers, timeout)
+            else run_locally(pending, workers, timeout, run.keep)
         )
         try:
             with closing(replies):
                 progress("Sweep", len(points) - len(pending), len(points))
                 for done, (index, reply) in enumerate(replies if pending else (), start=1):
-                    run.record(index, reply)
+                    if isinstance(reply, Failed):
+                        run.fail(index, reply)
+                    run.relay_warnings()
                     progress("Sweep", len(points) - len(pending) + done, len(points))
         except KeyboardInterrupt:
             if out is not None:
@@ -84,6 +88,8 @@ class _SweepRun:
         self.expected: dict[int, str | None] = {}
         self.input_hashes: dict[str, str] = {}
         self.resumed = self.outdated = 0
+        self._saving = threading.Lock()
+        self._unrelayed: deque[str] = deque()
 
     def resume(self) -> dict[int, Request]:
         """Record the points that are invalid or already saved, and return the rest."""
@@ -93,9 +99,10 @@ class _SweepRun:
             reserve(self.out)
         for index, point in enumerate(self.points):
             if point.fault:
-                self.record(index, Failed("failed", point.fault))
+                self.fail(index, Failed("failed", point.fault))
             elif self.out is not None:
                 self._resume(index, valid[index], self.out / point.folder)
+        self.relay_warnings()
         if self.outdated:
             _log.warning(
                 "Another release of leakopt saved %d of the points, so they are computed again. "
@@ -108,22 +115,30 @@ class _SweepRun:
             if self.entries[n].status == Entry.status
         }
 
-    def record(self, index: int, reply: Reply) -> None:
+    def keep(self, index: int, result: Result) -> None:
+        """Save a finished point and enter it in the table. Safe from any thread, and to repeat."""
+        with self._saving:
+            if self.out is not None:
+                stamp = self.expected[index] if self.fingerprints.still_hold(result) else None
+                result.provenance["fingerprint"] = stamp
+                save(result, self.out / self.points[index].folder)
+            self._enter(index, result)
+
+    def fail(self, index: int, reply: Failed) -> None:
         point = self.points[index]
-        if isinstance(reply, Failed):
-            if isinstance(reply.error, InputError):
-                point.draft.locate(reply.error)
-            _log.warning("No result for %s: %s", point.label, reply.error)
-            save_failed_logs(self.out and self.out / point.folder, reply.logs)
-            self.entries[index] = Entry(reply.status, error=reply.error)
-            return
-        if self.out is not None:
-            stamp = self.expected[index] if self.fingerprints.still_hold(reply) else None
-            reply.provenance["fingerprint"] = stamp
-            save(reply, self.out / point.folder)
-        self._keep(index, reply)
+        if isinstance(reply.error, InputError):
+            point.draft.locate(reply.error)
+        self.entries[index] = Entry(reply.status, error=reply.error)
+        _log.warning("No result for %s: %s", point.label, reply.error)
+        save_failed_logs(self.out and self.out / point.folder, reply.logs)
+
+    def relay_warnings(self) -> None:
+        """Log the points' warnings in the sweep's own thread, the only one that collects them."""
+        while self._unrelayed:
+            _log.warning("%s", self._unrelayed.popleft())
 
     def result(self, status: str | None = None) -> Result:
+        self.relay_warnings()
         swept = swept_columns(self.points)
         tables = {"sweep": sweep_table(swept, self.entries)}
         failed = sum(entry.error is not None for entry in self.entries)
@@ -154,17 +169,16 @@ class _SweepRun:
                 saved = load(folder)
             if saved and stamp and saved.provenance.get("fingerprint") == stamp:
                 self.resumed += 1
-                self._keep(index, saved)
+                self._enter(index, saved)
             elif saved and self.fingerprints.by_another_release(saved):
                 self.outdated += 1  # this release cannot make that answer again, so it stays
             elif folder.exists():
                 reserve(folder)  # or its old answer would be read if the new run fails
         except InputError as fault:
-            self.record(index, Failed("failed", fault))
+            self.fail(index, Failed("failed", fault))
 
-    def _keep(self, index: int, result: Result) -> None:
-        for warning in result.warnings:
-            _log.warning("%s", warning)
+    def _enter(self, index: int, result: Result) -> None:
+        self._unrelayed.extend(result.warnings)
         hashes = result.provenance["input_hashes"]
         self.input_hashes |= {path: hashes[path] for path in hashes if path != "network"}
         self.input_hashes[result.scenario["network"]] = hashes["network"]

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -49,6 +50,7 @@ class Failed:
 
 
 Reply = Result | Failed
+Keep = Callable[[int, Result], None]  # saves the finished point of that index, from any thread
 
 
 class Worker:
