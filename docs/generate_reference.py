@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
-from leakopt.scenario.fields import TableFile
+from leakopt.scenario.fields import ClockTime, TableFile
 from leakopt.scenario.schema import Scenario
 from leakopt.tasks import TASK_NAMES, get_task
 from leakopt.units import UNITS, si_unit
@@ -92,6 +93,8 @@ def _default(field: Schema) -> str:
     if dimension := _DIMENSIONS.get(field.get("prefixItems", [field])[0].get("format")):
         values = [f"{each:g} {si_unit(dimension)}" for each in np.atleast_1d(value)]
         value = values if isinstance(value, list) else values[0]
+    if field.get("format") == "time of day" and not isinstance(value, str):
+        value = TypeAdapter(ClockTime).dump_python(value)
     text = value if isinstance(value, str) else json.dumps(value).replace('"', "")
     return f"`{text}`"
 
