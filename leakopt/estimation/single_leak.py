@@ -49,6 +49,15 @@ def dominant_leak(forward: Forward) -> Fit | None:
     return fit if fit.support else None
 
 
+def stepped_leak(forward: Forward) -> Fit:
+    """Gauss-Newton from the single leak that the leak-free slopes suggest, if it helps at once."""
+    at = Linearisation(forward, forward.no_leak())
+    fit = at.with_leaks(at.linear.sized(at.linear.exchanged([], 1)))
+    if fit and fit.misfit < at.fit.misfit:
+        at = Linearisation(forward, fit)
+    return settle(at, _MOST_STEPS)[0].fit
+
+
 def _walked(at: Linearisation, enough: float) -> Fit:
     """Move one leak to its best node and re-linearise, while that promises a misfit of `enough`."""
     for _ in range(_MOST_MOVES):

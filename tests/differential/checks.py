@@ -25,9 +25,10 @@ SAME_HEAD = 0.005  # m, between two simulations of one network
 class Runs:
     """leakopt's results on one case, each computed once."""
 
-    def __init__(self, case, folder):
+    def __init__(self, case, folder, real=None):
+        """`real` is the town that gives the readings, where the model is wrong."""
         self.case, self.town, self.folder = case, case.town, folder
-        self.record = cache(lambda units, leak: oracle.record(case.town, units, leak))
+        self.record = cache(lambda units, leak: oracle.record(real or case.town, units, leak))
         self.inverse, self.valves = cache(self._inverse), cache(self._valves)
         self.notes = Counter()  # what was checked, and what passed only because the result says so
 
@@ -49,7 +50,7 @@ class Runs:
         heights = self.record(units, self.case.leak).heights.loc[READ_AT, node]
         return size * (heights**units.emitter_exponent).mean()
 
-    def _inverse(self, units, leak):
+    def _inverse(self, units, leak, roughness=None):
         town, record = self.town, self.record(units, leak)
         tanks = town.ids("TANKS") if town.features["levels"] == "read" else []
         tables = {
@@ -66,7 +67,8 @@ class Runs:
                 hourly.to_csv(file, index_label="time")
                 readings[name] = {"file": str(file)} | ({"unit": unit} if unit else {})
         noise = {"pressure": "0.01 m", "flow": "0.05 L/s"}
-        return self.run("leak_inverse", units, readings=readings, noise=noise)
+        wrong = {"model_error": {"roughness": roughness}} if roughness else {}
+        return self.run("leak_inverse", units, readings=readings, noise=noise, **wrong)
 
     def _valves(self, units):
         case, file = self.case, self.folder / "valves.csv"

@@ -2,8 +2,10 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from differential import checks
@@ -19,6 +21,7 @@ HARD_CASES = {
     "a leak shuts a valve that a rule sets": (172, checks.planted_leak),
     "a level that strays trips a rule": (631, checks.planted_leak),
     "curvature alone must not fill a tank": (637, checks.planted_leak),
+    "a setting that fits is held, though its rule could fit too": (1275, checks.planted_leak),
     "leak sites that tie differ before the closure": (235, checks.safe_stages),
     "a starved flow control valve proves no margin": (74, checks.safe_stages),
     "the lowest pressure is a step after a control": (83, checks.safe_stages),
@@ -46,6 +49,17 @@ def test_hard_cases(seed, check, tmp_path):
 @pytest.mark.parametrize("seed", SLOW_LEAKS.values(), ids=SLOW_LEAKS)
 def test_leaks_that_need_a_long_search(seed, tmp_path):
     checks.planted_leak(Runs(case_of(seed), tmp_path))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 34, 47], ids=["a tank fills", "a setting", "a false leak"])
+def test_a_wrong_model_does_not_pass_for_another_state(seed, tmp_path):
+    case, rng = case_of(seed), np.random.default_rng(seed)
+    sections = case.town.sections
+    pipes = [(*row[:5], row[5] * rng.lognormal(0, 0.1), *row[6:]) for row in sections["PIPES"]]
+    runs = Runs(case, tmp_path, replace(case.town, sections=sections | {"PIPES": pipes}))
+    assert runs.inverse(case.town.units, None, 0.1).summary["finding"] == "no leak"
+    assert runs.inverse(case.town.units, case.leak, 0.1).leaks.node.tolist() == [case.leak[0]]
 
 
 def test_the_first_seeds_have_every_option():

@@ -71,6 +71,12 @@ def usual_errors(network: Network) -> tuple[str, ...]:
     return ("diameter" if network.headloss == "D-W" else "roughness", "demand", "offset")
 
 
+def allowing_for_error(forward: Forward) -> Forward:
+    """Weighed as a model that was never calibrated, where its error is not worth estimating."""
+    sizes = {kind: 2 * _TYPICAL[kind] for kind in usual_errors(forward.setup.network)}
+    return ErrorBudget(sizes).applied(forward, forward.prior)
+
+
 def assess(
     forward: Forward,
     fit: Fit,
@@ -129,6 +135,5 @@ def _prior(forward: Forward, kind: str, deviation: float) -> ModelPrior:
     network = forward.setup.network
     if kind == "offset":
         return ModelPrior.each(network, kind, deviation, forward.sensors.pressures)
-    pipes = [link.id for link in network.links.values() if link.kind == "pipe"]
-    ids = network.junctions if kind in ("demand", "drift") else pipes
+    ids = network.junctions if kind in ("demand", "drift") else list(network.pipes)
     return ModelPrior.of(network, kind, deviation, [*([name] for name in ids), ids])

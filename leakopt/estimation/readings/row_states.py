@@ -18,6 +18,7 @@ from leakopt.estimation.forward import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.observations import Observations, StartingLevel, is_read
+from leakopt.estimation.readings.joint_states import CLEARLY_BETTER, with_consistent_states
 from leakopt.estimation.setup import FitSetup
 from leakopt.estimation.single_leak import best_single_leak
 from leakopt.hydraulics import Conditions
@@ -27,12 +28,12 @@ from leakopt.network.epanet.codes import SET_CLOSED
 
 logger = logging.getLogger(__name__)
 
-_CLEARLY_BETTER = 0.25  # of the misfit: a leak must not be mistaken for a change of state
 _MOST_CHOICES = 12
 _MOST_STEPS = 5
 _MOST_ROWS = 3000
 _PROBED_ROWS = 48
 _AT_LIMIT = 2e-3  # m
+_NEAR_LIMIT = 0.02  # of a tank's range
 
 _Tried = tuple[Conditions, float, dict[str, float]]  # and what `_row_fit` gives for them
 
@@ -71,7 +72,10 @@ def with_best_states(setup: FitSetup, observations: Observations) -> Observation
         return observations
     if searched:
         conditions = tuple(search.best(observations.rows([row])) for row in rows)
-        observations = replace(observations, conditions=conditions)
+        known, observations = observations.conditions, replace(observations, conditions=conditions)
+        observations = with_consistent_states(
+            setup, observations, lambda row, now: search.others(known[row], now)
+        )
     if not searched and search.tanks:
         logger.warning(
             "In a record of over %d rows, %s is taken to be full or empty just when it is in the "
@@ -123,7 +127,7 @@ class _StateSearch:
             return best
 
         def improved(options: Iterator[Conditions]) -> _Tried:
-            found, to_beat = (best, misfit, reached), _CLEARLY_BETTER * misfit
+            found, to_beat = (best, misfit, reached), CLEARLY_BETTER * misfit
             for option in options:
                 left, ends = _row_fit(self._setup, row, option)
                 if left < to_beat:
@@ -139,6 +143,25 @@ class _StateSearch:
             best, _, _ = improved(self._other_tank_states(known, best, reached))
         return best
 
+    def others(self, known: Conditions, now: Conditions) -> Iterator[Conditions]:
+        """The states that differ from `now` in one thing that is not `known`."""
+        simulator = self._setup.simulator
+        state = simulator.snapshot(now)
+        for link in [k for k in self.switched if _is_unread(known, k)][:_MOST_CHOICES]:
+            flipped = not state.status[state.link_index[link]]
+            yield replace(now, link_statuses={**now.link_statuses, link: flipped})
+        for link in [k for k in self.modulated if k not in known.settings][:_MOST_CHOICES]:
+            for setting in possible_settings(simulator, link)[:_MOST_CHOICES]:
+                if setting != now.settings.get(link):
+                    yield replace(now, settings={**now.settings, link: setting})
+        for tank in [each for each in self.tanks if not is_read(known, each)][:_MOST_CHOICES]:
+            lowest, highest, _ = simulator.tanks[tank]
+            level, margin = now.tank_levels[tank], _NEAR_LIMIT * (highest - lowest)
+            inside = np.clip(level, lowest + margin, highest - margin)
+            nearer = min(lowest, highest, key=lambda limit: abs(limit - level))
+            other = inside if abs(level - nearer) < _AT_LIMIT / 4 else nearer
+            yield replace(now, tank_levels={**now.tank_levels, tank: StartingLevel(other)})
+
     def _shown_setting(self, row: Observations, link: str, free: _Tried) -> _Tried:
         """Hold a setting that fits clearly best. Left to its rule, it can flip as a fit moves."""
         known, tried = free[0], list[_Tried]()
@@ -152,12 +175,13 @@ class _StateSearch:
         first, second, *_ = sorted(tried, key=lambda each: each[1])
         rival = second[1] if np.isclose(first[1], free[1], rtol=0.01, atol=0.01) else free[1]
         readings = int(np.isfinite(row.values).sum())
-        if not (noise.contradicts(rival, readings) and first[1] < _CLEARLY_BETTER * rival):
+        if not (noise.contradicts(rival, readings) and first[1] < CLEARLY_BETTER * rival):
             return free
         if rival == free[1] and noise.contradicts(first[1], readings):
             # With the leak, the valve may be in another regime than where it was linearised.
-            left = _simulated_misfit(self._setup, row, known)
-            return (known, left, {}) if left < first[1] else first
+            left, held = (_simulated_misfit(self._setup, row, each) for each in (known, first[0]))
+            if noise.contradicts(held, readings) and left < held:
+                return known, left, {}
         return first
 
     def _held(self, known: Conditions, own: dict[str, bool]) -> dict[str, bool]:
