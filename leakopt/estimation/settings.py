@@ -63,3 +63,18 @@ class ModelError(Settings):
     elevation: Length = Field(
         0.0, ge=0, description="Standard deviation of each pressure sensor's elevation or offset."
     )
+
+
+class MeterError(Settings):
+    flow: float = Field(
+        0.005,
+        ge=0,
+        le=0.5,
+        description="Relative standard deviation of each flow meter's gain. That of its zero is "
+        "half as much, of its mean flow.",
+    )
+    level: Length = Field(
+        0.05,
+        ge=0,
+        description="Standard deviation of the datum of each level or head that is read.",
+    )

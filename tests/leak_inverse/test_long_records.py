@@ -24,6 +24,12 @@ def test_a_meter_that_reads_high_is_no_leak(tmp_path, rows, bias):
     assert result.summary["finding"] == "no leak"
 
 
+def test_a_poor_meter_can_be_stated_for_a_short_record(tmp_path):
+    biased = record(tmp_path, 8, gain=1.02)
+    assert run(biased, **STATED).summary["finding"] != "no leak"
+    assert run(biased, meter_error={"flow": 0.02}, **STATED).summary["finding"] == "no leak"
+
+
 def test_a_level_gauge_that_reads_high_is_no_leak(tmp_path):
     inp = grid(tank=True)
     pressures, _, statuses = epanet_run(inp, list(range(72)))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from leakopt.estimation.readings.settings import Readings, Window
-from leakopt.estimation.settings import CalibrationFolder, ModelError, Noise
+from leakopt.estimation.settings import CalibrationFolder, MeterError, ModelError, Noise
 from leakopt.scenario.fields import (
     Duration,
     Flow,
@@ -101,6 +101,11 @@ class LeakInverse(Scenario):
         description="How far the network file may be from the real network. Unset, it is "
         "estimated where the readings allow, and otherwise the model is taken to be exact.",
     )
+    meter_error: MeterError | None = Field(
+        None,
+        description="Errors of flow meters and level gauges that are the same in every row. Unset, "
+        "the defaults beyond 24 rows, and none in a shorter record.",
+    )
     calibration: CalibrationFolder | None = Field(
         None,
         description="The result folder of a calibration of this `network`. Its parameters are "
@@ -148,6 +153,8 @@ class LeakInverse(Scenario):
             raise ValueError("`period` and `baseline` select rows of `readings`, not of `trials`")
         if self.trials and self.calibration:
             raise ValueError("`calibration` goes with `readings`: give `trials` its calibrated.inp")
+        if self.trials and self.meter_error:
+            raise ValueError("`meter_error` goes with `readings`: `trials` do not simulate it")
         if self.baseline and not self.period:
             raise ValueError("`baseline` needs a `period` to compare with")
         if self.max_leaks and self.leak_count:
@@ -157,9 +164,10 @@ class LeakInverse(Scenario):
     def idle_keys(self) -> dict[str, str | bool]:
         method = f"with `method: {self.method}`"
         if self.method == "joint":
-            return {"berglund": method}
+            cancels = self.baseline is not None and "against a `baseline`, where it cancels"
+            return {"berglund": method, "meter_error": cancels}
         unused = ("flows", "levels", "heads", "statuses", "settings", "demands")
         tables = [f"readings.{name}" for name in unused]
         noises = [f"noise.{name}" for name in Noise.model_fields if name != "pressure"]
         errors = dict.fromkeys((*noises, "model_error"), self.readings is not None and method)
-        return {**dict.fromkeys([*tables, "typical_leak"], method), **errors}
+        return {**dict.fromkeys([*tables, "typical_leak", "meter_error"], method), **errors}

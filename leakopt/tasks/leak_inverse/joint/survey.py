@@ -56,7 +56,7 @@ def survey(inversion: Inversion, observations: Observations) -> Survey:
             remedy="A sensor needs readings in the period, and in the baseline if there is one.",
         )
     if baseline is None:
-        prior += meter_errors(inversion.network, observations)
+        prior += meter_errors(inversion.network, observations, inversion.settings.meter_error)
         return _of_period(inversion, Forward(inversion, observations, prior=prior))
     return _of_change(inversion, observations, prior, (int(comparable.sum()) - 1) // 2)
 
