@@ -86,14 +86,14 @@ def _simpler(inversion: Inversion, first: Survey, fit: Fit) -> Survey | None:
     if first.forward.signed or first.forward.pools.pooled or inversion.job.own_model:
         return None
     forward = first.forward.reweighted(known)
-    own = Linearisation(forward, forward.no_leak()).with_leaks(fit.coefficients)
     if first.budget.deviations:
+        own = Linearisation(forward, forward.no_leak()).with_leaks(fit.coefficients)
         # Model error that was estimated beside the wrong leaks may vanish beside the right ones.
         is_new = first.fit and fit.misfit < FAR_BETTER * first.fit.misfit
         own = own and settle(Linearisation(forward, own))[0].fit
         start = own if is_new else None
     else:
-        own, start = fit, None
+        own, start = forward.simulate(fit.coefficients, fit.nuisance, fit.standard), None
     if affordable_starts(forward) >= _FEWEST_STARTS and (single := best_single_leak(forward)):
         will_do = len(fit.support) > 1 and not noise.contradicts(single.misfit, _readings(forward))
         if will_do or not own or single.misfit < FAR_BETTER * own.misfit:
