@@ -75,18 +75,11 @@ class Change(Forward):
         leaks = np.where(repaired, before.leaks[rows], after.leaks)
         return [Slopes(leaks, after.nuisance, after.model | differences)]
 
-    def _fit(
-        self,
-        coefficients: np.ndarray,
-        nuisance: np.ndarray,
-        standard: np.ndarray,
-        parameters: Parameters,
-        fitted: np.ndarray,
-        gains: np.ndarray,
-    ) -> Fit:
-        fitted = fitted + self.offsets(coefficients, parameters)
-        gains = np.where(coefficients < 0, self._fit_before(coefficients, parameters).gains, gains)
-        return super()._fit(coefficients, nuisance, standard, parameters, fitted, gains)
+    def _weighed(self, fit: Fit) -> Fit:
+        leaks, before = fit.coefficients, self._fit_before(fit.coefficients, fit.parameters)
+        fitted = fit.fitted + self.offsets(leaks, fit.parameters)
+        gains = np.where(leaks < 0, before.gains, fit.gains)
+        return super()._weighed(replace(fit, fitted=fitted, gains=gains))
 
     def _fit_before(self, coefficients: np.ndarray, parameters: Parameters) -> Fit:
         """The baseline with the leaks that were repaired. The last is kept: most moves add one."""

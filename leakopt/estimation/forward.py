@@ -113,7 +113,9 @@ class Forward:
 
     def no_leak(self) -> Fit:
         nuisance, standard = np.zeros_like(self.nuisance.deviations), np.zeros(self.prior.size)
-        return self._fit(self._none, nuisance, standard, self.prior.mean, *self._origin)
+        return self._weighed(
+            Fit(self._none, nuisance, standard, self.prior.mean, *self._origin, [])
+        )
 
     def simulate(
         self, coefficients: np.ndarray, nuisance: np.ndarray, standard: np.ndarray | None = None
@@ -132,7 +134,7 @@ class Forward:
         """Simulate `parameters` that need not come from the prior."""
         states = self._snapshots(self.conditions(coefficients, nuisance, parameters))
         outcome = self._outcome(states, parameters)
-        return self._fit(coefficients, nuisance, standard, parameters, *outcome)
+        return self._weighed(Fit(coefficients, nuisance, standard, parameters, *outcome, []))
 
     def conditions(
         self, coefficients: np.ndarray, nuisance: np.ndarray, parameters: Parameters
@@ -185,17 +187,10 @@ class Forward:
         with self._series():
             return list(map(self.setup.simulator.snapshot, rows))
 
-    def _fit(
-        self,
-        coefficients: np.ndarray,
-        nuisance: np.ndarray,
-        standard: np.ndarray,
-        parameters: Parameters,
-        fitted: np.ndarray,
-        gains: np.ndarray,
-    ) -> Fit:
-        errors = [block.whitening @ block.mean(self.values - fitted) for block in self.blocks]
-        return Fit(coefficients, nuisance, standard, parameters, fitted, gains, errors)
+    def _weighed(self, fit: Fit) -> Fit:
+        """With its errors."""
+        errors = [block.whitening @ block.mean(self.values - fit.fitted) for block in self.blocks]
+        return replace(fit, errors=errors)
 
     def _outcome(
         self, states: list[State], parameters: Parameters

@@ -78,10 +78,8 @@ def _observations(inversion: Inversion) -> Observations:
     """The scenario's readings, or those of its first trial."""
     settings = inversion.settings
     if trials := settings.trials:
-        sensors, sites = (
-            synthetic.trial_sensors(inversion, trials),
-            synthetic.leak_sites(inversion, trials),
-        )
+        sensors = synthetic.trial_sensors(inversion, trials)
+        sites = synthetic.leak_sites(inversion, trials)
         return synthetic.draw_trial(inversion, trials, sensors, sites, 1)[1]
     assert settings.readings
     observations = observe(inversion, settings.readings, settings.period, settings.baseline)

@@ -1,6 +1,6 @@
 """The joint method's answer as tables, a summary and warnings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ def joint_output(inversion: Inversion, found: Estimate, doubts: Sequence[str] = 
         {
             "leaks": leaks,
             "candidates": candidates_table(inversion, found),
-            "pipe_candidates": _pipe_candidates(found),
+            "pipe_candidates": _likeliest_first("pipe", found.pipe_probabilities().items()),
             "groups": groups,
             "visibility": visibility,
             "iterations": _iterations(inversion, found),
@@ -58,27 +58,23 @@ def joint_output(inversion: Inversion, found: Estimate, doubts: Sequence[str] = 
 
 
 def candidates_table(inversion: Inversion, found: Estimate) -> pd.DataFrame:
-    table = pd.DataFrame({"node": inversion.nodes, "probability": found.probabilities})
-    return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+    return _likeliest_first("node", zip(inversion.nodes, found.probabilities, strict=True))
 
 
-def _pipe_candidates(found: Estimate) -> pd.DataFrame:
-    table = pd.DataFrame(found.pipe_probabilities().items(), columns=["pipe", "probability"])
+def _likeliest_first(place: str, chances: Iterable[tuple[str, float]]) -> pd.DataFrame:
+    table = pd.DataFrame(chances, columns=[place, "probability"])
     return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 
 def _groups(inversion: Inversion, found: Estimate, leaks: list[str]) -> pd.DataFrame:
     """Each leak's 90 % set, with the flow that the leak would have at each of its nodes."""
     fit, rows = found.linearised.fit, []
-    litres = LITRES * fit.gains
+    litres, largest = LITRES * fit.gains, found.linear.largest
     for name in leaks:
         leak = inversion.nodes.index(name)
         chances = found.places[fit.support.index(leak)]
         scan = found.linear.scan(without(fit.support, leak))
-        spread = np.minimum(
-            np.sqrt(found.noise_level.variance) * scan.spread[-1], found.linear.largest
-        )
-        largest = found.linear.largest
+        spread = np.minimum(np.sqrt(found.noise_level.variance) * scan.spread[-1], largest)
         sizes = np.clip(scan.sizes[-1], -largest if found.linear.signed else 0.0, largest)
         rows += [
             (name, inversion.nodes[j], chances[j], sizes[j] * litres[j], spread[j] * litres[j])

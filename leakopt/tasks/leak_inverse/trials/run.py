@@ -1,7 +1,6 @@
 """Run a method on simulated leaks, and score it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -23,33 +22,26 @@ from leakopt.trials.runner import run_trials
 
 _LISTED_PROBABILITY = 1e-9
 
-
-@dataclass(frozen=True)
-class _Played:
-    tables: dict[str, pd.DataFrame]
-    in_full: Callable[[], Output]
+_Played = tuple[dict[str, pd.DataFrame], Callable[[], Output]]  # the scores, and the full result
 
 
 def trials_output(inversion: Inversion, trials: Trials) -> Output:
     """Scores of all trials. The first is also saved in full, as a run on readings would be."""
-    sensors, sites = (
-        synthetic.trial_sensors(inversion, trials),
-        synthetic.leak_sites(inversion, trials),
-    )
+    sensors = synthetic.trial_sensors(inversion, trials)
+    sites = synthetic.leak_sites(inversion, trials)
     distances = Distances(inversion.network, "m")
     play = partial(_joint, inversion, distances)
     if inversion.settings.method == "berglund":
-        play = partial(
-            _berglund, ResponseLibrary(inversion, sensors, synthetic.trial_times(trials)), distances
-        )
+        library = ResponseLibrary(inversion, sensors, synthetic.trial_times(trials))
+        play = partial(_berglund, library, distances)
 
     in_full: list[Output] = []
 
     def tables_of(number: int) -> dict[str, pd.DataFrame]:
-        played = play(*synthetic.draw_trial(inversion, trials, sensors, sites, number))
+        tables, output = play(*synthetic.draw_trial(inversion, trials, sensors, sites, number))
         if not in_full:
-            in_full.append(played.in_full())
-        return played.tables
+            in_full.append(output())
+        return tables
 
     played = run_trials(inversion.job, trials.count, tables_of, replay_first=True)
     tables, first = played.finished, in_full[0]
@@ -77,7 +69,7 @@ def _joint(
     tables["trials"]["solution_error_seen"] = error
     candidates = candidates_table(inversion, found)
     tables["trial_candidates"] = candidates[candidates.probability > _LISTED_PROBABILITY]
-    return _Played(tables, partial(joint_output, inversion, found))
+    return tables, partial(joint_output, inversion, found)
 
 
 def _berglund(
@@ -94,7 +86,7 @@ def _berglund(
         )
         for result in results
     )
-    return _Played(tables, partial(berglund_output, library, observations, results))
+    return tables, partial(berglund_output, library, observations, results)
 
 
 def _scored(

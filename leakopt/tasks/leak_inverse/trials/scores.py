@@ -15,6 +15,7 @@ from leakopt.tasks.leak_inverse.joint.estimate import Estimate
 from leakopt.tasks.leak_inverse.trials.synthetic import Truth
 
 _NO_PATH = 1e12  # m
+_IN_NO_SET = {"probability": 0.0, "in_set": False, "set_size": np.nan, "set_probability": np.nan}
 
 
 def solution_error(
@@ -74,29 +75,19 @@ def uncertainty_scores(inversion: Inversion, truth: Truth, found: Estimate) -> l
     groups = places if len(places) else found.probabilities[None]
     rows = []
     for node, coefficient in truth.coefficients.items():
-        if node not in inversion.nodes or not groups.any():
-            rows.append(
-                {
-                    "seen": node in inversion.nodes,
-                    "probability": 0.0,
-                    "in_set": False,
-                    "set_size": np.nan,
-                    "set_probability": np.nan,
-                }
-            )
-            continue
-        j = inversion.nodes.index(node)
-        chances = groups[groups[:, j].argmax()]
-        members = credible_set(chances)
-        rows.append(
-            {
+        row: dict[str, Any] = {"seen": node in inversion.nodes, **_IN_NO_SET}
+        if row["seen"] and groups.any():
+            j = inversion.nodes.index(node)
+            chances = groups[groups[:, j].argmax()]
+            members = credible_set(chances)
+            row |= {
                 "seen": bool(coefficient >= detectable[j]),
                 "probability": found.probabilities[j],
                 "in_set": bool(j in members),
                 "set_size": len(members),
                 "set_probability": chances[members].sum() / chances.sum(),
             }
-        )
+        rows.append(row)
     return rows
 
 
