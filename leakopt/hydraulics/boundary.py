@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -22,13 +23,9 @@ class Boundary:
     def __init__(
         self, arrays: NetworkArrays, pool: EnginePool, warn: Callable[[str], None]
     ) -> None:
-        self._arrays, self._pool, self._warn = arrays, pool, warn
-        self.base_runs: dict[bool, BaseRun] = {}  # by whether they are polished
-
-    def base_run(self, polish: bool) -> BaseRun:
-        if polish not in self.base_runs:
-            self.base_runs[polish] = BaseRun(self._pool.steps(self.initial(AS_IN_FILE), polish))
-        return self.base_runs[polish]
+        self._arrays, self._warn = arrays, warn
+        # There are two: polished, or not.
+        self.base_run = cache(lambda polish: BaseRun(pool.steps(self.initial(AS_IN_FILE), polish)))
 
     def initial(self, conditions: Conditions) -> Instant:
         """The file's initial state under the readings. `closed` is left to the caller."""
@@ -37,15 +34,17 @@ class Boundary:
         commands = self._commands(conditions, parameters)
         return Instant(operation.holding(commands), Loads.of(conditions, arrays), parameters)
 
+    def with_closures(self, conditions: Conditions) -> Instant:
+        return self.initial(conditions).holding(self.closures(conditions))
+
     def instant(self, conditions: Conditions, polish: bool) -> Instant:
         time = whole_seconds(conditions.time)
-        read = self.initial(conditions).holding(self.closures(conditions))
+        read = self.with_closures(conditions)
         if not self.needs_base_run(conditions):
             return replace(read, operation=replace(read.operation, time=time))
         usual = self.base_run(polish).at(time).levels
-        return self.in_base_run(
-            read, conditions, time, self.levels(conditions, usual), usual, polish
-        )
+        levels = self.levels(conditions, usual)
+        return self.in_base_run(read, conditions, time, levels, usual, polish)
 
     def in_base_run(
         self,
@@ -61,7 +60,9 @@ class Boundary:
         `usual` are the base run's levels, for which `levels` stand.
         """
         arrays, run = self._arrays, self.base_run(polish)
-        unset = self.open_without_setting(conditions)
+        # The links that are read as open, but whose speed or setting changes and is not read.
+        statuses = conditions.link_statuses
+        unset = frozenset(k for k in self.free_links(conditions) if arrays.link_ids[k] in statuses)
         held = {k: command for k, command in read.operation.commands.items() if k not in unset}
 
         def under_readings(base: OperatingState, levels: Floats) -> OperatingState:
@@ -84,10 +85,6 @@ class Boundary:
     def closures(self, conditions: Conditions) -> dict[int, float]:
         return dict.fromkeys(self._arrays.links_at(conditions.closed).tolist(), SET_CLOSED)
 
-    def open_without_setting(self, conditions: Conditions) -> frozenset[int]:
-        """The links that are read as open, but whose speed or setting changes and is not read."""
-        return frozenset(k for k in self.free_links(conditions) if self._is_read(conditions, k))
-
     def free_links(self, conditions: Conditions) -> frozenset[int]:
         """The links whose status, speed or setting the readings leave to the controls."""
         logic, ids = self._arrays.logic, self._arrays.link_ids
@@ -95,16 +92,15 @@ class Boundary:
             k
             for k in logic.switched
             if ids[k] not in conditions.closed and ids[k] not in conditions.settings
-            if not self._is_read(conditions, k)
+            if ids[k] not in conditions.link_statuses
             or (conditions.link_statuses[ids[k]] and k in logic.modulated)
         )
 
     def needs_base_run(self, conditions: Conditions) -> bool:
         """Whether the readings leave something open. It may be a year's run to that time."""
         read = conditions.tank_levels or conditions.link_statuses
-        if not (
-            conditions.time or conditions.interval or read or self._arrays.logic.speed_patterns
-        ):
+        later = conditions.time or conditions.interval
+        if not (later or read or self._arrays.logic.speed_patterns):
             return False  # the snapshot is itself that run's first step
         unread = any(tank not in conditions.tank_levels for tank in self._arrays.tank_index)
         return unread or bool(self.free_links(conditions))
@@ -122,9 +118,6 @@ class Boundary:
                     f"{high:.2f} m, and are clipped to it"
                 )
         return levels
-
-    def _is_read(self, conditions: Conditions, link: int) -> bool:
-        return self._arrays.link_ids[link] in conditions.link_statuses
 
     def _commands(self, conditions: Conditions, parameters: Parameters) -> dict[int, float]:
         arrays, commands = self._arrays, {}

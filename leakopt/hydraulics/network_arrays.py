@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from leakopt.hydraulics.conditions import Flags, Floats, Positions
+from leakopt.hydraulics.conditions import Flags, Floats, Positions, State
 from leakopt.hydraulics.control_logic import NO_SETTING, ControlLogic
 from leakopt.network import Network
 from leakopt.network.epanet.codes import (
@@ -58,13 +58,6 @@ class NetworkArrays:
         """Positions among the tanks."""
         return _positions(ids, self.tank_index, "tank")
 
-    def reservoirs_at(self, ids: Collection[str]) -> Positions:
-        """Positions among the reservoirs."""
-        return _positions(ids, self.reservoir_index, "reservoir")
-
-    def categories_at(self, ids: Collection[str]) -> Positions:
-        return _positions(ids, self.category_index, "demand category")
-
     def links_at(self, ids: Collection[str]) -> Positions:
         return _positions(ids, self.link_index, "link")
 
@@ -73,6 +66,11 @@ class NetworkArrays:
         count = len(self.elevation)
         brought, taken = (np.bincount(ends, flow, count) for ends in (self.end, self.start))
         return (brought - taken).astype(float)
+
+    def head_loss(self, state: State) -> Floats:
+        """Per link, from its start to its end; 0 where either is cut off."""
+        drop = state.head[self.start] - state.head[self.end]
+        return np.where(np.isnan(drop), 0.0, drop)
 
     def by_junction(self, demands: Floats) -> Floats:
         """From a value per entry of `base_demands` to their sum at each junction."""
@@ -100,13 +98,12 @@ class NetworkArrays:
         self.start = self.nodes_at([link.start for link in links])
         self.end = self.nodes_at([link.end for link in links])
         self.link_type = np.array(project.each("getlinktype", Count.LINKS, out="i"), dtype=int)
+        self.is_pipe: Flags = self.link_type <= LinkType.PIPE
         self.is_pump: Flags = self.link_type == LinkType.PUMP
         self.is_constant_power: Flags = project.link_values(LinkValue.PUMP_POWER) > 0
         self.is_check_valve: Flags = self.link_type == LinkType.CVPIPE
         self.holds_pressure = np.isin(self.link_type, (LinkType.PRV, LinkType.PSV))
-        self.has_setting: Flags = (self.link_type >= LinkType.PUMP) & (
-            self.link_type != LinkType.GPV
-        )
+        self.has_setting: Flags = ~self.is_pipe & (self.link_type != LinkType.GPV)
         status = project.link_values(LinkValue.INITSTATUS)
         setting = project.link_values(LinkValue.INITSETTING)
         fixed_open = ~self.has_setting | (~self.is_pump & (status == 1)) | (setting == NO_SETTING)
@@ -117,14 +114,10 @@ class NetworkArrays:
             project.link_values,
             (LinkValue.LENGTH, LinkValue.DIAMETER, LinkValue.ROUGHNESS, LinkValue.MINORLOSS),
         )
-        self.setting_unit = np.select(
-            [
-                self.holds_pressure | (self.link_type == LinkType.PBV),
-                self.link_type == LinkType.FCV,
-            ],
-            [self.units.pressure, self.units.flow],
-            1.0,
-        )
+        is_breaker = self.link_type == LinkType.PBV
+        self.setting_unit = np.ones(len(links))
+        self.setting_unit[self.holds_pressure | is_breaker] = self.units.pressure
+        self.setting_unit[self.link_type == LinkType.FCV] = self.units.flow
 
     def _read_tanks(self, project: Project) -> None:
         tanks = [node.id for node in self.network.nodes.values() if node.kind == "tank"]
@@ -134,14 +127,9 @@ class NetworkArrays:
         self.reservoir_index = {reservoir: i for i, reservoir in enumerate(reservoirs)}
         self.reservoirs = self.nodes_at(reservoirs)
         self.head_patterns = project.node_values(NodeValue.PATTERN)[self.reservoirs].astype(np.intp)
+        sizes = (NodeValue.TANKLEVEL, NodeValue.MINLEVEL, NodeValue.MAXLEVEL, NodeValue.TANKDIAM)
         self.initial_level, self.min_level, self.max_level, self.tank_diameter = (
-            project.node_values(what)[self.tanks] * self.units.length
-            for what in (
-                NodeValue.TANKLEVEL,
-                NodeValue.MINLEVEL,
-                NodeValue.MAXLEVEL,
-                NodeValue.TANKDIAM,
-            )
+            project.node_values(what)[self.tanks] * self.units.length for what in sizes
         )
 
     def _read_demands(self, project: Project) -> None:
@@ -176,7 +164,21 @@ class NetworkArrays:
             for place, pattern in zip(places, patterns, strict=True)
         ]
         self.category_index = {name: i for i, name in enumerate(dict.fromkeys(names))}
-        self.demand_categories = self.categories_at(names)
+        self.demand_categories = _positions(names, self.category_index, "demand category")
+
+
+def spread(
+    given: Mapping[str, float] | Floats, index: Mapping[str, int], what: str, default: float = 0.0
+) -> Floats:
+    """A value for each `what` in `index`, from a mapping of some or an array of all."""
+    values = np.full(len(index), default)
+    if not isinstance(given, Mapping):
+        if np.shape(given) != values.shape:
+            raise ValueError(f"give a mapping, or one value per {what}")
+        values[:] = given
+    elif given:
+        values[_positions(given, index, what)] = list(given.values())
+    return values
 
 
 def _positions(ids: Collection[str], index: Mapping[str, int], what: str) -> Positions:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -51,13 +51,9 @@ class Simulator:
         self.switched_links = [arrays.link_ids[k] for k in arrays.logic.switched]
         self.reservoirs = list(arrays.reservoir_index)
         self.demand_categories = list(arrays.category_index)
-        self.tanks = {
-            tank: Tank(
-                arrays.min_level[i], arrays.max_level[i], np.pi * arrays.tank_diameter[i] ** 2 / 4
-            )
-            for tank, i in arrays.tank_index.items()
-        }
-        self.warn_once = _WarnOnce(network.name)
+        sizes = arrays.min_level, arrays.max_level, np.pi * arrays.tank_diameter**2 / 4
+        self.tanks = dict(zip(arrays.tank_index, map(Tank, *sizes), strict=True))
+        self.warn_once = cache(partial(logger.warning, "%s: %s", network.name))
         self.pool = EnginePool(arrays, self.warn_once)
         self.series = self.pool.series
         self.boundary = Boundary(arrays, self.pool, self.warn_once)
@@ -72,7 +68,7 @@ class Simulator:
 
     def close(self) -> None:
         self.pool.close()
-        self.boundary.base_runs.clear()
+        self.boundary.base_run.cache_clear()
 
     def emitter_to_si(self, coefficient: float) -> float:
         """From the file's emitter units to m3/s at 1 m of head."""
@@ -155,7 +151,7 @@ class Simulator:
         for conditions in stages:
             start = whole_seconds(conditions.time)
             end = whole_seconds(conditions.time + conditions.interval)
-            instant = self.boundary.initial(conditions).holding(self.boundary.closures(conditions))
+            instant = self.boundary.with_closures(conditions)
             carried = {k: command for k, command in left.commands.items() if k not in left.held}
             levels = self.boundary.levels(conditions, left.levels)
             operation = OperatingState(start, levels, carried).holding(instant.operation.commands)
@@ -179,12 +175,9 @@ class Simulator:
     ) -> tuple[dict[int, State], OperatingState]:
         """The run up to a closure. The last is kept, as a search tries many closures after one."""
         operation = initial.operation
-        values = (
-            operation.levels,
-            *vars(initial.loads).values(),
-            *vars(initial.parameters).values(),
-        )
-        key = ([np.asarray(each).tobytes() for each in values], operation.commands, until, polish)
+        given = (*vars(initial.loads).values(), *vars(initial.parameters).values())
+        values = [np.asarray(each).tobytes() for each in (operation.levels, *given)]
+        key = (values, operation.commands, until, polish)
         if not times and self._last_lead_in and self._last_lead_in[0] == key:
             return {}, self._last_lead_in[1]
         engine = self.pool.start(initial, extended=True)
@@ -192,17 +185,6 @@ class Simulator:
         operation = engine.operation()
         self._last_lead_in = None if times else (key, operation)
         return states, operation
-
-
-class _WarnOnce:
-    def __init__(self, subject: str) -> None:
-        self._subject = subject
-        self._given: set[str] = set()
-
-    def __call__(self, message: str) -> None:
-        if message not in self._given:
-            self._given.add(message)
-            logger.warning("%s: %s", self._subject, message)
 
 
 def _run(

@@ -67,7 +67,7 @@ def test_the_jacobian_equals_finite_differences(name):
     share = 0.015 if name == "idle dead end" else 0.003  # head loss bends sharply at no flow
     truth = central_differences(simulator, conditions, network.junctions, step)
     assert response.method == "jacobian"
-    assert_close(response.pressure, truth[:count], share)
+    assert_close(response.matrix[:count], truth[:count], share)
     assert_close(response.matrix[count:], truth[count:], share)
 
 

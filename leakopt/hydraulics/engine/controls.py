@@ -28,7 +28,6 @@ class ControlWriter:
         self._tanks: list[int] = (results.node_rows[arrays.tanks] + 1).tolist()
         self._settable = ~arrays.is_check_valve
         self._settable[list(edits.plain_pipes)] = True
-        self._controls = arrays.logic.controls
         self._disabled: frozenset[int] = frozenset()
         self._replaced_period: int | None = None
         self._step = arrays.hydraulic_step
@@ -53,7 +52,14 @@ class ControlWriter:
 
     def move_to(self, time: int, levels: Floats) -> None:
         self._project.set_time(Time.HTIME, time)
-        self._set_levels(snap_to_limits(levels, self._arrays))
+        arrays, levels = self._arrays, snap_to_limits(levels, self._arrays)
+        for i, tank in enumerate(self._tanks):
+            level = levels[i] / arrays.units.length
+            if levels[i] >= arrays.max_level[i]:
+                level = self._highest[i]
+            elif levels[i] <= arrays.min_level[i]:
+                level = self._lowest[i]
+            self._project.set_node_value(tank, NodeValue.TANKLEVEL, level)
 
     def settle_tanks(self) -> None:
         """Put on its limit a tank that a step left a rounding error short of it.
@@ -121,38 +127,27 @@ class ControlWriter:
 
     def _disable_controls(self, held: frozenset[int]) -> None:
         if held != self._disabled:
-            for control in self._controls:
+            for control in self._arrays.logic.controls:
                 self._project.call("setcontrolenabled", control.number, control.link not in held)
             self._disabled = held
 
     def _set_patterns(
         self, operation: OperatingState, multipliers: Floats | None, extended: bool
     ) -> None:
-        arrays, call = self._arrays, self._project.call
+        arrays = self._arrays
         for k, pattern in arrays.logic.speed_patterns.items():
             follows = extended and k not in operation.held
             self._project.set_link_value(k + 1, LinkValue.LINKPATTERN, pattern if follows else 0)
         if (period := self._replaced_period) is not None:
-            for index, values in enumerate(arrays.patterns, start=1):
-                call(
-                    "setpatternvalue", index, period % len(values) + 1, values[period % len(values)]
-                )
+            self._write_period(period, [each[period % len(each)] for each in arrays.patterns])
             self._replaced_period = None
         if multipliers is not None:
-            period = (operation.time + arrays.pattern_start) // arrays.pattern_step
-            for index, values in enumerate(arrays.patterns, start=1):
-                call("setpatternvalue", index, period % len(values) + 1, multipliers[index])
-            self._replaced_period = period
+            self._replaced_period = (operation.time + arrays.pattern_start) // arrays.pattern_step
+            self._write_period(self._replaced_period, multipliers[1:])
 
-    def _set_levels(self, levels: Floats) -> None:
-        arrays = self._arrays
-        for i, tank in enumerate(self._tanks):
-            level = levels[i] / arrays.units.length
-            if levels[i] >= arrays.max_level[i]:
-                level = self._highest[i]
-            elif levels[i] <= arrays.min_level[i]:
-                level = self._lowest[i]
-            self._project.set_node_value(tank, NodeValue.TANKLEVEL, level)
+    def _write_period(self, period: int, values: Iterable[float]) -> None:
+        for index, (pattern, value) in enumerate(zip(self._arrays.patterns, values, strict=True)):
+            self._project.call("setpatternvalue", index + 1, period % len(pattern) + 1, value)
 
     def _reachable_limits(self, what: NodeValue, outwards: int) -> list[float]:
         """Levels that land on the limits to the last bit: one beyond is refused, one short open."""

@@ -70,17 +70,18 @@ class Convergence:
         return self._run(self._quick)
 
     def step_precisely(self) -> bool:
-        """From the step before, full precision often takes one call. False if it did not."""
-        return self._run(self._direct) is Balance.BALANCED
+        """From the step before, full precision often takes one call. False if it did not.
+
+        It is not tried where rounding kept the last call from asking for full precision.
+        """
+        return self._set.accuracy == _TIGHTEST and self._run(self._direct) is Balance.BALANCED
 
     def balance(self, *, patient: bool = True) -> Balance:
         """Unless `patient`, stop short of the attempts that take hundreds of trials."""
         if Balance.BALANCED in map(self._run, (self._own, self._rounding)):
             return Balance.BALANCED
         outcomes = map(self._run, self._fallbacks if patient else self._fallbacks[:1])
-        return next(
-            (outcome for outcome in outcomes if outcome is not Balance.FAILED), Balance.FAILED
-        )
+        return next((each for each in outcomes if each is not Balance.FAILED), Balance.FAILED)
 
     def polish(self) -> Balance:
         """Iterate on from a balanced state until rounding stops the error from falling."""
@@ -97,11 +98,6 @@ class Convergence:
         )
         return Balance.BALANCED if self._run(reachable) is Balance.BALANCED else self.balance()
 
-    @property
-    def is_precise(self) -> bool:
-        """Whether the last call asked for full precision, as it does unless rounding forbids."""
-        return self._set.accuracy == _TIGHTEST
-
     def _run(self, options: _SolverOptions) -> Balance:
         for option, wanted, current in zip(_OPTIONS, options, self._set, strict=True):
             if wanted != current:
@@ -116,12 +112,10 @@ class Convergence:
         if warning == Warned.NOTHING:
             return Balance.BALANCED
         # One warning code hides another, so the count of trials decides.
-        trials = self._statistic(Statistic.ITERATIONS)
-        if trials <= options.trials:
+        extra = self._statistic(Statistic.ITERATIONS) - options.trials
+        if extra <= 0:
             return Balance.BALANCED
-        return (
-            Balance.UNSTABLE if trials <= options.trials + options.extra_trials else Balance.FAILED
-        )
+        return Balance.UNSTABLE if extra <= options.extra_trials else Balance.FAILED
 
     def _statistic(self, what: Statistic) -> float:
         return float(self._project.get("getstatistic", what, out="d"))

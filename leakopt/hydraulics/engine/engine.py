@@ -128,13 +128,8 @@ class Engine:
         return refined(self._arrays, state, self.jacobian, self._quick)
 
     def jacobian(self, state: State) -> Jacobian:
-        gradients = self.gradients
-        return Jacobian(
-            self._sparsity,
-            state,
-            gradients.links(state, self._parameters),
-            gradients.draws(state, self._emitter),
-        )
+        links = self.gradients.links(state, self._parameters)
+        return Jacobian(self._sparsity, state, links, self.gradients.draws(state, self._emitter))
 
     @cached_property
     def gradients(self) -> Gradients:
@@ -154,7 +149,7 @@ class Engine:
         convergence = self._convergence
         if self._quick:
             return convergence.quickly()
-        if polish and self._under_way and convergence.is_precise and convergence.step_precisely():
+        if polish and self._under_way and convergence.step_precisely():
             return Balance.BALANCED
         self._under_way = True
         # No number of trials balances an island, as behind an empty tank, so look for one first.

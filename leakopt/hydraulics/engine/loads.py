@@ -9,7 +9,7 @@ import numpy as np
 
 from leakopt.errors import InputError
 from leakopt.hydraulics.conditions import Conditions, Flags, Floats
-from leakopt.hydraulics.network_arrays import NetworkArrays
+from leakopt.hydraulics.network_arrays import NetworkArrays, spread
 from leakopt.network.epanet.codes import NodeValue, Option
 from leakopt.network.epanet.toolkit import Project
 
@@ -30,25 +30,24 @@ class Loads:
 
     @classmethod
     def of(cls, conditions: Conditions, arrays: NetworkArrays) -> Self:
-        factors = conditions.demand_factors
-        if isinstance(factors, Mapping):
-            factors = _spread(factors, arrays, default=1.0)
-        elif np.shape(factors) != (arrays.junction_count,):
-            raise ValueError("demand_factors needs a mapping, or one factor per junction")
-        factor = (
-            conditions.demand_factor if _LEAST_FACTOR < conditions.demand_factor < np.inf else 1.0
-        )
-        scale = conditions.demand_factor / factor * np.asarray(factors, dtype=float)
-        categories, by_category = np.ones(len(arrays.category_index)), conditions.category_factors
-        categories[arrays.categories_at(by_category)] = list(by_category.values())
+        junctions, common = arrays.junction_index, conditions.demand_factor
+        factor = common if _LEAST_FACTOR < common < np.inf else 1.0
+        scale = common / factor * spread(conditions.demand_factors, junctions, "junction", 1.0)
+        by_category = conditions.category_factors
+        categories = spread(by_category, arrays.category_index, "demand category", 1.0)
         if not np.isfinite(categories).all():
             raise InputError("a factor on a demand category is no number")
         scale[arrays.junctions_at(conditions.demands)] = 0.0
         given = (conditions.demands, conditions.outflows, conditions.emitters)
-        metered, outflow, emitter = (_spread(values, arrays) for values in given)
-        loads = cls(scale, metered, outflow, emitter, factor, categories)
-        loads._check(arrays)
-        return loads
+        metered, outflow, emitter = (spread(values, junctions, "junction") for values in given)
+        total = scale + metered + outflow + emitter
+        for fault, wrong in (
+            ("a demand or leak that is no number", ~np.isfinite(total)),
+            ("a negative emitter coefficient", emitter < 0),
+        ):
+            if wrong.any():
+                raise InputError(f"junction '{arrays.network.junctions[wrong.argmax()]}': {fault}")
+        return cls(scale, metered, outflow, emitter, factor, categories)
 
     @property
     def fixed(self) -> Floats:
@@ -68,24 +67,6 @@ class Loads:
     def bases(self, arrays: NetworkArrays) -> Floats:
         factors = self.scale[arrays.demand_junctions] * self.categories[arrays.demand_categories]
         return np.asarray(arrays.base_demands * factors)
-
-    def _check(self, arrays: NetworkArrays) -> None:
-        for fault, wrong in (
-            (
-                "a demand or leak that is no number",
-                ~np.isfinite(self.scale + self.fixed + self.emitter),
-            ),
-            ("a negative emitter coefficient", self.emitter < 0),
-        ):
-            if wrong.any():
-                raise InputError(f"junction '{arrays.network.junctions[wrong.argmax()]}': {fault}")
-
-
-def _spread(values: Mapping[str, float], arrays: NetworkArrays, default: float = 0.0) -> Floats:
-    spread = np.full(arrays.junction_count, default)
-    if values:
-        spread[arrays.junctions_at(values)] = list(values.values())
-    return spread
 
 
 class LoadWriter:
@@ -110,15 +91,13 @@ class LoadWriter:
         self._project.set_option(Option.DEMANDMULT, multiplier)
         bases = loads.bases(arrays) * live[arrays.demand_junctions]
         if (changed := bases != self._bases).any():
-            places = compress(arrays.demand_places, changed.tolist())
-            self._project.set_each("setbasedemand", places, bases[changed])
+            demands = compress(arrays.demand_places, changed.tolist())
+            self._project.set_each("setbasedemand", demands, bases[changed])
         fixed = loads.fixed * live / (arrays.units.flow * multiplier)
         if (changed := fixed != self._fixed).any():
             nodes = [self._taps.get(i, i + 1) for i in changed.nonzero()[0].tolist()]
-            categories = list(map(self._category, nodes))
-            self._project.set_each(
-                "setbasedemand", zip(nodes, categories, strict=True), fixed[changed]
-            )
+            places = [(node, self._category(node)) for node in nodes]
+            self._project.set_each("setbasedemand", places, fixed[changed])
         for i in (emitter != self._emitter).nonzero()[0].tolist():
             self._project.set_node_value(i + 1, NodeValue.EMITTER, emitter[i])
         self._bases, self._fixed, self._emitter = bases, fixed, emitter

@@ -1,6 +1,5 @@
 """Calibration parameters and measured reservoir heads, and writing them to a project."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from leakopt.errors import InputError
 from leakopt.hydraulics.conditions import Conditions, Floats
-from leakopt.hydraulics.network_arrays import NetworkArrays
-from leakopt.network.epanet.codes import LinkType, LinkValue, NodeValue
+from leakopt.hydraulics.network_arrays import NetworkArrays, spread
+from leakopt.network.epanet.codes import LinkValue, NodeValue
 from leakopt.network.epanet.toolkit import Project
 
 
@@ -25,16 +24,15 @@ class Parameters:
 
     @classmethod
     def of(cls, conditions: Conditions, arrays: NetworkArrays) -> Self:
-        heads = np.full(len(arrays.reservoirs), np.nan)
+        heads = spread(conditions.heads, arrays.reservoir_index, "reservoir", np.nan)
         given = (conditions.roughness_factors, conditions.diameter_factors, conditions.minor_losses)
         if not (conditions.heads or any(map(len, given))):
             return cls(arrays.roughness, arrays.diameter, arrays.minor_loss, heads, False)
         for reservoir, head in conditions.heads.items():
             if not np.isfinite(head):
                 raise InputError(f"reservoir '{reservoir}': a head that is no number")
-        heads[arrays.reservoirs_at(conditions.heads)] = list(conditions.heads.values())
         roughness, diameter, added = (
-            _per_link(values, arrays, default)
+            spread(values, arrays.link_index, "link", default)
             for values, default in zip(given, (1.0, 1.0, 0.0), strict=True)
         )
         minor_loss = arrays.minor_loss + added
@@ -50,17 +48,6 @@ class Parameters:
         )
 
 
-def _per_link(given: Mapping[str, float] | Floats, arrays: NetworkArrays, default: float) -> Floats:
-    values = np.full(len(arrays.start), default)
-    if isinstance(given, Mapping):
-        values[arrays.links_at(given)] = list(given.values())
-    elif np.shape(given) == values.shape:
-        values[:] = given
-    else:
-        raise ValueError("link parameters need a mapping, or one value per link")
-    return values
-
-
 class ParameterWriter:
     """Writes all values the first time, so that none depends on history, and then what differs."""
 
@@ -71,7 +58,7 @@ class ParameterWriter:
 
     def write(self, new: Parameters) -> None:
         arrays, project = self._arrays, self._project
-        is_pipe, resized = arrays.link_type <= LinkType.PIPE, new.diameter != self._diameter
+        is_pipe, resized = arrays.is_pipe, new.diameter != self._diameter
         for what, values, differs in (
             (LinkValue.DIAMETER, new.diameter, resized),
             (LinkValue.ROUGHNESS, new.roughness, (new.roughness != self._roughness) & is_pipe),

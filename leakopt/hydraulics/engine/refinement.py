@@ -27,10 +27,8 @@ def require_no_seepage(arrays: NetworkArrays, state: State) -> None:
     starved = state.pressure < _ABSURD_PRESSURE
     if not starved.any():
         return
-    drop = np.nan_to_num(state.head[arrays.start] - state.head[arrays.end])
-    seepage = (
-        _SEEPAGE * np.abs(drop) * ~state.status * (starved[arrays.start] | starved[arrays.end])
-    )
+    beside = starved[arrays.start] | starved[arrays.end]
+    seepage = _SEEPAGE * np.abs(arrays.head_loss(state)) * ~state.status * beside
     if seepage.sum() > _NOTICEABLE_SEEPAGE:
         junction = list(arrays.node_index)[np.nanargmin(state.pressure)]
         raise SimulationError(
@@ -45,9 +43,8 @@ def refined(
     arrays: NetworkArrays, state: State, jacobian: Callable[[State], Jacobian], quick: bool
 ) -> State:
     """The state itself if its junctions balance well enough."""
-    drop = state.head[arrays.start] - state.head[arrays.end]
-    drop[np.isnan(drop)] = 0.0
-    surplus = arrays.net_inflow(np.where(state.status, state.flow, _SEEPAGE * drop))
+    seepage = _SEEPAGE * arrays.head_loss(state)
+    surplus = arrays.net_inflow(np.where(state.status, state.flow, seepage))
     surplus -= state.demand + state.leak + state.background
     share = _QUICK_SHARE if quick else _NEGLIGIBLE_SHARE
     negligible = _NEGLIGIBLE_FLOW + share * np.abs(state.demand).sum()

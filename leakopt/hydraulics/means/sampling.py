@@ -65,11 +65,8 @@ class IntervalSampler:
         free = boundary.free_links(conditions)
         key = (start, start + length, free, polish)
         steps = self._steps(*key)
-        if (
-            len(steps.times) <= self._few_steps
-            or not self._tolerance
-            or free & arrays.logic.by_solution
-        ):
+        is_few = len(steps.times) <= self._few_steps
+        if is_few or not self._tolerance or free & arrays.logic.by_solution:
             return steps
         # A quadrature keeps the base run's switching, which an unusual level would change.
         sensed = self._sensed_tanks(free)
@@ -81,7 +78,7 @@ class IntervalSampler:
         return self._points(key, statuses, frozenset(conditions.closed))
 
     def instants(self, conditions: Conditions, polish: bool) -> list[Instant]:
-        read = self._boundary.initial(conditions).holding(self._boundary.closures(conditions))
+        read = self._boundary.with_closures(conditions)
         return self._instants(read, conditions, self._samples(conditions, polish), polish)
 
     def _instants(
@@ -156,10 +153,8 @@ class IntervalSampler:
             switches = zip(sorted(free), np.ptp(commands, axis=0), strict=True)
             sensed = self._sensed_tanks(k for k, change in switches if change)
             low[sensed], high[sensed] = levels.min(axis=0)[sensed], levels.max(axis=0)[sensed]
-        weights, multipliers = (
-            np.diff(times, append=end) / (end - start),
-            arrays.multipliers_at(times),
-        )
+        weights = np.diff(times, append=end) / (end - start)
+        multipliers = arrays.multipliers_at(times)
         if not free & arrays.logic.by_feedback:  # like instants have one solution
             labels = _labels(np.column_stack([multipliers, levels, states]))
             rows = np.unique(labels, return_index=True)[1]
@@ -175,7 +170,7 @@ class IntervalSampler:
     ) -> Samples:
         steps, (*_, free, polish) = self._steps(*key), key
         conditions = Conditions(link_statuses=dict(statuses), closed=closed)
-        read = self._boundary.initial(conditions).holding(self._boundary.closures(conditions))
+        read = self._boundary.with_closures(conditions)
 
         def mean(samples: Samples) -> State:
             instants = self._instants(read, conditions, samples, polish)

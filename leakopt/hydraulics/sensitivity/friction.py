@@ -10,7 +10,6 @@ import numpy as np
 from leakopt.hydraulics.conditions import Floats
 from leakopt.hydraulics.engine.parameters import Parameters
 from leakopt.hydraulics.network_arrays import NetworkArrays
-from leakopt.network.epanet.codes import LinkType
 
 # EPANET works in feet and cubic feet per second, and converts with these rounded factors.
 _PER_CFS = {
@@ -45,13 +44,10 @@ class Losses(NamedTuple):
 def losses(arrays: NetworkArrays, parameters: Parameters, flow: Floats, viscosity: float) -> Losses:
     """At a positive `flow` in m3/s, and a `viscosity` relative to water's."""
     units, formula = arrays.units, arrays.network.headloss
-    is_pipe = arrays.link_type <= LinkType.PIPE
     q = flow / (units.flow * _PER_CFS[arrays.network.flow_units])
     d = np.where(arrays.is_pump, 1.0, parameters.diameter * units.diameter / _FOOT)
-    length, roughness = (
-        arrays.length * units.length * is_pipe,
-        np.where(is_pipe, parameters.roughness, 1.0),
-    )
+    length = arrays.length * units.length * arrays.is_pipe
+    roughness = np.where(arrays.is_pipe, parameters.roughness, 1.0)
     area = np.pi * d**2 / 4
     kinetic = (q / area) ** 2 / (2 * _GRAVITY)  # ft
     if formula == "H-W":

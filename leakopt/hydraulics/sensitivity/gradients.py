@@ -49,13 +49,13 @@ class Gradients:
     def links(self, state: State, parameters: Parameters) -> Floats:
         """d(head loss)/d(flow) of each open link, and NaN where a valve fixes a head instead."""
         arrays, kind = self._arrays, self._arrays.link_type
-        flow, drop = np.maximum(np.abs(state.flow), _TRICKLE), np.abs(self._drop(state))
+        flow, drop = np.maximum(np.abs(state.flow), _TRICKLE), np.abs(arrays.head_loss(state))
         loss = losses(arrays, parameters, flow, self._viscosity)
         in_pipe = (
             loss.flow_exponent * loss.friction + 2 * parameters.minor_loss * loss.velocity_head
         )
         # A valve's loss is quadratic, whatever its coefficient.
-        gradient = np.where(kind <= LinkType.PIPE, in_pipe, 2 * drop) / flow
+        gradient = np.where(arrays.is_pipe, in_pipe, 2 * drop) / flow
         setting, active = self._settings(drop)
         for k in _where(arrays.is_pump & state.status & (setting > 0)):
             gradient[k] = self._pump_gradient(k, flow[k], drop[k], setting[k])
@@ -68,14 +68,14 @@ class Gradients:
         return gradient
 
     def link_slopes(self, state: State, parameters: Parameters) -> LinkSlopes:
-        arrays, kind, drop = self._arrays, self._arrays.link_type, self._drop(state)
+        arrays, kind, drop = self._arrays, self._arrays.link_type, self._arrays.head_loss(state)
         loss = losses(arrays, parameters, np.maximum(np.abs(state.flow), _TRICKLE), self._viscosity)
         sign = np.sign(state.flow)
         friction, kinetic = sign * loss.friction, sign * loss.velocity_head
         setting, active = self._settings(np.abs(drop))
         throttling = np.isin(kind, (LinkType.TCV, LinkType.PCV))
         quadratic = ~arrays.is_pump & (kind != LinkType.GPV) & (throttling | ~active)
-        minor = np.where(kind <= LinkType.PIPE, parameters.minor_loss * kinetic, drop) * quadratic
+        minor = np.where(arrays.is_pipe, parameters.minor_loss * kinetic, drop) * quadratic
         by_loss, by_setting = -kinetic * quadratic, np.zeros(len(kind))
         for which, slope in (
             (arrays.holds_pressure, 1.0),
@@ -122,10 +122,6 @@ class Gradients:
                 arrays.pressure_exponent * delivered[curtailed] / above[curtailed]
             )
         return np.where(live, gradient * arrays.units.flow, 0.0)
-
-    def _drop(self, state: State) -> Floats:
-        drop = state.head[self._arrays.start] - state.head[self._arrays.end]
-        return np.where(np.isnan(drop), 0.0, drop)
 
     def _settings(self, drop: Floats) -> tuple[Floats, Flags]:
         """Each link's setting in SI, and whether it is a valve that works at it."""

@@ -84,11 +84,8 @@ class Jacobian:
         return change[: len(outflows)], change[len(outflows) :]
 
     def _inverse_block(self, units: Positions, kept: Positions, transposed: str) -> Floats:
-        block, units, kept = (
-            np.empty((len(units), len(kept))),
-            self._place[units],
-            self._place[kept],
-        )
+        units, kept = self._place[units], self._place[kept]
+        block = np.empty((len(units), len(kept)))
         for first in range(0, len(units), _BLOCK):
             some = units[first : first + _BLOCK]
             sides = np.zeros((len(self._place), len(some)), order="F")

@@ -2,14 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from leakopt.network import Network, network_from_text
-from leakopt.network.epanet.codes import LinkValue
 from leakopt.network.epanet.inp_text import DataLine, data_lines
-from leakopt.network.epanet.toolkit import Project
-
-_SIZES = (LinkValue.LENGTH, LinkValue.DIAMETER, LinkValue.ROUGHNESS)
 
 Row = Sequence[str | float]
 
@@ -17,15 +11,6 @@ Row = Sequence[str | float]
 def section(network: Network, name: str) -> list[DataLine]:
     lines = data_lines(network.inp)
     return [line for line in lines if line.section.startswith(name) and not line.is_heading]
-
-
-def pipe_lines(network: Network) -> dict[str, tuple[DataLine, list[float]]]:
-    """Each pipe's line, and its length, diameter and roughness, which the line may leave out."""
-    with Project(network.inp) as project:
-        sizes = np.column_stack([project.link_values(what) for what in _SIZES]).tolist()
-    by_link = dict(zip(network.links, sizes, strict=True))
-    named = ((line.tokens[0], line) for line in section(network, "[PIPES"))
-    return {pipe: (line, by_link[pipe]) for pipe, line in named if pipe in by_link}
 
 
 def row_text(row: Row) -> str:

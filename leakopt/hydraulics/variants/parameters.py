@@ -1,6 +1,5 @@
 """Fitted or random parameter values, written into the file with its own IDs and units."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ from leakopt.hydraulics.network_arrays import NetworkArrays
 from leakopt.hydraulics.simulator import Simulator
 from leakopt.hydraulics.variants.editing import Row, edited, row_text, section, sections_text
 from leakopt.network import Network
-from leakopt.network.epanet.codes import SET_CLOSED, SET_OPEN, LinkType
+from leakopt.network.epanet.codes import SET_CLOSED, SET_OPEN
 from leakopt.network.epanet.inp_text import DataLine
 
 Changes = Iterator[tuple[DataLine, Row]]
@@ -51,14 +50,13 @@ def calibrated(
 
 def _links(arrays: NetworkArrays, instant: Instant) -> Changes:
     new, commands = instant.parameters, instant.operation.commands
-    is_pipe = arrays.link_type <= LinkType.PIPE
     differs = (new.diameter != arrays.diameter) | (new.minor_loss != arrays.minor_loss)
-    differs |= is_pipe & (new.roughness != arrays.roughness)
+    differs |= arrays.is_pipe & (new.roughness != arrays.roughness)
     for line in (*section(arrays.network, "[PIPES"), *section(arrays.network, "[VALVES")):
         tokens, k = line.tokens, arrays.link_index.get(line.tokens[0])
         if k is None or not (differs[k] or k in commands):
             continue
-        if is_pipe[k]:
+        if arrays.is_pipe[k]:
             status = [word for word in tokens[6:8] if word.isalpha()]
             sizes = (arrays.length[k], new.diameter[k], new.roughness[k], new.minor_loss[k])
             yield line, [*tokens[:3], *sizes, *status]
@@ -75,14 +73,11 @@ def _nodes(arrays: NetworkArrays, instant: Instant, rises: Mapping[str, float]) 
     each = loads.factor * loads.bases(arrays) / arrays.base_demands
     for junction, factor in zip(arrays.demand_junctions.tolist(), each.tolist(), strict=True):
         factors.setdefault(network.junctions[junction], []).append(factor)
-    listed, seen = section(network, "[DEMANDS"), Counter[str]()
-    for line in listed:
+    unused = {name: iter(each) for name, each in factors.items()}
+    for line in section(network, "[DEMANDS"):
         name, *rest = line.tokens
-        if name in factors and float(rest[0]):
-            factor = factors[name][seen[name]]
-            seen[name] += 1
-            if factor != 1:
-                yield line, [name, float(rest[0]) * factor, *rest[1:]]
+        if name in factors and float(rest[0]) and (factor := next(unused[name])) != 1:
+            yield line, [name, float(rest[0]) * factor, *rest[1:]]
     for line in section(network, "[JUNCTIONS"):
         name, row = line.tokens[0], list[str | float](line.tokens)
         if rises.get(name):
@@ -119,8 +114,9 @@ def perturbed(
     """
     pipes, junctions = network.pipes, network.junctions
     streams = np.random.default_rng(seed).spawn(4)
-    if not elevation >= 0:
-        raise InputError(f"a standard deviation cannot be {elevation}")
+    for deviation in (elevation, roughness, diameter, demand):
+        if not deviation >= 0:
+            raise InputError(f"a standard deviation cannot be {deviation}")
     rises = streams[3].normal(0, elevation, len(junctions)).tolist()
     errors = Conditions(
         roughness_factors=_factors(streams[0], roughness, pipes),
@@ -131,7 +127,5 @@ def perturbed(
 
 
 def _factors(rng: np.random.Generator, deviation: float, ids: Iterable[str]) -> dict[str, float]:
-    if not deviation >= 0:
-        raise InputError(f"a standard deviation cannot be {deviation}")
     variance = np.log1p(deviation**2)
     return {name: rng.lognormal(-variance / 2, np.sqrt(variance)) for name in ids}

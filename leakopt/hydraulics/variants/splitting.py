@@ -6,19 +6,15 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from leakopt.errors import InputError
-from leakopt.hydraulics.variants.editing import (
-    Row,
-    edited,
-    pipe_lines,
-    row_text,
-    section,
-    sections_text,
-)
+from leakopt.hydraulics.variants.editing import Row, edited, row_text, section, sections_text
 from leakopt.network import Link, Network
+from leakopt.network.epanet.codes import LinkValue
 from leakopt.network.epanet.inp_text import data_lines
+from leakopt.network.epanet.toolkit import Project
 from leakopt.tables import require_ids
 
 _STUB = 1e-4  # the least share of a pipe that a piece takes
+_SIZES = (LinkValue.LENGTH, LinkValue.DIAMETER, LinkValue.ROUGHNESS)
 
 
 class Split(NamedTuple):
@@ -49,13 +45,16 @@ def split_pipes(network: Network, splits: Iterable[Split]) -> Network:
         if not 0 <= split.fraction <= 1:
             raise InputError(f"pipe '{split.pipe}' cannot be split at {split.fraction}")
         by_pipe[split.pipe].append(split)
-    pipes = pipe_lines(network)
-    require_ids(list(by_pipe), pipes, "pipe")
+    require_ids(list(by_pipe), network.pipes, "pipe")
+    lines = {line.tokens[0]: line for line in section(network, "[PIPES")}
+    with Project(network.inp) as project:  # a pipe's line may leave its sizes out
+        sizes = zip(*(project.link_values(what).tolist() for what in _SIZES), strict=True)
+    by_link = dict(zip(network.links, sizes, strict=True))
     leakage = {line.tokens[0]: line.tokens[1:] for line in section(network, "[LEAKAGE")}
     changed: dict[int, str] = {}
     added: dict[str, list[Row]] = defaultdict(list)
     for pipe, cuts in by_pipe.items():
-        (line, (length, *bore)), link = pipes[pipe], network.links[pipe]
+        line, (length, *bore), link = lines[pipe], by_link[pipe], network.links[pipe]
         marks = _spaced([cut.fraction for cut in cuts])
         nodes = [link.start, *(cut.node for cut in cuts), link.end]
         names = [cut.link for cut in cuts]
@@ -68,9 +67,11 @@ def split_pipes(network: Network, splits: Iterable[Split]) -> Network:
             added["[PIPES]"].append(row)
             if pipe in leakage:
                 added["[LEAKAGE]"].append([name, *leakage[pipe]])
+        start, end = network.nodes[link.start].xy, network.nodes[link.end].xy
         for cut, mark in zip(cuts, marks[1:], strict=False):
             added["[JUNCTIONS]"].append([cut.node, _elevation(network, link, mark)])
-            added["[COORDINATES]"].extend([cut.node, *xy] for xy in _place(network, link, mark))
+            xy = [a + mark * (b - a) for a, b in zip(start or (), end or (), strict=False)]
+            added["[COORDINATES]"] += [[cut.node, *xy]] if xy else []
     if by_pipe:  # junctions must be declared before the pipes that use them
         first = next(line for line in data_lines(network.inp) if line.section.startswith("[PIPES"))
         changed[first.number] = sections_text(
@@ -93,11 +94,3 @@ def _elevation(network: Network, link: Link, fraction: float) -> float:
     ground = [node.elevation for node in ends if node.kind != "reservoir"]
     ground = ground or [min(node.elevation for node in ends)]
     return (ground[0] + fraction * (ground[-1] - ground[0])) / network.units.length
-
-
-def _place(network: Network, link: Link, fraction: float) -> list[list[float]]:
-    """The point on the map, or nothing if an end has none."""
-    start, end = network.nodes[link.start].xy, network.nodes[link.end].xy
-    if start is None or end is None:
-        return []
-    return [[a + fraction * (b - a) for a, b in zip(start, end, strict=True)]]

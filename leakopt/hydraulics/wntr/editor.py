@@ -10,7 +10,7 @@ from leakopt.hydraulics.engine.loads import CONSTANT_PATTERN, Loads
 from leakopt.hydraulics.engine.operation import OperatingState, snap_to_limits
 from leakopt.hydraulics.engine.project_edits import STUB_DIAMETER, STUB_ROUGHNESS, TAP_DEPTH
 from leakopt.hydraulics.network_arrays import NetworkArrays
-from leakopt.network.epanet.codes import SET_CLOSED, SET_OPEN, LinkType
+from leakopt.network.epanet.codes import SET_CLOSED, SET_OPEN
 from leakopt.network.wntr_bridge.limits import wntr_name
 
 _STUB = {"length": 0.01, "diameter": STUB_DIAMETER}
@@ -21,9 +21,8 @@ class WntrEditor:
     def __init__(self, model: WaterNetworkModel, arrays: NetworkArrays) -> None:
         self.model = model
         self._arrays = arrays
-        network = arrays.network
-        self.nodes = [wntr_name(node) for node in network.nodes]
-        self.links = [wntr_name(link) for link in network.links]
+        self.nodes = [wntr_name(node) for node in arrays.node_index]
+        self.links = [wntr_name(link) for link in arrays.link_ids]
         self.leak_nodes: dict[int, str] = {}  # by the junction that each hangs on
         self.taps: dict[int, str] = {}
 
@@ -50,7 +49,7 @@ class WntrEditor:
             link = self.model.get_link(self.links[k])
             link.diameter *= given.diameter[k] / arrays.diameter[k]
             link.minor_loss = float(given.minor_loss[k])
-            if arrays.link_type[k] <= LinkType.PIPE and arrays.roughness[k]:
+            if arrays.is_pipe[k] and arrays.roughness[k]:
                 link.roughness *= given.roughness[k] / arrays.roughness[k]
         heads = given.heads
         if instant.multipliers is not None:
@@ -90,9 +89,8 @@ class WntrEditor:
         fixed = loads.fixed / arrays.demand_multiplier
         for i in np.flatnonzero(fixed).tolist():
             if arrays.pressure_driven:
-                self.taps[i] = self._branch(
-                    i, f"leakopt~tap{i}", depth=TAP_DEPTH + arrays.required_pressure
-                )
+                depth = TAP_DEPTH + arrays.required_pressure
+                self.taps[i] = self._branch(i, f"leakopt~tap{i}", depth)
             node = model.get_node(self.taps.get(i, self.nodes[i]))
             node.add_demand(float(fixed[i]), CONSTANT_PATTERN)
         for i in np.flatnonzero(loads.emitter).tolist():
@@ -125,7 +123,7 @@ class WntrEditor:
             link.initial_status = LinkStatus.Open
         else:
             link.initial_status = LinkStatus.Active
-            link.initial_setting = self._setting_in_si(k, command)
+            link.initial_setting = float(command * arrays.setting_unit[k])
 
     def _hold(self, k: int, command: float) -> None:
         link = self.model.get_link(self.links[k])
@@ -135,7 +133,7 @@ class WntrEditor:
             stay = ControlAction(link, "status", LinkStatus(int(command == SET_OPEN)))
         else:
             attribute = "base_speed" if self._arrays.is_pump[k] else "setting"
-            stay = ControlAction(link, attribute, self._setting_in_si(k, command))
+            stay = ControlAction(link, attribute, float(command * self._arrays.setting_unit[k]))
 
         def replaced(actions: list[ControlAction]) -> list[ControlAction]:
             return [stay if action.target()[0] is link else action for action in actions]
@@ -144,9 +142,6 @@ class WntrEditor:
             # WNTR has no public way to tell a rule's two lists of actions apart.
             control.update_then_actions(replaced(control._then_actions))
             control.update_else_actions(replaced(control._else_actions))
-
-    def _setting_in_si(self, k: int, setting: float) -> float:
-        return float(setting * self._arrays.setting_unit[k])
 
     def _branch(self, i: int, name: str, depth: float = 0.0, check_valve: bool = False) -> str:
         self.model.add_junction(name, elevation=float(self._arrays.elevation[i] - depth))

@@ -53,9 +53,6 @@ class WntrSimulator:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def close(self) -> None:
         self._inner.close()
 
     def snapshot(self, conditions: Conditions = AS_IN_FILE) -> State:
@@ -120,10 +117,8 @@ class WntrSimulator:
         inflow[arrays.junction_count :] = -total[arrays.junction_count :]
         demand, leak, background = np.where(supplied, [demand, leak, background], 0.0)
         flow = np.where(status & supplied[arrays.start] & supplied[arrays.end], flow, 0.0)
-        indices = arrays.node_index, arrays.link_index
-        return State(
-            time, head, pressure, demand, leak, background, inflow, supplied, flow, status, *indices
-        )
+        by_node = head, pressure, demand, leak, background, inflow, supplied
+        return State(time, *by_node, flow, status, arrays.node_index, arrays.link_index)
 
     def _cut_off(self, status: Flags, drawn: Floats, fed: Flags, time: int) -> Flags:
         """Junctions that controls or empty tanks cut off. Those that draw nothing do no harm."""

@@ -202,9 +202,7 @@ class Safety:
         worst = min(self.hydraulics.run(closed), key=lambda state: state.pressure[index])
         simulator = self.hydraulics.simulator
         instants = (replace(conditions, time=t) for t in {self.hydraulics.times[0], worst.time})
-        rise = np.sum(
-            [response_matrix(simulator, at, [user.node]).pressure[0] for at in instants], 0
-        )
+        rise = np.sum([response_matrix(simulator, at, [user.node]).matrix[0] for at in instants], 0)
         # Sites behind one junction tie, but differ in how far they draw a tank down beforehand.
         rise += _TIE_BREAK * self._usual_rise[user.node]
         suspected, parked = (
@@ -224,7 +222,7 @@ class Safety:
         nodes, hydraulics = [user.node for user in self.users], self.hydraulics
         usual = replace(hydraulics.conditions(Cut()), time=hydraulics.times[0])
         response = response_matrix(hydraulics.simulator, usual, nodes)
-        return dict(zip(nodes, response.pressure, strict=True))
+        return dict(zip(nodes, response.matrix, strict=True))
 
     def _leak_sites(self, segments: Part, closed: Cut) -> list[str]:
         """The junctions through which a leak on these segments' pipes could draw its water."""
