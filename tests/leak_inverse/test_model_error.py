@@ -41,7 +41,8 @@ def test_two_updates_and_a_round_trip_equal_the_dense_posterior():
         prior = prior.updated(prior.slopes({"roughness": slopes}, 5), np.zeros(prior.size))
         prior, precision = ModelPrior.from_bytes(prior.to_bytes()), precision + slopes.T @ slopes
     expected = np.linalg.inv(precision)
-    assert prior.covariance("roughness", range(20)) == pytest.approx(expected, abs=1e-8)
+    root = prior.slopes({"roughness": np.eye(20)}, 20)
+    assert root @ root.T == pytest.approx(expected, abs=1e-8)
     assert prior.deviations("roughness") == pytest.approx(np.sqrt(np.diag(expected)))
 
 

@@ -36,19 +36,15 @@ class ErrorBudget:
 
     def carried(self, standard: np.ndarray, last: "ErrorBudget", forward: Forward) -> np.ndarray:
         """The same parameters in standard deviations of this budget, from those of the `last`."""
-        counts = {
-            kind: _prior(forward, kind, 1.0).size for kind in last.deviations | self.deviations
-        }
-        ends = np.cumsum([len(standard), *(-counts[kind] for kind in reversed(last.deviations))])
-        known, *parts = np.split(standard, ends[:0:-1])
-        errors = {
-            kind: z * size for (kind, size), z in zip(last.deviations.items(), parts, strict=True)
-        }
+        errors = {}
+        for kind, size in reversed(last.deviations.items()):  # they follow the known ones
+            standard, own = np.split(standard, [len(standard) - _prior(forward, kind, 1.0).size])
+            errors[kind] = own * size
         rescaled = (
-            errors.get(kind, np.zeros(counts[kind])) / size
+            errors[kind] / size if kind in errors else np.zeros(_prior(forward, kind, 1.0).size)
             for kind, size in self.deviations.items()
         )
-        return np.concatenate([known, *rescaled])
+        return np.concatenate([standard, *rescaled])
 
     def resembles(self, other: "ErrorBudget") -> bool:
         """Whether a search would go the same way under both. The small errors do not matter."""
@@ -113,9 +109,8 @@ def assess(
     estimable = components.directions >= _ENOUGH_DIRECTIONS or forward.averaged or not most_leaks
     estimable |= bool(simple.noise_scale < _QUIETEST)  # any error would have shown
     left = simple.misfit * simple.noise_scale**2
-    curved = provisional and left < (_CURVATURE * scale) ** 2 * linearised.linear.misfit(
-        0 * fit.coefficients
-    )
+    curvature = (_CURVATURE * scale) ** 2
+    curved = provisional and left < curvature * linearised.linear.misfit(0 * fit.coefficients)
     contradicted = stated and simple.noise_scale > 1
     if kinds and not curved and (estimable or contradicted):
         full = explained(kinds)

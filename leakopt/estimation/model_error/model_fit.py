@@ -111,7 +111,11 @@ def fit_model(
         forward, leaks = budget.applied(forward, known), np.zeros_like(fit.coefficients)
         leaks[list(budget.leaks)] = list(budget.leaks.values())
         standard = budget.carried(fit.standard, last, forward)
-        linearised, converged = _settled_from(forward, leaks, fit, standard, most_steps)
+        try:
+            fit = forward.simulate(leaks, fit.nuisance, standard)
+        except SimulationError:  # leaks from a linearisation may have no hydraulic solution
+            fit = forward.simulate(fit.coefficients, fit.nuisance, standard)
+        linearised, converged = settle(Linearisation(forward, fit), most_steps)
         fit, last = linearised.fit, budget
         if (exact := forward.repooled(fit)) is not forward:
             forward, fit = exact, exact.simulate(fit.coefficients, fit.nuisance, fit.standard)
@@ -123,13 +127,3 @@ def fit_model(
     if forward is not linearised.forward:
         linearised, converged = settle(Linearisation(forward, fit), most_steps)
     return ModelFit(linearised, replace(last, estimable=budget.estimable), converged)
-
-
-def _settled_from(
-    forward: Forward, leaks: np.ndarray, fit: Fit, standard: np.ndarray, most_steps: int
-) -> tuple[Linearisation, bool]:
-    try:
-        start = forward.simulate(leaks, fit.nuisance, standard)
-    except SimulationError:  # leaks from a linearisation may have no hydraulic solution
-        start = forward.simulate(fit.coefficients, fit.nuisance, standard)
-    return settle(Linearisation(forward, start), most_steps)

@@ -8,7 +8,7 @@ directions that earlier readings have determined, so no dense covariance is ever
 
 import io
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -54,10 +54,9 @@ class ModelPrior:
     @classmethod
     def stated(cls, network: Network, error: ModelError, sensors: Sequence[str]) -> "ModelPrior":
         """The `model_error` key. An elevation matters only at the pressure `sensors`."""
-        pipes = [link.id for link in network.links.values() if link.kind == "pipe"]
         return (
-            cls.each(network, "roughness", error.roughness, pipes)
-            + cls.each(network, "diameter", error.diameter, pipes)
+            cls.each(network, "roughness", error.roughness, network.pipes)
+            + cls.each(network, "diameter", error.diameter, network.pipes)
             + cls.each(network, "demand", error.demand, network.junctions)
             + cls.each(network, "offset", error.elevation, sensors)
         )
@@ -72,19 +71,13 @@ class ModelPrior:
             count = {**self.loadings, **other.loadings}[kind].shape[0]
             return prior.loadings.get(kind, sparse.csr_array((count, prior.size)))
 
-        axes = np.zeros(np.add(self.axes.shape, other.axes.shape))
-        axes[: self.size, : len(self.strengths)] = self.axes
-        axes[self.size :, len(self.strengths) :] = other.axes
+        axes = linalg.block_diag(self.axes, other.axes)
         loadings = {
             kind: sparse.hstack([rows(self, kind), rows(other, kind)], format="csr")
             for kind in {**self.loadings, **other.loadings}
         }
         strengths = np.concatenate([self.strengths, other.strengths])
         return ModelPrior(_sum(self.mean, other.mean), loadings, axes, strengths)
-
-    def scaled(self, factor: float) -> "ModelPrior":
-        """The same mean, with every standard deviation times `factor`."""
-        return replace(self, loadings={kind: f * factor for kind, f in self.loadings.items()})
 
     def parameters(self, standard: np.ndarray) -> Parameters:
         """theta, from z."""
@@ -109,11 +102,6 @@ class ModelPrior:
         loading = self.loadings[kind]
         learnt = (loading @ self.axes) ** 2 @ (self.strengths**2 / (1 + self.strengths**2))
         return np.sqrt(np.maximum(loading.multiply(loading).sum(axis=1) - learnt, 0))
-
-    def covariance(self, kind: str, positions: Sequence[int]) -> np.ndarray:
-        """Among some parameters of one kind."""
-        root = self._times_root(self.loadings[kind][list(positions)].toarray())
-        return root @ root.T
 
     def to_bytes(self) -> bytes:
         """A NumPy .npz archive. It holds for networks with the same IDs in the same order."""

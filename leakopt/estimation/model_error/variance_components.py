@@ -126,9 +126,8 @@ class VarianceComponents:
             if not noise.contradicts(misfit, self._rows):
                 break
         noise_scale, *scales = np.exp(logs).tolist()
-        found = Explanation(
-            noise_scale, dict(zip(given.scales, scales, strict=True)), support, 0.0, misfit
-        )
+        named = dict(zip(given.scales, scales, strict=True))
+        found = Explanation(noise_scale, named, support, 0.0, misfit)
         return replace(found, score=score(logs)[0] + self._price_of_places(found))
 
     def _score(

@@ -43,26 +43,22 @@ class Presolve:
 
     def largest_leaks(self, misfit: float) -> np.ndarray:
         """Each node's largest leak in any solution within `misfit`; infinite if not proven."""
+        largest, untried = self._fit.largest.copy(), np.ones(self._nodes, dtype=bool)
         with self._solver.warm_lp("leak_bounds", self._form) as lp:
-            return self._tightened(lp, misfit) * (1 + _M_SHARE) + _M_ROOM
-
-    def _tightened(self, lp: WarmLP, misfit: float) -> np.ndarray:
-        largest = self._fit.largest.copy()
-        if (least := lp.solve()) is not None:
-            largest = np.minimum(largest, self._affordable(lp, misfit - least))
-        lp.cap_objective(misfit)
-        untried = np.ones(self._nodes, dtype=bool)
-        for _ in range(_MOST_LPS):
-            loose = np.where(untried, largest, 0)
-            if loose[node := int(loose.argmax())] <= _TIGHT_ENOUGH:
-                break
-            untried[node] = False
-            lp.set_cost(node, -1)
             if (least := lp.solve()) is not None:
-                largest[node] = max(-least, 0)
-                largest = np.minimum(largest, self._affordable(lp, largest[node]))
-            lp.set_cost(node, 0)
-        return largest
+                largest = np.minimum(largest, self._affordable(lp, misfit - least))
+            lp.cap_objective(misfit)
+            for _ in range(_MOST_LPS):
+                loose = np.where(untried, largest, 0)
+                if loose[node := int(loose.argmax())] <= _TIGHT_ENOUGH:
+                    break
+                untried[node] = False
+                lp.set_cost(node, -1)
+                if (least := lp.solve()) is not None:
+                    largest[node] = max(-least, 0)
+                    largest = np.minimum(largest, self._affordable(lp, largest[node]))
+                lp.set_cost(node, 0)
+        return largest * (1 + _M_SHARE) + _M_ROOM
 
     def _affordable(self, lp: WarmLP, room: float) -> np.ndarray:
         """By its reduced cost, the leak at each node that worsens the LP's optimum by `room`."""

@@ -219,9 +219,8 @@ def _prices(fit: LeakFit, errors: np.ndarray) -> np.ndarray:
 
 def _solution(fit: LeakFit, x: np.ndarray) -> Solution:
     coefficients = np.where((np.abs(x) if fit.signed else x) > _TRACE, x * fit.unit, 0.0)
-    return Solution(
-        coefficients, float(np.sum(_prices(fit, _errors(fit, coefficients)) / fit.weights))
-    )
+    prices = _prices(fit, _errors(fit, coefficients))
+    return Solution(coefficients, float(np.sum(prices / fit.weights)))
 
 
 def start_values(fit: LeakFit, x: np.ndarray) -> dict[str, dict[Any, float]]:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from leakopt.estimation.observations import Observations, SensorFault, is_read
-from leakopt.estimation.readings.loading import STATES
-from leakopt.estimation.readings.sensor_table import QUANTITIES
+from leakopt.estimation.readings.settings import STATES, TABLES
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +37,7 @@ def describe(observations: Observations, title: str = "Readings") -> list[str]:
         for at in range(sensors.metered)
     }
     for name, key in STATES.items():
-        quantity = QUANTITIES[name]
+        quantity = TABLES[name].quantity
         counts |= Counter(
             (quantity, id_)
             for row in observations.conditions

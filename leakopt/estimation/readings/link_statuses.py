@@ -16,9 +16,8 @@ _BALANCED_OVER = 86400  # s
 def with_link_statuses(setup: FitSetup, observations: Observations) -> Observations:
     """Give each row a status for every switched link, or a mean flow in its place."""
     if observations.baseline:
-        observations = replace(
-            observations, baseline=with_link_statuses(setup, observations.baseline)
-        )
+        baseline = with_link_statuses(setup, observations.baseline)
+        observations = replace(observations, baseline=baseline)
     links = setup.network.links
     switched = opened_and_closed(setup)
     interval = observations.conditions[0].interval
@@ -43,12 +42,8 @@ def _with_storage_behind(setup: FitSetup, pumps: list[str]) -> list[str]:
     return still_supplied([pump for pump in pumps if still_supplied([pump])])
 
 
-def _column(observations: Observations, link: str) -> int:
-    return len(observations.sensors.pressures) + observations.sensors.flows.index(link)
-
-
 def _with_status(setup: FitSetup, observations: Observations, pump: str) -> Observations:
-    flows = observations.values[:, _column(observations, pump)]
+    flows = observations.values[:, observations.sensors.position("flow", pump)]
     running = Conditions(link_statuses={pump: True})
     full = np.fmax.reduce([*flows, *setup.simulator.snapshot(running).flows([pump])])
     conditions = [
@@ -62,8 +57,8 @@ def _with_status(setup: FitSetup, observations: Observations, pump: str) -> Obse
 
 def _with_mean_flow(setup: FitSetup, observations: Observations, pump: str) -> Observations:
     """A pump that ran for part of the interval becomes a fixed transfer of its mean flow."""
-    column, sensors = _column(observations, pump), observations.sensors
-    link = setup.network.links[pump]
+    sensors, link = observations.sensors, setup.network.links[pump]
+    column = sensors.position("flow", pump)
     flows, values = observations.values[:, column], observations.values.copy()
     conditions = list(observations.conditions)
     for row in np.flatnonzero(~np.isnan(flows)):
@@ -89,15 +84,12 @@ def _with_tank_balances(setup: FitSetup, observations: Observations) -> Observat
 
     That holds only in rows where no switched pump has to be taken as on or off throughout.
     """
-    tanks, flows = tuple(setup.simulator.tanks), observations.sensors.flows
+    tanks, sensors = tuple(setup.simulator.tanks), observations.sensors
     balances = np.zeros((len(observations.times), len(tanks)))
     for link in setup.simulator.switched_links:
-        if link in flows and setup.network.links[link].kind == "pump":
-            balances[np.isnan(observations.values[:, _column(observations, link)])] = np.nan
+        if link in sensors.flows and setup.network.links[link].kind == "pump":
+            balances[np.isnan(observations.values[:, sensors.position("flow", link)])] = np.nan
         else:
             balances[:] = np.nan
-    return replace(
-        observations,
-        sensors=replace(observations.sensors, tanks=tanks),
-        values=np.hstack([observations.values, balances]),
-    )
+    values = np.hstack([observations.values, balances])
+    return replace(observations, sensors=replace(sensors, tanks=tanks), values=values)

@@ -11,21 +11,13 @@ from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations, Sensors
 from leakopt.estimation.readings.model_clock import timeline_of, with_timers
 from leakopt.estimation.readings.records import Records, read_records
-from leakopt.estimation.readings.settings import Readings, Window
+from leakopt.estimation.readings.settings import STATES, Readings, Window
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions
 from leakopt.tables.loggers.shared_rows import Record, shared_rows, usual_tolerance
 
 logger = logging.getLogger(__name__)
 
-# Each table of known states, and its field in `Conditions`.
-STATES = {
-    "levels": "tank_levels",
-    "heads": "heads",
-    "statuses": "link_statuses",
-    "settings": "settings",
-    "demands": "demands",
-}
 _DAY = 86400
 _UNREMARKED_MOVE = 60.0  # s
 _LONGEST_BRIDGE = 1.5  # of a record's own steps: a longer span is a gap

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from leakopt.estimation.observations import Observations, is_read
-from leakopt.estimation.readings.records import DIMENSIONS
-from leakopt.estimation.readings.settings import Readings
+from leakopt.estimation.readings.settings import TABLES, Readings
 from leakopt.estimation.setup import FitSetup
-from leakopt.hydraulics import Conditions
 from leakopt.tables import TableSource, warn_if_implausible
 
 logger = logging.getLogger(__name__)
@@ -34,7 +32,7 @@ def check_plausible(setup: FitSetup, readings: Readings, observations: Observati
                 TableSource.each_of(source)[0].label,
                 measured,
                 pd.DataFrame(modelled, columns=measured.columns),
-                dimension=DIMENSIONS[name],
+                dimension=TABLES[name].dimension,
                 unit=source.unit,
                 elevations=elevations,
             )
@@ -46,8 +44,8 @@ def check_plausible(setup: FitSetup, readings: Readings, observations: Observati
     measured = pd.DataFrame(
         [{t: x for t, x in row.tank_levels.items() if is_read(row, t)} for row in sample.conditions]
     )
-    initial = simulator.snapshot(Conditions()).pressures(measured)
-    compare("levels", measured, [initial] * len(states))
+    initial = simulator.snapshot()
+    compare("levels", measured, [initial.pressures(measured)] * len(states))
     measured = pd.DataFrame([row.heads for row in sample.conditions])
-    own = simulator.snapshot(Conditions()).head[[simulator.node_index[node] for node in measured]]
+    own = initial.head[[simulator.node_index[node] for node in measured]]
     compare("heads", measured, [own] * len(states))

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,8 +9,8 @@ import numpy as np
 from leakopt.errors import InputError, raise_all, some_of
 from leakopt.estimation.observations import SensorFault
 from leakopt.estimation.readings.faults.failure_codes import failure_codes
-from leakopt.estimation.readings.sensor_table import QUANTITIES, Logger, read_loggers
-from leakopt.estimation.readings.settings import Readings, SettingsFile
+from leakopt.estimation.readings.sensor_table import Logger, read_loggers
+from leakopt.estimation.readings.settings import TABLES, Readings
 from leakopt.network import Network
 from leakopt.tables import read_readings
 from leakopt.tables.loggers import reader
@@ -20,22 +19,7 @@ from leakopt.units import is_true_pressure, to_si, unit_factor
 
 logger = logging.getLogger(__name__)
 
-DIMENSIONS = {
-    "pressures": "pressure",
-    "flows": "flow",
-    "levels": "length",
-    "heads": "length",
-    "demands": "flow",
-}
-_PLACES = {
-    "pressures": ("node", ("junction", "tank", "reservoir")),
-    "flows": ("link", ("pipe", "pump", "valve")),
-    "levels": ("tank", ("tank",)),
-    "heads": ("reservoir", ("reservoir",)),
-    "statuses": ("link", ("pipe", "pump", "valve")),
-    "settings": ("valve or pump", ("pump", "valve")),
-    "demands": ("junction", ("junction",)),
-}
+_SETTINGS = {"PRV": "pressure", "PSV": "pressure", "PBV": "pressure", "FCV": "flow"}
 
 
 @dataclass
@@ -50,7 +34,8 @@ class Records:
 
 def read_records(network: Network, readings: Readings) -> Records:
     loggers = read_loggers(readings.sensors, network) if readings.sensors else []
-    sources = {name: source for name in QUANTITIES if (source := getattr(readings, name))}
+    sources = {name: source for name in TABLES if (source := getattr(readings, name))}
+    valves = {link.id for link in network.links.values() if link.kind == "valve"}
     records, errors = Records(), []
     for name, source in sources.items():
         places = _places(network, readings, name, loggers)
@@ -59,11 +44,11 @@ def read_records(network: Network, readings: Readings) -> Records:
             records.tables[name] = table = read_readings(
                 source,
                 places,
-                _PLACES[name][0],
+                TABLES[name].place,
                 unit=None if getattr(source, "flow_unit", None) else getattr(source, "unit", None),
                 statuses=name == "statuses",
-                valves=[tag for tag, at in places.items() if _is_valve(network, at.link)],
-                quantity=QUANTITIES[name],
+                valves=[tag for tag, at in places.items() if at.link in valves],
+                quantity=TABLES[name].quantity,
                 elsewhere=others,
                 tagged=bool(loggers),
                 start_clock=network.start_clock,
@@ -84,21 +69,15 @@ def read_records(network: Network, readings: Readings) -> Records:
     return records
 
 
-def _is_valve(network: Network, link: str) -> bool:
-    return link in network.links and network.links[link].kind == "valve"
-
-
 def _places(
     network: Network, readings: Readings, name: str, loggers: list[Logger]
 ) -> dict[str, Logger]:
     """Every name that the table may use, with the logger that it stands for."""
-    kinds: Collection[str] = _PLACES[name][1]
+    quantity, kinds = TABLES[name].quantity, set(TABLES[name].kinds)
     if name == "pressures":  # one export may serve several tables
-        file = getattr(readings, name).file
-        shared = [
-            t for t in ("levels", "heads") if getattr(getattr(readings, t), "file", 0) == file
-        ]
-        kinds = set(kinds) - {_PLACES[other][0] for other in shared}
+        for other in ("levels", "heads"):
+            if (source := getattr(readings, other)) and source.file == getattr(readings, name).file:
+                kinds.remove(TABLES[other].place)
     nodes = {
         id_: Logger(id_, node=id_) for id_, node in network.nodes.items() if node.kind in kinds
     }
@@ -109,7 +88,7 @@ def _places(
     ours = [
         each
         for each in loggers
-        if (each.node in nodes or each.link in links) and each.quantity in ("", QUANTITIES[name])
+        if (each.node in nodes or each.link in links) and each.quantity in ("", quantity)
     ]
     # A column named by its node is that node's logger.
     by_place = nodes | links | {each.node or each.link: each for each in ours}
@@ -119,15 +98,15 @@ def _places(
 def _add(
     records: Records, network: Network, readings: Readings, name: str, at: Logger, record: Record
 ) -> None:
-    place, source = at.node or at.link, getattr(readings, name)
+    place, source, quantity = at.node or at.link, getattr(readings, name), TABLES[name].quantity
     factor = _factor(network, readings, name, place)
     times, values = record.times, record.values
-    if readings.drop_faults and name in DIMENSIONS:
-        is_code = failure_codes(values, QUANTITIES[name], factor)
+    if readings.drop_faults and TABLES[name].dimension:
+        is_code = failure_codes(values, quantity, factor)
         if is_code.any():
             codes = ", ".join(f"{code:g}" for code in np.unique(values[is_code])[:4])
             evidence = f"it reads exactly {codes} {source.unit}"
-            fault = SensorFault(QUANTITIES[name], place, "failure code", times[is_code], evidence)
+            fault = SensorFault(quantity, place, "failure code", times[is_code], evidence)
             records.faults.append(fault)
             times, values = times[~is_code], values[~is_code]
     values = values * factor
@@ -138,7 +117,7 @@ def _add(
         values += at.elevation - (0 if node.kind == "reservoir" else node.elevation)
         name = "heads" if node.kind == "reservoir" else name
     earlier = records.of.setdefault(name, {}).get(place)
-    key = QUANTITIES[name], place
+    key = TABLES[name].quantity, place
     if earlier and len(times):
         if earlier.times[0] <= times[-1] and times[0] <= earlier.times[-1]:
             raise InputError(
@@ -154,28 +133,16 @@ def _add(
 
 
 def _factor(network: Network, readings: Readings, name: str, place: str) -> float:
-    source = getattr(readings, name)
-    if name == "statuses":
+    """From the table's unit to SI."""
+    source, dimension = getattr(readings, name), TABLES[name].dimension
+    kind = (network.links[place].valve_type or "") if name == "settings" else ""
+    if not (dimension := _SETTINGS.get(kind, dimension)):
         return 1.0
-    if name != "settings":
-        return factor_to_si(network, source.unit, DIMENSIONS[name])
-    return _setting_factor(network, source, place)
-
-
-def factor_to_si(network: Network, unit: str, dimension: str) -> float:
-    """A pressure in psi, kPa or bar lifts a denser liquid less far."""
-    gravity = network.specific_gravity if dimension == "pressure" and is_true_pressure(unit) else 1
-    return to_si(unit, dimension) / gravity
-
-
-def _setting_factor(network: Network, source: SettingsFile, link: str) -> float:
-    kind = network.links[link].valve_type or ""
-    dimension = {"PRV": "pressure", "PSV": "pressure", "PBV": "pressure", "FCV": "flow"}.get(kind)
-    if dimension is None:
-        return 1.0
-    for unit in (source.flow_unit, source.unit):
+    for unit in (getattr(source, "flow_unit", None), source.unit):
         if unit and unit_factor(unit, dimension):
-            return factor_to_si(network, unit, dimension)
+            # A pressure in psi, kPa or bar lifts a denser liquid less far.
+            by_weight = dimension == "pressure" and is_true_pressure(unit)
+            return to_si(unit, dimension) / (network.specific_gravity if by_weight else 1)
     key = "flow_unit" if dimension == "flow" and source.unit else "unit"
-    message = f"the setting of the {kind} '{link}' is a {dimension}"
+    message = f"the setting of the {kind} '{place}' is a {dimension}"
     raise InputError(message, key="readings.settings", remedy=f"Give its `{key}`.")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from leakopt.errors import InputError, raise_all
-from leakopt.estimation.readings.settings import SensorsFile
+from leakopt.estimation.readings.settings import TABLES, SensorsFile
 from leakopt.network import Network
 from leakopt.tables import Table, read_table
 from leakopt.tables.headings import Column
@@ -15,16 +15,7 @@ from leakopt.units import to_si, unit_factor
 
 logger = logging.getLogger(__name__)
 
-# Each table of readings, and what one of its cells is.
-QUANTITIES = {
-    "pressures": "pressure",
-    "flows": "flow",
-    "levels": "level",
-    "heads": "head",
-    "statuses": "status",
-    "settings": "setting",
-    "demands": "demand",
-}
+_QUANTITIES = {name: table.quantity for name, table in TABLES.items()}
 _COLUMNS: list[Column] = [
     ("node", "junction", "tank", "reservoir"),
     ("link", "pipe"),
@@ -62,7 +53,7 @@ def read_loggers(source: SensorsFile, network: Network) -> list[Logger]:
         _metres(table, name, source, network) for name in ("elevation", "offset")
     )
     offsets = [0.0 if math.isnan(offset) else offset for offset in offsets]
-    quantities = [QUANTITIES.get(text.lower(), text.lower()) for text in table.text("quantity")]
+    quantities = [_QUANTITIES.get(text.lower(), text.lower()) for text in table.text("quantity")]
     loggers = list(map(Logger, tags, nodes, links, elevations, offsets, quantities))
     raise_all(_faults(table, loggers))
     if unplaced := [each.tag for each in loggers if each.tag and not (each.node or each.link)]:
@@ -113,6 +104,6 @@ def _faults(table: Table, loggers: list[Logger]) -> Iterator[InputError]:
             yield table.error(row, f"'{each.tag}' has both a node and a link", remedy)
         if each.link and each.offset:
             yield table.error(row, "an offset is of a pressure, not of a link", "Empty the cell.")
-        if each.quantity not in ("", *QUANTITIES.values()):
-            remedy = f"Write one of: {', '.join(QUANTITIES.values())}."
+        if each.quantity not in ("", *_QUANTITIES.values()):
+            remedy = f"Write one of: {', '.join(_QUANTITIES.values())}."
             yield table.error(row, f"the quantity is '{each.quantity}'", remedy)

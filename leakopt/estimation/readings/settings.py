@@ -1,12 +1,33 @@
 """The keys that describe readings, and the spans of time that select their rows."""
 
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from leakopt.errors import InputError
 from leakopt.scenario.fields import Duration, Moment, ReadingsFile, Settings, TableFile
 from leakopt.units import to_si, unit_factor
+
+
+class Contents(NamedTuple):
+    quantity: str  # what one of the table's cells is
+    dimension: str  # "" where the cells do not share one
+    place: str  # what a column is named after
+    kinds: tuple[str, ...]  # of node or link that such a place may be
+    state: str = ""  # for a table of known states, its field in `Conditions`
+
+
+# Each table of readings, by its key.
+TABLES = {
+    "pressures": Contents("pressure", "pressure", "node", ("junction", "tank", "reservoir")),
+    "flows": Contents("flow", "flow", "link", ("pipe", "pump", "valve")),
+    "levels": Contents("level", "length", "tank", ("tank",), "tank_levels"),
+    "heads": Contents("head", "length", "reservoir", ("reservoir",), "heads"),
+    "statuses": Contents("status", "", "link", ("pipe", "pump", "valve"), "link_statuses"),
+    "settings": Contents("setting", "", "valve or pump", ("pump", "valve"), "settings"),
+    "demands": Contents("demand", "flow", "junction", ("junction",), "demands"),
+}
+STATES = {name: table.state for name, table in TABLES.items() if table.state}
 
 
 def _unit_of(*dimensions: str) -> AfterValidator:

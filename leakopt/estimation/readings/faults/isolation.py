@@ -48,10 +48,9 @@ def isolate_faults(
         (range(first, len(observations.times)), slice(last + 1, None)),
     ):
         for fault in isolate_faults(setup, observations.rows(rows), least_offset, split=False):
-            column = observations.values[
-                reach, observations.sensors.position(fault.quantity, fault.id)
-            ]
-            faults.append(replace(fault, times=observations.times[reach][np.isfinite(column)]))
+            at = observations.sensors.position(fault.quantity, fault.id)
+            read = np.isfinite(observations.values[reach, at])
+            faults.append(replace(fault, times=observations.times[reach][read]))
     return faults
 
 
@@ -59,7 +58,8 @@ class _Isolation:
     def __init__(self, setup: FitSetup, observations: Observations, least_offset: float) -> None:
         self._setup, self._record, self._least_offset = setup, observations, least_offset
         self._sensors = sensors = observations.sensors
-        self.rows = observations.spread_rows(_sample_size(setup))
+        count = int(np.clip(_NODES_SOLVED // len(setup.network.nodes), *_ROWS))
+        self.rows = observations.spread_rows(count)
         sample, baseline = observations.rows(self.rows), observations.baseline
         self._fits = RivalFits(setup, sample, signed=baseline is not None)
         values = sample.values.copy()
@@ -141,7 +141,7 @@ class _Isolation:
                 without = np.where(np.arange(values.shape[1]) == at, np.nan, values)
                 accounts.append(Account("inconsistent", (at,), fits.fit(without)))
         if not explained and not self._record.baseline:
-            accounts += [Account(*mix_up[:2], fits.fit(mix_up[2])) for mix_up in self._mix_ups()]
+            accounts += self._mix_ups()
         return accounts
 
     def _suspects(self, fit: RivalFit) -> list[int]:
@@ -156,8 +156,8 @@ class _Isolation:
             return worst[:1]
         return read.tolist() if len(read) <= _ALL_SUSPECTED else list(dict.fromkeys(worst))
 
-    def _mix_ups(self) -> list[tuple[str, tuple[int, ...], np.ndarray]]:
-        """The likeliest exchanges of two columns and reversals of a flow, with what they give."""
+    def _mix_ups(self) -> list[Account]:
+        """The likeliest exchanges of two columns and reversals of a flow, each fitted."""
         values, free, scale = self._values, self._fits.leak_free, self._fits.deviations
         is_flow, count = self._sensors.is_flow, values.shape[1]
         changes: list[tuple[str, tuple[int, ...], tuple[int, ...], int]]
@@ -173,8 +173,9 @@ class _Isolation:
             if after < 0.9 * before and np.isfinite(moved).any(axis=0).all():
                 changed = values.copy()
                 changed[:, at] = moved
-                found.append((after - before, (kind, at, changed)))
-        return [mix_up for _, mix_up in sorted(found, key=lambda each: each[0])[:2]]
+                found.append((after - before, kind, at, changed))
+        likeliest = sorted(found, key=lambda each: each[0])[:2]
+        return [Account(kind, at, self._fits.fit(changed)) for _, kind, at, changed in likeliest]
 
     def _anomaly(self, account: Account) -> np.ndarray:
         at = account.sensors[0]
@@ -183,11 +184,8 @@ class _Isolation:
     def _is_gross(
         self, at: int, anomaly: np.ndarray, fit: RivalFit, any_size: bool = False
     ) -> bool:
-        size = (
-            float(np.median(np.abs(anomaly[np.isfinite(anomaly)])))
-            if np.isfinite(anomaly).any()
-            else 0.0
-        )
+        sizes = np.abs(anomaly[np.isfinite(anomaly)])
+        size = float(np.median(sizes)) if len(sizes) else 0.0
         large = any_size or size * self._fits.deviations[at] > self._least_offset
         return bool(large and size > _GROSS * np.sqrt(fit.variance))
 
@@ -231,7 +229,3 @@ def _is_as_good(rival: Account, best: Account) -> bool:
     """Whether it blames other sensors, and explains as much."""
     margin = 1 + _AS_GOOD / best.fit.freedom
     return set(rival.sensors).isdisjoint(best.sensors) and rival.variance < margin * best.variance
-
-
-def _sample_size(setup: FitSetup) -> int:
-    return int(np.clip(_NODES_SOLVED // len(setup.network.nodes), *_ROWS))

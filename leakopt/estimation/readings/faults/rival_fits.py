@@ -6,6 +6,7 @@ may leak, so that a leak outside the scenario's candidates is not laid to a sens
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,14 @@ from leakopt.estimation.linear import Linear
 from leakopt.estimation.observations import Observations, is_read, mean_over_rows
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import response_matrix
+from leakopt.hydraulics.sensitivity.parameters import Parameter
 
 _MOST_LEAKS = 5
 _MOST_STEPS = 4
 _WORTH_A_LEAK = 0.85  # of the misfit is left, at most
 _SIGNIFICANT = 20.0  # fall of the misfit, in variances
 _SETTLED = 0.1
+_BY: list[Parameter] = ["emitter", "demand", "roughness"]
 _CLEARANCE = 1e-3  # m; at its limit a tank shuts its links
 
 
@@ -33,7 +36,6 @@ class _Point(NamedTuple):
     by_leak: np.ndarray
     by_nuisance: np.ndarray  # the factor on all demands, then each tank's level
     by_roughness: np.ndarray  # of each link, as a logarithm
-    gains: np.ndarray  # per junction: the flow of an emitter whose coefficient is 1
     pressures: np.ndarray  # rows by nodes, in m
 
 
@@ -68,10 +70,7 @@ class RivalFits:
         # Relative standard deviations, which a caller may widen.
         self.total_demand, self.roughness = setup.noise.total_demand, 0.0
         tanks = setup.simulator.tanks
-        self._low, self._high = (
-            np.array([getattr(tank, end) for tank in tanks.values()])
-            for end in ("min_level", "max_level")
-        )
+        self._low, self._high = setup.simulator.arrays.min_level, setup.simulator.arrays.max_level
         unread = [[not is_read(row, tank) for tank in tanks] for row in sample.conditions]
         self._level_spread = np.reshape(unread, (len(unread), -1)) * (self._high - self._low) / 2
         states = [setup.simulator.snapshot(row) for row in sample.conditions]
@@ -138,52 +137,29 @@ class RivalFits:
         simulator, sensors = self._simulator, self._sample.sensors
         junctions = simulator.network.junctions
         emitters = {junctions[j]: float(coefficients[j]) for j in np.flatnonzero(coefficients)}
-        rows = []
+        rows, scale = [], self.deviations[:, None]
         for known, start, moves in zip(
             self._sample.conditions, self._levels, nuisance, strict=True
         ):
             inside = np.clip(start + moves[1:], self._low + _CLEARANCE, self._high - _CLEARANCE)
             levels, factor = np.where(moves[1:], inside, start), max(1 + moves[0], 0.01)
-            moved = {
-                tank: level
-                for tank, level, move in zip(simulator.tanks, levels, moves[1:], strict=True)
-                if move
-            }
+            moved = dict(compress(zip(simulator.tanks, levels, strict=True), moves[1:]))
             row = replace(
                 known,
                 emitters=emitters,
                 demand_factor=factor,
                 tank_levels={**known.tank_levels, **moved},
             )
-            response = response_matrix(
-                simulator,
-                row,
-                sensors.pressures,
-                sensors.flows,
-                by=("emitter", "demand", "roughness"),
-            )
+            response = response_matrix(simulator, row, sensors.pressures, sensors.flows, by=_BY)
             by_leak = response.by["emitter"]
             by_nuisance = np.column_stack(
                 [response.by["demand"].sum(axis=1) / factor, response.levels]
             )
             read = sensors.read(response.state)[: sensors.metered]
             origin = read - by_leak @ coefficients - by_nuisance @ [factor - 1, *(levels - start)]
-            rows.append(
-                (origin, by_leak, by_nuisance, response.by["roughness"], response.state.pressure)
-            )
-        origin, by_leak, by_nuisance, by_roughness, pressures = map(
-            np.array, zip(*rows, strict=True)
-        )
-        gains = np.mean(np.fmax(pressures[:, : len(junctions)], 0) ** simulator.emitter_exponent, 0)
-        scale = self.deviations[:, None]
-        return _Point(
-            origin / self.deviations,
-            by_leak / scale,
-            by_nuisance / scale,
-            by_roughness / scale,
-            gains,
-            pressures,
-        )
+            slopes = (each / scale for each in (by_leak, by_nuisance, response.by["roughness"]))
+            rows.append((origin / self.deviations, *slopes, response.state.pressure))
+        return _Point(*map(np.array, zip(*rows, strict=True)))
 
     def _solved(self, point: _Point, values: np.ndarray, offset_at: int | None) -> RivalFit:
         """Least squares, with the roughness and each row's nuisance parameters marginalised."""
@@ -208,7 +184,10 @@ class RivalFits:
             both, column = (solve_triangular(root, each, lower=True) for each in (both, column))
         shares = np.linalg.pinv(column) @ both
         both -= column @ shares
-        largest = np.divide(2 * self._peak or 1.0, np.maximum(point.gains, 1e-9))
+        # Per junction: the flow of an emitter whose coefficient is 1.
+        pressures = np.fmax(point.pressures[:, : point.by_leak.shape[2]], 0)
+        gains = np.mean(pressures**self._simulator.emitter_exponent, 0)
+        largest = np.divide(2 * self._peak or 1.0, np.maximum(gains, 1e-9))
         linear = Linear(both[:, :-1], both[:, -1], largest, self._signed).compressed()
         freedom = int(used.sum() - np.sum(sizes > 1)) - (offset_at is not None)
         coefficients = linear.sized(support := _selected(linear, freedom))
@@ -230,7 +209,7 @@ class RivalFits:
             freedom=freedom - 2 * len(support),
             coefficients=coefficients,
             nuisance=nuisance,
-            flow=float(np.abs(coefficients) @ point.gains),
+            flow=float(np.abs(coefficients) @ gains),
             pressures=point.pressures,
         )
 
