@@ -54,8 +54,13 @@ def locate(
     return positions
 
 
-def warn_of_unread(grid: Grid, read: Collection[int], hint: str) -> None:
-    """Name each filled column that is not `read`, but for row numbers and the user's notes."""
+def warn_of_unread(
+    grid: Grid, read: Collection[int], hint: str, said: set[str] | None = None
+) -> None:
+    """Name each filled column that is not `read`, but for row numbers and the user's notes.
+
+    `said` collects the warnings about a table of many files, so that each is given once.
+    """
     unread = []
     for position, heading in enumerate(grid.header.cells):
         if position in read or plain(heading).partition("_")[0] in ("note", "notes"):
@@ -65,7 +70,9 @@ def warn_of_unread(grid: Grid, read: Collection[int], hint: str) -> None:
             filled = (cell for cell in filled if not cell.isdecimal())
         if next(filled, None):
             unread.append(f"'{heading}'" if heading else f"{position + 1} (it has no heading)")
-    if unread:
+    said = set() if said is None else said
+    if unread and (gist := f"{unread} {hint}") not in said:
+        said.add(gist)
         listed = some_of(unread, _LISTED)
         subject = f"columns {listed} are" if len(unread) > 1 else f"column {listed} is"
         logger.warning("%s: the %s not read. %s", grid.source.label, subject, hint)

@@ -81,6 +81,30 @@ def test_a_spare_column_is_named_and_a_mistyped_one_refused(saved, caplog):
     assert list(read(ReadingsFile(file=source.file, ignore=["J33"])).records) == ["J2"]
 
 
+@pytest.mark.parametrize(
+    ("header", "ignore"),
+    [
+        ("time,J2,Supply (V)", "Supply"),
+        ("time,J2,J33 (m)", "J33 (m)"),
+        ("time,J2,J33 (m)", "J33"),
+        ("time,Channel 1,Channel 2 (V)", "Channel 2"),
+        ("time,Corrected,Value", "Value"),
+    ],
+)
+def test_an_ignored_column_is_neither_read_nor_named(tmp_path, caplog, header, ignore):
+    (tmp_path / "J2.csv").write_text(f"{header}\n0,31,3.6")
+    records = read(ReadingsFile(file=tmp_path / "J2.csv", ignore=[ignore])).records
+    assert {name: each.values.tolist() for name, each in records.items()} == {"J2": [31]}
+    assert not caplog.text
+
+
+def test_a_spare_column_of_every_logger_is_named_once(tmp_path, caplog):
+    for node, spare in (("1", "Battery"), ("2", "Battery"), ("J2", "Signal")):
+        (tmp_path / f"{node}.csv").write_text(f"time,pressure,{spare}\n0,31,3.6")
+    read(ReadingsFile(file=str(tmp_path / "*.csv")))
+    assert (caplog.text.count("'Battery'"), caplog.text.count("'Signal'")) == (1, 1)
+
+
 def times(saved, heading, *cells, **options):
     text = "\n".join([f"{heading};J2", *(f"{cell};{row}" for row, cell in enumerate(cells))])
     readings = read(saved(text, time_zone=options.pop("zone", None)), **options)

@@ -40,6 +40,7 @@ class Wanted:
     quantity: str = "value"  # such as "pressure": a heading that its column may have
     elsewhere: Collection[str] = ()  # names that belong to other tables, or that are spare
     tagged: bool = False  # whether a table of sensors says which of an export's loggers count
+    said: set[str] = field(default_factory=set)  # warnings that an earlier file has drawn
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ def _wide_form(grid: Grid, wanted: Wanted, typed: dict[int, str], spelled: set[s
             row = int(filled.argmax())
             message = f"column {at + 1} holds '{grid.columns[at][row]}' but has no {wanted.what} ID"
             raise grid.source.error(message, int(grid.lines[row]), "Name the column or empty it.")
-    skipped = [at for at, name in typed.items() if not name or _is_elsewhere(name, wanted)]
+    headings = grid.header.cells
+    skipped = [at for at, name in typed.items() if not name or _is_ignored(headings[at], wanted)]
     has_sensors = not spelled.isdisjoint(map(folded, typed.values()))
     read = {
         at: name
@@ -96,12 +98,19 @@ def _wide_form(grid: Grid, wanted: Wanted, typed: dict[int, str], spelled: set[s
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         message = f"{wanted.what} '{twice[0]}' has two columns"
         raise grid.source.error(message, grid.header.line, "Keep one.")
-    warn_of_unread(grid, [0, *read, *skipped], f"No {wanted.what} is called so. {_TAGS}")
+    warn_of_unread(grid, [0, *read, *skipped], f"No {wanted.what} is called so. {_TAGS}", wanted.said)
     return Channels(names, list(read))
 
 
 def _is_elsewhere(name: str, wanted: Wanted) -> bool:
     return any(folded(name) == folded(other) for other in wanted.elsewhere)
+
+
+def _is_ignored(heading: str, wanted: Wanted) -> bool:
+    """A column may be listed with or without its note: `Battery (V)` or `Battery`."""
+    if _is_elsewhere(heading := unguard(str(heading)), wanted):
+        return True
+    return heading not in wanted.known and _is_elsewhere(split_note(heading)[0], wanted)
 
 
 def _is_spare(grid: Grid, at: int, wanted: Wanted, spelled: set[str], has_sensors: bool) -> bool:
@@ -162,6 +171,8 @@ def _long_form(grid: Grid, wanted: Wanted, naming: int) -> Channels:
 
 def _value_column(grid: Grid, wanted: Wanted, taken: list[int]) -> tuple[int, dict[str, int]]:
     headings = ["" if at in (0, *taken) else cell for at, cell in enumerate(grid.header.cells)]
+    ignored = [at for at, heading in enumerate(headings) if _is_ignored(heading, wanted)]
+    headings = ["" if at in ignored else heading for at, heading in enumerate(headings)]
     names = (wanted.quantity, *_VALUE_HEADINGS)
     beside = locate(headings, [names, ("unit", "units", "uom"), ("quality", "qc")], names[:1])
     if (column := beside.pop(wanted.quantity, None)) is None:
@@ -178,9 +189,8 @@ def _value_column(grid: Grid, wanted: Wanted, taken: list[int]) -> tuple[int, di
                 f"Call it '{wanted.quantity}'.",
             )
         column = choices[0]
-    ignored = [at for at, heading in enumerate(headings) if _is_elsewhere(heading, wanted)]
     hint = f"The readings are taken from '{headings[column]}'. List spare columns under `ignore`."
-    warn_of_unread(grid, [0, *taken, column, *beside.values(), *ignored], hint)
+    warn_of_unread(grid, [0, *taken, column, *beside.values(), *ignored], hint, wanted.said)
     return column, beside
 
 
