@@ -73,9 +73,19 @@ def _fault(details: ErrorDetails, draft: Draft, settings_class: type[BaseModel])
     elif kind in ("value_error", "assertion_error"):
         message = str(details["ctx"]["error"])
     else:
+        # A quantity is in SI by the time that it meets its bounds.
+        typed = _typed_at(draft.data, keys)
+        given = typed if isinstance(typed, str) else given
         message = f"{details['msg'].replace('Input should', 'it should')}, not {_shown(given)}"
     file, line = (origin.file, origin.line) if origin else (draft.file, None)
     return InputError(message, file=file, line=line, key=".".join(keys) or None, remedy=remedy)
+
+
+def _typed_at(value: Any, keys: Sequence[str]) -> Any:
+    for key in keys:
+        entries = value.items() if isinstance(value, dict) else enumerate(value)
+        value = next(entry for name, entry in entries if str(name) == key)
+    return value
 
 
 def _shown(value: Any) -> str:

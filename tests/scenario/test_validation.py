@@ -2,7 +2,7 @@
 
 import pickle
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import pytest
 from pydantic import Field
@@ -28,6 +28,8 @@ class Example(Scenario):
     leak: Flow | tuple[Flow, Flow] = 0.0
     start: ClockTime = Field(0.0, alias="from")
     costs: TableFile | None = None
+    flows: list[Annotated[Flow, Field(gt=0)]] = Field(default_factory=list)
+    least: Flow | None = Field(None, gt=0)
 
 
 def settings_from(tmp_path, text, *assignments):
@@ -85,6 +87,12 @@ def test_all_faults_are_listed_together_with_file_line_and_near_match(tmp_path):
         "--set: gamma: it should be less than or equal to 0.5",
     ]:
         assert expected in message
+
+
+@pytest.mark.parametrize("text", ["least: -2 L/s", "flows: [1 L/s, -2 L/s]"])
+def test_a_quantity_out_of_bounds_is_shown_as_typed(tmp_path, text):
+    with pytest.raises(InputError, match="greater than 0, not '-2 L/s'"):
+        settings_from(tmp_path, text)
 
 
 def test_a_value_with_several_forms_gets_one_fault(tmp_path):
