@@ -1,5 +1,6 @@
 """Calibrate DMAs whose truth is known, and check the result with plain EPANET."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -48,6 +49,44 @@ def test_plain_epanet_confirms_the_score_and_the_truth_is_recovered(aged):
     assert true[pipes.index].between(pipes["low"], pipes["high"]).mean() >= 0.85
     assert not pipes.loc["E4-3", "determined"]  # the far corner carries next to nothing
     assert any("not determined" in warning for warning in result.warnings)
+
+
+def test_the_scatter_is_the_loggers_noise_beside_a_meter_that_beats_its_floor(aged):
+    _, result, folder = aged
+    with np.load(folder / "posterior.npz") as saved:
+        spreads = np.linalg.norm(saved["components"], axis=1)[: len(SENSORS)]
+    readings = len(result.fit.query("rows == 'period'"))
+    overfit = readings / (readings - result.summary["effective_parameters"])
+    assert spreads == pytest.approx(result.summary["rms_error_m"] * np.sqrt(overfit), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "named", "error"),
+    [
+        ("valve", "the setting of PRV V", -2.0),
+        pytest.param("reservoir", "the head of R", 0.8, marks=pytest.mark.slow),
+        pytest.param("logger", None, 4.0, marks=pytest.mark.slow),
+    ],
+)
+def test_a_wrong_head_is_not_left_to_pass_for_offsets(tmp_path, wrong, named, error):
+    class Fed(Dma):
+        def inp(self, truth=None):
+            text, off = super().inp(truth), error if truth else 0
+            if wrong == "reservoir":
+                return text.replace("\nR 60", f"\nR {60 + off}")
+            if wrong == "logger":
+                return text
+            valve = f"[JUNCTIONS]\nA 0\nB 0\n[VALVES]\nV A B 250 PRV {50 + off} 0\n[PIPES]"
+            text = text.replace("inlet R J0-0", "feed R A 10 250 130\ninlet B J0-0")
+            return text.replace("[PIPES]", valve)
+
+    truth = replace(AGED, offsets={"J2-3": error if wrong == "logger" else 0.1})
+    result = leakopt.run(Fed(seed=1).scenario(tmp_path, truth))
+    told = re.findall(r"as if (.*) were (\S+) m (higher|lower)", " ".join(result.warnings))
+    assert [name for name, *_ in told] == [named] * bool(named)
+    for name, size, way in told:
+        assert float(size) * (1 if way == "higher" else -1) == pytest.approx(error, abs=0.1)
+        assert f"check {name}" in result.summary["finding"]
 
 
 def test_validation_rows_are_never_fitted(aged, tmp_path):

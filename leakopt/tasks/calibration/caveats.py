@@ -11,6 +11,7 @@ from leakopt.estimation import noise
 from leakopt.estimation.observations import is_read
 from leakopt.estimation.residuals import LITRES
 from leakopt.tasks.calibration.anomalies import Selection
+from leakopt.tasks.calibration.boundaries import Boundary
 from leakopt.tasks.calibration.fitting import Hypothesis
 from leakopt.tasks.calibration.inputs import Inputs
 
@@ -24,8 +25,13 @@ _WORSE = 2.0  # times the error in the fitted period, or the least noise
 
 
 def warn(
-    inputs: Inputs, selection: Selection, summary: dict[str, Any], tables: dict[str, pd.DataFrame]
+    inputs: Inputs,
+    selection: Selection,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    boundaries: list[Boundary],
 ) -> None:
+    _of_boundaries(boundaries)
     _of_shut_valves(selection, tables["shut_valves"])
     _of_leaks(selection, summary, tables["leaks"])
     _of_parameters(summary, tables["parameters"])
@@ -33,6 +39,17 @@ def warn(
     if not selection.chosen.converged:
         logger.warning(
             "Gauss-Newton stopped short of the best fit. A larger `noise` makes it less stiff."
+        )
+
+
+def _of_boundaries(boundaries: list[Boundary]) -> None:
+    for each in boundaries:
+        logger.warning(
+            "The pressures at %s read as if %s were %.2f m %s. That is fitted as their offsets, so "
+            "unless those loggers are wrong, calibrated.inp is off by as much there. Correct it "
+            "in the network or in `readings`, and calibrate again.",
+            *(some_of(each.sensors, _NAMED), each.name, abs(each.rise)),
+            "higher" if each.rise > 0 else "lower",
         )
 
 

@@ -28,6 +28,7 @@ _MOST_STEPS = 50
 _MOST_ROUNDS = 5
 _STALLED = 0.05  # of the misfit: a step promised this much, but no part of it was better
 _ALIKE = 1.1
+_EXACT = 1e-3  # of the least noise, as in a meter on a shut boundary
 _FIRST_NOISE = 0.2  # of the model's error as given: a smaller one makes the first steps stiff
 
 
@@ -139,13 +140,20 @@ class Hypothesis:
         return float(count / max(count - fitted, 1))
 
     def deviations(self, factor: float) -> np.ndarray:
+        return np.fmax(self._spreads(factor), self.least_noise)
+
+    def _spreads(self, factor: float) -> np.ndarray:
         """From `factor` times the squared errors. Pressures share one; each flow has its own."""
         squares, pressures = self.errors**2, ~self.forward.sensors.is_flow
         variances = np.nan_to_num(mean_over_rows(squares))
         variances[pressures] = np.nan_to_num(mean_over_rows(squares[:, pressures].reshape(-1, 1)))
-        return np.fmax(np.sqrt(factor * variances), self.least_noise)
+        return np.sqrt(factor * variances)
 
     @cached_property
     def scatter(self) -> Scatter:
         errors = self.errors * np.sqrt(self.overfit)
-        return Scatter.of(self.forward.record, errors, self.deviations(self.overfit))
+        # Components share a variance, so a meter that beats its floor would lower the pressures'.
+        scales = self._spreads(self.overfit)
+        exact = self.forward.sensors.is_flow & (scales < _EXACT * self.least_noise)
+        scales = np.fmax(scales, _EXACT * self.least_noise)
+        return Scatter.of(self.forward.record, np.where(exact, np.nan, errors), scales)

@@ -16,6 +16,7 @@ from leakopt.network import Network
 from leakopt.tasks.base import Output
 from leakopt.tasks.calibration import caveats, tables
 from leakopt.tasks.calibration.anomalies import Selection, needed_fall
+from leakopt.tasks.calibration.boundaries import doubtful_boundaries
 from leakopt.tasks.calibration.fitting import Hypothesis
 from leakopt.tasks.calibration.inputs import Inputs
 
@@ -59,10 +60,12 @@ def calibration_output(inputs: Inputs, selection: Selection) -> Output:
     }
     if "sensor_faults" in found:
         summary["sensor_faults"] = len(found["sensor_faults"])
-    caveats.warn(inputs, selection, summary, found)
+    boundaries = doubtful_boundaries(chosen, inputs.settings.priors.offset)
+    caveats.warn(inputs, selection, summary, found, boundaries)
+    finding = "; ".join([_finding(summary, found), *(f"check {each.name}" for each in boundaries)])
     kept = Calibrated(digest(simulator), posterior, chosen.scatter, inputs.settings.priors.offset)
     files = {"calibrated.inp": network.inp.encode(), POSTERIOR_FILE: kept.to_bytes()}
-    return Output("heuristic", {"finding": _finding(summary, found)} | summary, found, files=files)
+    return Output("heuristic", {"finding": finding} | summary, found, files=files)
 
 
 def _calibrated_network(chosen: Hypothesis) -> Network:

@@ -4,6 +4,7 @@ from leakopt.estimation.forward import Forward
 from leakopt.estimation.readings.description import describe
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.calibration.anomalies import select
+from leakopt.tasks.calibration.boundaries import with_free_boundaries
 from leakopt.tasks.calibration.fitting import Hypothesis
 from leakopt.tasks.calibration.inputs import open_inputs
 from leakopt.tasks.calibration.output import calibration_output
@@ -20,5 +21,6 @@ def run(job: Job[Calibration]) -> Output:
     settings = job.settings
     with open_inputs(job) as inputs:
         forward = Forward(inputs.setup, inputs.spans["period"], prior=inputs.unknowns.prior)
-        selection = select(Hypothesis.first(forward), settings.max_shut_valves, settings.max_leaks)
+        first = with_free_boundaries(Hypothesis.first(forward), settings.priors.offset)
+        selection = select(first, settings.max_shut_valves, settings.max_leaks)
         return calibration_output(inputs, selection)
