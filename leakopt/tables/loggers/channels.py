@@ -98,7 +98,9 @@ def _wide_form(grid: Grid, wanted: Wanted, typed: dict[int, str], spelled: set[s
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         message = f"{wanted.what} '{twice[0]}' has two columns"
         raise grid.source.error(message, grid.header.line, "Keep one.")
-    warn_of_unread(grid, [0, *read, *skipped], f"No {wanted.what} is called so. {_TAGS}", wanted.said)
+    warn_of_unread(
+        grid, [0, *read, *skipped], f"No {wanted.what} is called so. {_TAGS}", wanted.said
+    )
     return Channels(names, list(read))
 
 
