@@ -20,13 +20,21 @@ _LEEWAY = 1.5  # standard deviations of a size
 class Linearisation:
     """Nuisance parameters and model error are marginalised: a misfit is the least they leave.
 
-    Sensitivities to `kinds` of parameter are kept too, for `slopes_of` other priors.
+    Sensitivities to `kinds` of parameter are kept too, for `slopes_of` other priors. `held` marks
+    nuisance parameters that stay as they are.
     """
 
-    def __init__(self, forward: Forward, fit: Fit, kinds: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        forward: Forward,
+        fit: Fit,
+        kinds: Collection[str] = (),
+        held: np.ndarray | None = None,
+    ) -> None:
         self.forward, self.fit, self.kinds = forward, fit, kinds
+        self.held = np.zeros(fit.nuisance.shape, bool) if held is None else held
         slopes = forward.slopes(fit, sorted({*forward.prior.loadings, *kinds}))
-        self._by_nuisance = [each.nuisance for each in slopes]
+        self._by_nuisance = [s.nuisance * ~h for s, h in zip(slopes, self.held, strict=True)]
         self._axes = [np.linalg.svd(each, full_matrices=False) for each in self._by_nuisance]
         self._by_leak = [each.leaks for each in slopes]
         self._by_model = [forward.prior.slopes(each.model, len(each.leaks)) for each in slopes]
@@ -96,7 +104,15 @@ class Linearisation:
             right.T @ (sizes / (1 + sizes**2) * (left.T @ (errors - leaks @ move - model @ shift)))
             for errors, leaks, model, (left, sizes, right) in blocks
         ]
-        return np.array(nuisance), standard
+        return np.where(self.held, fit.nuisance, nuisance), standard
+
+    def at_limits(self) -> np.ndarray:
+        """The nuisance parameters that the readings press against a limit: the active set."""
+        now, by_nuisance = self.fit.nuisance, self._by_nuisance
+        pulls = np.array([e @ by for e, by in zip(self.fit.errors, by_nuisance, strict=True)]) - now
+        moves = pulls / (1 + np.array([np.sum(by**2, axis=0) for by in by_nuisance]))
+        allowed = self.forward.nuisance.clipped(now + moves) - now
+        return (moves * pulls > 1) & (np.abs(allowed) < np.abs(moves) / 2)
 
     def with_leaks(self, coefficients: np.ndarray) -> Fit | None:
         """Simulate these leaks, and hold the rest. None if it fails."""

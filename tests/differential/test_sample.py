@@ -22,6 +22,7 @@ HARD_CASES = {
     "a level that strays trips a rule": (631, checks.planted_leak),
     "curvature alone must not fill a tank": (637, checks.planted_leak),
     "a setting that fits is held, though its rule could fit too": (1275, checks.planted_leak),
+    "a tank's inflow is no part of a leak beside it": (1563, checks.planted_leak),
     "leak sites that tie differ before the closure": (235, checks.safe_stages),
     "a starved flow control valve proves no margin": (74, checks.safe_stages),
     "the lowest pressure is a step after a control": (83, checks.safe_stages),
@@ -30,6 +31,7 @@ SLOW_LEAKS = {
     "a second leak leads the first past a throttling valve": 397,
     "a leak throttles a valve in some rows only": 575,
     "a wrong setting fits a row better than the linearised right one": 919,
+    "a row has both a wrong tank and a wrong setting": 1499,
 }
 
 

@@ -19,7 +19,7 @@ _SHARES = (1.0, 0.5, 0.25, 0.1, 0.03)  # of a step, tried in turn from one above
 _SETTLED = 1e-3  # a step that promises less than this share of the misfit is not worth taking
 _INSIGNIFICANT = 0.3
 _NEGLIGIBLE = 1e-7  # a gain that is rounding
-_MOST_ROUNDS = 4
+_MOST_ROUNDS, _MOST_HOLDS = 4, 3
 _MOST_CORRECTIONS = 3
 
 
@@ -37,8 +37,29 @@ def settle(
 ) -> tuple[Linearisation, bool]:
     """The linearisation at the best parameters and leak sizes, and whether it converged.
 
-    `sizes` proposes the leaks of each step, and `note` is told of each one that is kept.
+    `sizes` proposes the leaks of each step, and `note` is told of each one that is kept. A step
+    that is cut short at a tank's limit may gain nothing, so such levels are then held.
     """
+    at, converged = _descended(linearised, most_steps, sizes, note)
+    held = at.held
+    for _ in range(_MOST_HOLDS):
+        if not (converged and (pressed := at.at_limits() & ~held).any()):
+            break
+        held = held | pressed
+        start = Linearisation(at.forward, at.fit, at.kinds, held)
+        further, converged = _descended(start, most_steps, sizes, note)
+        if further is start:
+            break
+        at = Linearisation(at.forward, further.fit, at.kinds)
+    return at, converged
+
+
+def _descended(
+    linearised: Linearisation,
+    most_steps: int,
+    sizes: Callable[[Linearisation], np.ndarray],
+    note: Callable[[Fit], object],
+) -> tuple[Linearisation, bool]:
     forward, last, curved = linearised.forward, _SHARES[0], False
     for _ in range(most_steps):
         fit = linearised.fit
@@ -60,7 +81,7 @@ def settle(
             return linearised, True
         last, curved = share, curved or (share < 1 and bool(forward.prior.size))
         note(better)
-        linearised = Linearisation(forward, better, linearised.kinds)
+        linearised = Linearisation(forward, better, linearised.kinds, linearised.held)
         if better.misfit > fit.misfit - enough:
             return linearised, True
     return linearised, False

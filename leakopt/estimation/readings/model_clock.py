@@ -9,7 +9,7 @@ import numpy as np
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.readings.records import Records
-from leakopt.estimation.readings.row_states import row_misfit
+from leakopt.estimation.readings.row_fit import row_fit
 from leakopt.estimation.readings.settings import Readings
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, Simulator
@@ -117,7 +117,7 @@ def with_timers(setup: FitSetup, observations: Observations) -> Observations:
 def _fits_better(setup: FitSetup, rows: Observations, rivals: tuple[Conditions, ...]) -> bool:
     sample = rows.spread_rows(_COMPARED_ROWS)
     own, rival = (
-        np.sum([row_misfit(setup, rows.rows([row]), conditions[row]) for row in sample])
+        np.sum([row_fit(setup, rows.rows([row]), conditions[row]).misfit for row in sample])
         for conditions in (rows.conditions, rivals)
     )
     return bool(own < _CLEARLY_BETTER * rival)

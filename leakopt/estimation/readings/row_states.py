@@ -5,22 +5,17 @@ tried with the best single leak.
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from leakopt.errors import SimulationError
 from leakopt.estimation import noise
-from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import Forward
-from leakopt.estimation.linearisation import Linearisation
-from leakopt.estimation.model_error.model_fit import settle
 from leakopt.estimation.observations import Observations, StartingLevel, is_read
 from leakopt.estimation.readings.joint_states import CLEARLY_BETTER, with_consistent_states
+from leakopt.estimation.readings.row_fit import AT_LIMIT, RowFit, row_fit, simulated_misfit
 from leakopt.estimation.setup import FitSetup
-from leakopt.estimation.single_leak import best_single_leak
 from leakopt.hydraulics import Conditions
 from leakopt.hydraulics.assumptions import assumed_links, off_tank_limits, possible_settings
 from leakopt.hydraulics.control_logic import NO_SETTING
@@ -29,13 +24,9 @@ from leakopt.network.epanet.codes import SET_CLOSED
 logger = logging.getLogger(__name__)
 
 _MOST_CHOICES = 12
-_MOST_STEPS = 5
 _MOST_ROWS = 3000
 _PROBED_ROWS = 48
-_AT_LIMIT = 2e-3  # m
 _NEAR_LIMIT = 0.02  # of a tank's range
-
-_Tried = tuple[Conditions, float, dict[str, float]]  # and what `_row_fit` gives for them
 
 
 def opened_and_closed(setup: FitSetup) -> list[str]:
@@ -97,6 +88,10 @@ class _StateSearch:
             for tank in simulator.tanks
             if any(not (row.interval or is_read(row, tank)) for row in rows)
         ]
+        ends = [{link.start, link.end} for link in setup.network.links.values()]
+        self._neighbours = {
+            tank: {node for pair in ends if tank in pair for node in pair} for tank in self.tanks
+        }
         # A leak can step such a setting, and no slope leads a fit across a step.
         stepped = (arrays.link_ids[k] for k in arrays.logic.modulated & arrays.logic.by_feedback)
         self.modulated = sorted(
@@ -118,30 +113,34 @@ class _StateSearch:
             return known
         state = self._setup.simulator.snapshot(known)
         own = {link: bool(state.status[state.link_index[link]]) for link in unread}
-        levels = dict(zip(tanks, map(StartingLevel, state.pressures(tanks)), strict=True))
-        start = replace(known, tank_levels={**known.tank_levels, **levels})
+        start = _with_levels(known, dict(zip(tanks, state.pressures(tanks), strict=True)))
         best = replace(start, link_statuses={**self._held(known, own), **known.link_statuses})
-        misfit, reached = _row_fit(self._setup, row, best)
         readings = int(np.isfinite(row.values).sum())
-        if not (noise.contradicts(misfit, readings) or set(unset).intersection(self.assumed)):
-            return best
 
-        def improved(options: Iterator[Conditions]) -> _Tried:
-            found, to_beat = (best, misfit, reached), CLEARLY_BETTER * misfit
-            for option in options:
-                left, ends = _row_fit(self._setup, row, option)
-                if left < to_beat:
-                    found, to_beat = (option, left, ends), left
+        def tried(option: Conditions) -> RowFit:
+            return row_fit(self._setup, row, option)
+
+        def with_settings(found: RowFit) -> RowFit:
+            for link in unset[:_MOST_CHOICES]:
+                if link in self.assumed or noise.contradicts(found.misfit, readings):
+                    found = self._shown_setting(row, link, found)
             return found
 
-        if noise.contradicts(misfit, readings):
-            best, misfit, reached = improved(self._other_statuses(best, own))
-        for link in unset[:_MOST_CHOICES]:
-            if link in self.assumed or noise.contradicts(misfit, readings):
-                best, misfit, reached = self._shown_setting(row, link, (best, misfit, reached))
-        if tanks and noise.contradicts(misfit, readings):
-            best, _, _ = improved(self._other_tank_states(known, best, reached))
-        return best
+        found = tried(best)
+        if noise.contradicts(found.misfit, readings):
+            found = _improved(found, map(tried, self._other_statuses(best, own)))
+        found = with_settings(found)
+        if tanks and noise.contradicts(found.misfit, readings):
+            # A wrong tank and a wrong setting can each hide what mending the other would gain.
+            options = self._other_tank_states(known, found.conditions, found.reached)
+            found = _improved(found, (with_settings(tried(option)) for option in options))
+        elif beside := [tank for tank in tanks if found.leak in self._neighbours[tank]]:
+            # That leak may be the tank's own inflow, so the tank is full only if it has to be.
+            inside = off_tank_limits(self._setup.simulator, known)
+            for tank in (each for each in beside if each in inside):
+                other = tried(_with_levels(found.conditions, {tank: inside[tank]}))
+                found = found if noise.contradicts(other.misfit, readings) else other
+        return found.conditions
 
     def others(self, known: Conditions, now: Conditions) -> Iterator[Conditions]:
         """The states that differ from `now` in one thing that is not `known`."""
@@ -159,29 +158,29 @@ class _StateSearch:
             level, margin = now.tank_levels[tank], _NEAR_LIMIT * (highest - lowest)
             inside = np.clip(level, lowest + margin, highest - margin)
             nearer = min(lowest, highest, key=lambda limit: abs(limit - level))
-            other = inside if abs(level - nearer) < _AT_LIMIT / 4 else nearer
-            yield replace(now, tank_levels={**now.tank_levels, tank: StartingLevel(other)})
+            other = inside if abs(level - nearer) < AT_LIMIT / 4 else nearer
+            yield _with_levels(now, {tank: other})
 
-    def _shown_setting(self, row: Observations, link: str, free: _Tried) -> _Tried:
+    def _shown_setting(self, row: Observations, link: str, free: RowFit) -> RowFit:
         """Hold a setting that fits clearly best. Left to its rule, it can flip as a fit moves."""
-        known, tried = free[0], list[_Tried]()
-        for setting in possible_settings(self._setup.simulator, link)[:_MOST_CHOICES]:
-            option = replace(known, settings={**known.settings, link: setting})
-            tried.append((option, *_row_fit(self._setup, row, option)))
+        known, settings = free.conditions, possible_settings(self._setup.simulator, link)
+        options = [replace(known, settings={**known.settings, link: each}) for each in settings]
+        del options[_MOST_CHOICES:]
         if self._setup.network.links[link].valve_type in ("PRV", "PSV") and _is_unread(known, link):
             # A leak may have made it shut itself, which no slope of a regulating valve shows.
-            option = replace(known, link_statuses={**known.link_statuses, link: False})
-            tried.append((option, *_row_fit(self._setup, row, option)))
-        first, second, *_ = sorted(tried, key=lambda each: each[1])
-        rival = second[1] if np.isclose(first[1], free[1], rtol=0.01, atol=0.01) else free[1]
+            options.append(replace(known, link_statuses={**known.link_statuses, link: False}))
+        tried = [row_fit(self._setup, row, option) for option in options]
+        first, second, *_ = sorted(tried, key=lambda each: each.misfit)
+        rival = second if np.isclose(first.misfit, free.misfit, rtol=0.01, atol=0.01) else free
         readings = int(np.isfinite(row.values).sum())
-        if not (noise.contradicts(rival, readings) and first[1] < CLEARLY_BETTER * rival):
+        is_shown = first.misfit < CLEARLY_BETTER * rival.misfit
+        if not (is_shown and noise.contradicts(rival.misfit, readings)):
             return free
-        if rival == free[1] and noise.contradicts(first[1], readings):
+        if rival.misfit == free.misfit and noise.contradicts(first.misfit, readings):
             # With the leak, the valve may be in another regime than where it was linearised.
-            left, held = (_simulated_misfit(self._setup, row, each) for each in (known, first[0]))
-            if noise.contradicts(held, readings) and left < held:
-                return known, left, {}
+            left, held = (simulated_misfit(self._setup, row, c) for c in (known, first.conditions))
+            if noise.contradicts(held, readings) and held > CLEARLY_BETTER * left:
+                return RowFit(known, left)
         return first
 
     def _held(self, known: Conditions, own: dict[str, bool]) -> dict[str, bool]:
@@ -209,8 +208,7 @@ class _StateSearch:
         """Tanks just off the limit that the model has them at, or at one that the fit ran into."""
         others = reached | off_tank_limits(self._setup.simulator, known)
         for chosen in [*([tank] for tank in others), *([list(others)] * (len(others) > 1))]:
-            levels = {tank: StartingLevel(others[tank]) for tank in chosen}
-            yield replace(best, tank_levels={**best.tank_levels, **levels})
+            yield _with_levels(best, {tank: others[tank] for tank in chosen})
 
     @cached_property
     def _usual(self) -> list[dict[str, bool]]:
@@ -224,53 +222,16 @@ class _StateSearch:
         return [dict(zip(links, statuses, strict=True)) for statuses in seen][:_MOST_CHOICES]
 
 
+def _improved(present: RowFit, options: Iterable[RowFit]) -> RowFit:
+    best = min(options, key=lambda each: each.misfit, default=present)
+    return best if best.misfit < CLEARLY_BETTER * present.misfit else present
+
+
+def _with_levels(row: Conditions, levels: dict[str, float]) -> Conditions:
+    starts = {tank: StartingLevel(level) for tank, level in levels.items()}
+    return replace(row, tank_levels={**row.tank_levels, **starts})
+
+
 def _is_unread(row: Conditions, link: str) -> bool:
     """A speed or setting gives the status too."""
     return link not in row.link_statuses and link not in row.settings
-
-
-def row_misfit(setup: FitSetup, row: Observations, conditions: Conditions) -> float:
-    """What is left of one row's misfit after the best levels and the best single leak."""
-    return _row_fit(setup, row, conditions)[0]
-
-
-def _simulated_misfit(setup: FitSetup, row: Observations, conditions: Conditions) -> float:
-    """The same from simulated leaks, which is dearer."""
-    try:
-        fit = best_single_leak(Forward(setup, replace(row, conditions=(conditions,))))
-    except SimulationError:
-        return np.inf
-    return fit.misfit if fit else np.inf
-
-
-def _row_fit(
-    setup: FitSetup, row: Observations, conditions: Conditions
-) -> tuple[float, dict[str, float]]:
-    """That misfit, and the limits of unread tanks that the fit runs into."""
-    tanks = setup.simulator.tanks
-    unread = [tank for tank in tanks if not is_read(conditions, tank)]
-    try:
-        modelled = row.sensors.read(setup.simulator.snapshot(conditions))
-        if np.any(np.isnan(modelled) & ~np.isnan(row.values[0])):
-            return np.inf, {}
-        forward = Forward(setup, replace(row, conditions=(conditions,)))
-        linearised = Linearisation(forward, forward.no_leak())
-    except SimulationError:
-        return np.inf, {}
-    linear = linearised.linear
-    coefficients = linear.sized(linear.exchanged([], 1))
-
-    def reached(fit: Fit) -> dict[str, float]:
-        levels = forward.nuisance.applied(fit.nuisance)[0].tank_levels
-        return {
-            tank: limit
-            for tank in unread
-            for limit in (tanks[tank].min_level, tanks[tank].max_level)
-            if 0 < abs(levels[tank] - limit) < _AT_LIMIT
-        }
-
-    # The linear fit would go past such a limit, though its curvature alone may have led there.
-    if unread and (fit := linearised.step(coefficients)) and reached(fit):
-        fit = settle(Linearisation(forward, fit), _MOST_STEPS)[0].fit
-        return fit.misfit, reached(fit)
-    return linear.misfit(coefficients), {}
