@@ -23,13 +23,14 @@ _BURST = 4.0  # times a large leak
 _MOVED = 0.1  # m
 _ROUNDING = 0.1  # of the stated or nominal noise
 _TRICKLE = 0.02  # of the largest leak
+_OTHER_DAYS = 1.5  # times the error that a calibration left
 _NAMED = 5
 
 
 def error_summary(inversion: Inversion, found: Estimate) -> dict[str, object]:
     """Where the noise and the model error came from, and their sizes."""
     source = "estimated"
-    if found.search.stated and not _is_inflated(found):
+    if found.search.stated and not _is_inflated(inversion, found):
         source = "stated"
     elif found.noise_level == noise.NoiseLevel() and found.budget.noise_scale == 1:
         source = "assumed"
@@ -48,7 +49,7 @@ def error_summary(inversion: Inversion, found: Estimate) -> dict[str, object]:
 def doubts_of_no_leak(inversion: Inversion, found: Estimate, visibility: pd.DataFrame) -> list[str]:
     """The reasons why a leak might not have shown."""
     doubts, search = [], found.search
-    if search.stated and _is_inflated(found):
+    if search.stated and _is_inflated(inversion, found):
         doubts.append("neither leaks nor the stated noise explain the readings")
     elif found.budget.deviations and not search.forward.signed and _departs(found):
         doubts.append(
@@ -81,7 +82,7 @@ def doubts_of_no_leak(inversion: Inversion, found: Estimate, visibility: pd.Data
 def warn(inversion: Inversion, found: Estimate, fitted: pd.DataFrame, unseen: list[str]) -> None:
     search, fit, settings = found.search, found.linearised.fit, inversion.settings
     errors = (fitted.measured - fitted.fitted).abs()
-    if search.stated and _is_inflated(found) and len(fitted):
+    if search.stated and _is_inflated(inversion, found) and len(fitted):
         standardised = errors / errors.groupby(fitted.unit).transform("mean")
         worst = fitted.loc[standardised.idxmax()]
         logger.warning(
@@ -170,8 +171,17 @@ def _departs(found: Estimate) -> bool:
     return bool(np.nanmean(errors**2) > _ROUNDING**2)
 
 
-def _is_inflated(found: Estimate) -> bool:
-    return found.noise_level.estimated or found.budget.noise_scale > 1
+def _is_inflated(inversion: Inversion, found: Estimate) -> bool:
+    """A calibration's errors are those of other days, so they must be exceeded clearly."""
+    if not (found.noise_level.estimated or found.budget.noise_scale > 1):
+        return False
+    if not (calibration := inversion.calibration) or not calibration.pressure_error:
+        return True
+    floor = inversion.noise.pressure or noise.NOMINAL_PRESSURE
+    added = (found.budget.noise_scale**2 - 1) * (
+        floor / max(floor, calibration.pressure_error)
+    ) ** 2
+    return found.noise_level.variance * (1 + added) > _OTHER_DAYS**2
 
 
 def _noise_m(inversion: Inversion, found: Estimate) -> float:

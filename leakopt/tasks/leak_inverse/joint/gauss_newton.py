@@ -162,6 +162,8 @@ class GaussNewton:
             return NoiseLevel()
         sensors = np.concatenate([block.sensors for block in self.forward.blocks])
         priors = float(fit.standard @ fit.standard)
+        if linearised.at_limits().any():  # the linear fit takes a level past its limit
+            priors = max(priors, fit.misfit - float(linearised.errors @ linearised.errors))
         level = noise.estimate_level(linearised.errors, sensors, freedom, leaks, priors)
         # Leaks that are free to move overfit a few means, so the estimate would be too low.
         if self.forward.signed and self.forward.prior.size and _NEARLY_EXACT < level.variance < 1:
