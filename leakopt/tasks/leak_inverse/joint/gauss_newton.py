@@ -27,6 +27,7 @@ _RIVALS = 6  # simulated for each leak before the MIP looks again
 _WORTH_MOVING = 0.5  # in variances
 _NEARLY_EXACT = 0.02  # of the variance
 _SMALL_PART = 0.1
+_AMPLE_FREEDOM = 100
 _ABOUT_AS_WELL = 4.0
 FAR_BETTER = 0.5  # of a misfit
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
@@ -197,9 +198,10 @@ class GaussNewton:
         return self._settle(Linearisation(self.forward, exact))
 
     def _could_improve(self, best: Linearisation, latest: Linearisation) -> bool:
-        """False where known noise explains the readings and no further leak stands out."""
+        """False where the noise is known or well estimated, and no further leak stands out."""
         noise_level = self.noise_level(best)
-        if noise_level.estimated or (not self.stated and noise_level != noise.EXACT):
+        assumed = not (self.stated or noise_level.estimated or noise_level == noise.EXACT)
+        if assumed or noise_level.freedom < _AMPLE_FREEDOM:
             return True
         linear = latest.linear.compressed()
         grown = linear.exchanged(latest.fit.support, len(latest.fit.support) + 1)
