@@ -66,6 +66,16 @@ def test_a_file_per_logger(tmp_path):
         read(source)
 
 
+@pytest.mark.parametrize("header", ["time,value", "sensor,time,value", "Date;Time;Mill"])
+def test_a_dead_loggers_file_is_left_out_unless_it_is_the_only_one(tmp_path, caplog, header):
+    (tmp_path / "1.csv").write_text(header)
+    with pytest.raises(InputError, match="no readings below its header"):
+        read(tmp_path / "1.csv")
+    (tmp_path / "J2.csv").write_text(f"time,value\n{A},31.5")
+    assert list(read(ReadingsFile(file=str(tmp_path / "*.csv"))).records) == ["J2"]
+    assert "1.csv has no readings" in caplog.text
+
+
 def test_a_number_in_a_files_name_is_no_node(tmp_path):
     (tmp_path / "logger-1.csv").write_text(f"time,value\n{A},31.5")
     with pytest.raises(InputError, match="Call the column or the file after"):

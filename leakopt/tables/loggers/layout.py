@@ -52,7 +52,8 @@ def find_header(known: set[str], rows: list[Row]) -> int | None:
 
     best = max(above, key=fit, default=None)
     has_readings = any(len(row.cells) > 1 and is_time(row.cells[0]) for row in rows)
-    return best if best is not None and (has_readings or fit(best)[2]) else None
+    is_bare = best == len(rows) - 1 and any(map(_TIME_HEADING.search, rows[-1].cells))
+    return best if best is not None and (has_readings or is_bare or fit(best)[2]) else None
 
 
 def _header_of_named_rows(rows: list[Row]) -> int | None:

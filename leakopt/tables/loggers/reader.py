@@ -76,13 +76,19 @@ def read_readings(
     parts: dict[str, list[_Part]] = defaultdict(list)
     clocks, kinds, of_valves = [], [], valves if statuses else None
     for each in sources:
-        found, times = _read_file(each, wanted, unit, of_valves, start_clock, time_zone)
+        if not (read := _read_file(each, wanted, unit, of_valves, start_clock, time_zone)):
+            if len(sources) == 1:
+                raise each.error("the table has no readings below its header")
+            logger.warning("%s has no readings below its header, and is left out.", each.label)
+            continue
+        found, times = read
         for name, part in found.items():
             parts[name].append(part)
         clocks.append((each, times.clock))
         kinds.append(times.kind)
         if times.kind != kinds[0]:
-            message = f"its times are {times.kind}, but those of {sources[0].label} are {kinds[0]}"
+            first = clocks[0][0].label
+            message = f"its times are {times.kind}, but those of {first} are {kinds[0]}"
             raise each.error(message, remedy="Write the times of all files in one way.")
     records = {name: _merged(name, each, kinds[0]) for name, each in parts.items()}
     silent = [name for name, record in records.items() if not len(record.times)]
@@ -102,13 +108,14 @@ def _read_file(
     valves: Collection[str] | None,
     start_clock: float,
     time_zone: str | None,
-) -> tuple[dict[str, _Part], Times]:
+) -> tuple[dict[str, _Part], Times] | None:
+    """None if it has only a header, as a dead logger's export does."""
     find_header = partial(layout.find_header, set(map(folded, wanted.known)))
     expected = f"a header with the time and then {wanted.what} IDs, or with sensor, time and value"
     grid = read_grid(source, find_header, expected)
     notes, grid = layout.split_notes(layout.with_time_first(grid, wanted.known))
     if not len(grid):
-        raise source.error("the table has no readings below its header", grid.header.line)
+        return None
     notes, grid = layout.with_one_time_column(notes, grid)
     channels = find_channels(grid, wanted)
     if channels.sensors is not None and not (ours := channels.sensors >= 0).all():
