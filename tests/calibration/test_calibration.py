@@ -65,6 +65,7 @@ def test_the_scatter_is_the_loggers_noise_beside_a_meter_that_beats_its_floor(ag
     [
         ("valve", "the setting of PRV V", -2.0),
         pytest.param("reservoir", "the head of R", 0.8, marks=pytest.mark.slow),
+        pytest.param("both", "the heads of R, R2", 1.5, marks=pytest.mark.slow),
         pytest.param("logger", None, 4.0, marks=pytest.mark.slow),
     ],
 )
@@ -74,6 +75,9 @@ def test_a_wrong_head_is_not_left_to_pass_for_offsets(tmp_path, wrong, named, er
             text, off = super().inp(truth), error if truth else 0
             if wrong == "reservoir":
                 return text.replace("\nR 60", f"\nR {60 + off}")
+            if wrong == "both":
+                second = f"R {60 + off}\nR2 {59 + off}\n[PIPES]\nback R2 J4-4 300 100 120"
+                return text.replace("\nR 60", f"\n{second}")
             if wrong == "logger":
                 return text
             valve = f"[JUNCTIONS]\nA 0\nB 0\n[VALVES]\nV A B 250 PRV {50 + off} 0\n[PIPES]"

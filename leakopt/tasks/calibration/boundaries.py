@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from leakopt.errors import some_of
 from leakopt.estimation.model_error.parameters import offsets
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.hydraulics import response_matrix
@@ -16,7 +17,8 @@ from leakopt.tasks.calibration.fitting import Hypothesis
 
 _SHARED = 3.5  # prior standard deviations of an offset
 _FOLLOWS = 0.2  # of a boundary's head: less does not tie a logger to it
-_OWN = 0.9  # on a lone logger's evidence, so that its valve is named
+_AS_GOOD = 0.9  # of the best fall: the first such is taken, so a valve before its lone logger
+_NAMED = 5
 _ROWS = 12
 _FREE = 10.0  # m: the prior standard deviation of a head that is in doubt
 
@@ -53,7 +55,6 @@ def doubtful_boundaries(chosen: Hypothesis, offset_deviation: float) -> list[Bou
     names, slopes = _slopes(chosen)
     slopes, fitted = slopes[read], fitted[read]
     columns = np.hstack([slopes * (np.abs(slopes).max(axis=0) > _FOLLOWS), np.eye(len(read))])
-    shares = np.r_[np.ones(len(names)), np.full(len(read), _OWN)]
 
     def regression(support: list[int]) -> tuple[np.ndarray, float]:
         rises = np.linalg.lstsq(columns[:, support], fitted, rcond=None)[0]
@@ -61,8 +62,8 @@ def doubtful_boundaries(chosen: Hypothesis, offset_deviation: float) -> list[Bou
 
     support, left = list[int](), float(fitted @ fitted)
     while True:
-        falls = left - np.array([regression([*support, k])[1] for k in range(len(shares))])
-        best = int(np.argmax(shares * falls))
+        falls = left - np.array([regression([*support, k])[1] for k in range(columns.shape[1])])
+        best = int(np.argmax(falls >= _AS_GOOD * falls.max()))
         if falls[best] <= (_SHARED * offset_deviation) ** 2:
             break
         support, left = [*support, best], left - falls[best]
@@ -87,5 +88,8 @@ def _slopes(chosen: Hypothesis) -> tuple[list[str], np.ndarray]:
     )
     slopes = [np.hstack([r.by["setting"][:, at], r.by["head"], r.levels]) for r in responses]
     names = [f"the setting of {link.valve_type} {link.id}" for link in valves]
-    names += [f"the head of {name}" for name in (*simulator.reservoirs, *simulator.tanks)]
-    return names, np.mean(slopes, axis=0)
+    sources, mean = [*simulator.reservoirs, *simulator.tanks], np.mean(slopes, axis=0)
+    if len(sources) > 1:  # all at once, as from a wrong datum, leaves the flows as they are
+        names.append(f"the heads of {some_of(sources, _NAMED)}")
+        mean = np.insert(mean, len(at), mean[:, len(at) :].sum(axis=1), axis=1)
+    return names + [f"the head of {name}" for name in sources], mean
