@@ -30,7 +30,12 @@ _MEASURES = {
     "Probability": "each node's probability of a leak",
     "Sub-periods": "the share of sub-periods that put a leak at each node",
 }
-_MODELS = {"none": ("No leak", SLATE, "s"), "lp": ("LP", BLUE, "o"), "mip": ("MIP", ORANGE, "D")}
+_MODELS = {
+    "none": ("No leak", SLATE, "s"),
+    "start": ("Earlier fit", INK, "^"),
+    "lp": ("LP", BLUE, "o"),
+    "mip": ("MIP", ORANGE, "D"),
+}
 
 
 def of_trial(result: Result) -> str:

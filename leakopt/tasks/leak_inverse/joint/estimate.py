@@ -139,12 +139,10 @@ def _search(inversion: Inversion, errors: Survey) -> tuple[GaussNewton, Linearis
     inversion.progress("Placing leaks", 0, 1)
     contradicted = bool(errors.budget.deviations) or errors.budget.noise_scale > 1
     search = GaussNewton(inversion, errors.forward, contradicted)
-    settled = errors.fit if errors.fit and not (errors.fit.support or errors.starts) else None
-    linearised = search.best(
-        search.without_leaks(bool(errors.starts and errors.starts[0].support), settled),
-        len(errors.budget.leaks),
-        errors.starts,
-    )
+    earlier = errors.fit if errors.fit and not (errors.fit.support or errors.starts) else None
+    if errors.starts and errors.starts[0].support:
+        earlier = errors.starts[0]
+    linearised = search.best(search.without_leaks(earlier), len(errors.budget.leaks), errors.starts)
     if errors.fit and errors.forward.pools.pooled and errors.fit.support != linearised.fit.support:
         linearised = search.repooled(linearised)
     inversion.progress("Placing leaks", 1, 1)

@@ -27,6 +27,7 @@ _RIVALS = 6  # simulated for each leak before the MIP looks again
 _WORTH_MOVING = 0.5  # in variances
 _NEARLY_EXACT = 0.02  # of the variance
 _SMALL_PART = 0.1
+_DECISIVE = 100.0  # in variances
 _AMPLE_FREEDOM = 100
 _ABOUT_AS_WELL = 4.0
 FAR_BETTER = 0.5  # of a misfit
@@ -37,7 +38,7 @@ _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one 
 class Iterate:
     """A line of the iteration history."""
 
-    model: str  # none, lp or mip
+    model: str  # none, start, lp or mip
     leaks: list[int]
     misfit: float
     accepted: bool = False
@@ -73,11 +74,15 @@ class GaussNewton:
         self._unsettled: list[Fit] = []
         self._alike: float | None = None
 
-    def without_leaks(self, roughly: bool = False, start: Fit | None = None) -> Linearisation:
-        """`roughly` will do where leaks are known to explain far more."""
-        fit = start or self.forward.no_leak()
+    def without_leaks(self, earlier: Fit | None = None) -> Linearisation:
+        """A rough fit will do where the leaks of an `earlier` one explain far more."""
+        leaks, signed = bool(earlier and earlier.support), self.forward.signed
+        fit = earlier if earlier and not leaks else self.forward.no_leak()
         self._note("none", fit)
-        return self._settle(Linearisation(self.forward, fit), 2 if roughly else _MOST_STEPS)
+        at = Linearisation(self.forward, fit)
+        promised = at.linear.misfit(fit.coefficients)
+        beaten = earlier and (signed or earlier.misfit + _DECISIVE < FAR_BETTER * promised)
+        return self._settle(at, 2 if leaks and beaten else _MOST_STEPS)
 
     def best(
         self, no_leak: Linearisation, expected: int = 0, starts: Sequence[Fit] = ()
@@ -85,18 +90,21 @@ class GaussNewton:
         """Add leaks one at a time, and keep the most that the readings justify.
 
         Several leaks can mask each other, so it does not give up before the `expected` number.
-        `starts` are from an earlier `path`, which has weighed their number to within one.
+        `starts` are earlier fits. Against a baseline, their number is right to within one.
         """
         told = self.inversion.settings.leak_count
         best, most = self._fewest(no_leak)
         latest, kept, in_vain = best, len(self.steps), 0
         by_count = {len(fit.support): fit for fit in starts}
-        for count in range(max(min(by_count, default=0), len(best.fit.support) + 1), most + 1):
+        least, patience = (min(by_count), 1) if starts and self.forward.signed else (0, _PATIENCE)
+        for count in range(max(least, len(best.fit.support) + 1), most + 1):
             if not told and count > expected and not self._could_improve(best, latest):
                 break
             previous = latest
             if start := by_count.get(count):
-                self._note("mip", fit := self.forward.simulate(start.coefficients, start.nuisance))
+                standard = None if self.forward.signed else start.standard
+                fit = self.forward.simulate(start.coefficients, start.nuisance, standard)
+                self._note("mip" if self.forward.signed else "start", fit)
                 latest = self._settle(Linearisation(self.forward, fit))
             latest = self._descend(latest, count)
             fewer = None if told else self._pruned(latest, previous)
@@ -106,7 +114,7 @@ class GaussNewton:
                 best, kept, latest = moved, len(self.steps), self._descend(moved, count)
             if told or self._justified(best, latest):
                 best, kept, in_vain = latest, len(self.steps), 0
-            elif (in_vain := in_vain + 1) >= (1 if starts else _PATIENCE) and count >= expected:
+            elif (in_vain := in_vain + 1) >= patience and count >= expected:
                 break
         self._mark_accepted(kept, len(best.fit.support))
         return best

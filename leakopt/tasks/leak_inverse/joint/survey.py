@@ -41,7 +41,7 @@ class Survey:
     known: ModelPrior  # before it
     budget: ErrorBudget
     fit: Fit | None = None  # the rough leaks, if the budget was re-linearised with them
-    starts: Sequence[Fit] = ()  # for the search, where the MIP placed them
+    starts: Sequence[Fit] = ()  # for the search
 
 
 def survey(inversion: Inversion, observations: Observations) -> Survey:
@@ -172,7 +172,10 @@ def _of_period(inversion: Inversion, forward: Forward) -> Survey:
 def _refined(inversion: Inversion, forward: Forward, start: ErrorBudget | None = None) -> Survey:
     kinds, most = _unknown_errors(inversion, forward), _most_leaks(inversion, forward)
     found = fit_model(forward, kinds, most, start=start)
-    return Survey(found.linearised.forward, forward.prior, found.budget, found.linearised.fit)
+    fit = found.linearised.fit
+    # With a tight prior, the parameters stray so far without the leak that no step may find it.
+    starts = [fit] if fit.support and not inversion.job.own_model else []
+    return Survey(found.linearised.forward, forward.prior, found.budget, fit, starts)
 
 
 def _prior(inversion: Inversion, observations: Observations) -> ModelPrior:
