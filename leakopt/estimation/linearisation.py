@@ -7,7 +7,7 @@ import numpy as np
 
 from leakopt.errors import SimulationError
 from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.linear import LARGEST_LEAK, Linear, without
 from leakopt.estimation.model_error.marginal import Marginal
 from leakopt.estimation.model_error.prior import ModelPrior

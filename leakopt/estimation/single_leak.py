@@ -8,7 +8,7 @@ minimum, which a multistart escapes.
 import numpy as np
 
 from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.linear import support_of
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle

@@ -100,7 +100,7 @@ def test_a_long_record_is_pooled_and_still_exact(tmp_path):
     pressures = pressures.mask(rng.random(pressures.shape) < 0.1)
     pressures.index = pd.Timestamp("2024-05-01") + pd.to_timedelta(pressures.index, "h")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("leakopt.estimation.pooling._POOLS", (5, 5))
+        patch.setattr("leakopt.estimation.forward.pooling._POOLS", (5, 5))
         result = run(scenario(tmp_path, inp, pressures=pressures))
     assert coefficients(result) == pytest.approx({"J11": 0.3}, rel=1e-3)
     assert len(result.fit) == pressures.count().sum()

@@ -7,7 +7,7 @@ import numpy as np
 
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.model_error.variance_components import Explanation, VarianceComponents

@@ -11,7 +11,7 @@ import numpy as np
 
 from leakopt.errors import SimulationError
 from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.budget import ErrorBudget, assess
 

@@ -9,8 +9,8 @@ import numpy as np
 from leakopt.errors import InputError
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.readings.records import Records
-from leakopt.estimation.readings.row_fit import row_fit
 from leakopt.estimation.readings.settings import Readings
+from leakopt.estimation.readings.states.row_fit import row_fit
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, Simulator
 from leakopt.hydraulics.assumptions import expired_timers

@@ -3,9 +3,9 @@
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.readings.description import warn_of_faults
 from leakopt.estimation.readings.faults import screening
-from leakopt.estimation.readings.link_statuses import with_link_statuses
 from leakopt.estimation.readings.plausibility import check_plausible
 from leakopt.estimation.readings.settings import Readings
+from leakopt.estimation.readings.states.link_statuses import with_link_statuses
 from leakopt.estimation.setup import FitSetup
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import least_squares_sizes, settle
 from leakopt.estimation.model_error.parameters import Parameters

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.model_error.parameters import Parameters, names_of, offsets
 from leakopt.estimation.model_error.prior import ModelPrior
 from leakopt.estimation.residuals import LITRES, fit_table

@@ -1,6 +1,6 @@
 """Check a calibration scenario, and run it."""
 
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.readings.description import describe
 from leakopt.tasks.base import Job, Output
 from leakopt.tasks.calibration.anomalies import select

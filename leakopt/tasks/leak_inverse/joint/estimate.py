@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from leakopt.estimation import posterior
-from leakopt.estimation.change import Change
+from leakopt.estimation.forward.change import Change
 from leakopt.estimation.linear import Linear, without
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.budget import ErrorBudget

@@ -12,7 +12,7 @@ import numpy as np
 from leakopt.errors import NoAnswerError
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.linear import Linear, support_of, without
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.model_fit import settle

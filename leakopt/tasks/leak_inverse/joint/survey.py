@@ -10,9 +10,9 @@ import numpy as np
 
 from leakopt.errors import InputError
 from leakopt.estimation import noise
-from leakopt.estimation.change import Change
 from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import EXACT_MODEL, Forward
+from leakopt.estimation.forward.change import Change
+from leakopt.estimation.forward.model import EXACT_MODEL, Forward
 from leakopt.estimation.linear import support_of
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.budget import ErrorBudget, assess, drift_guess, usual_errors

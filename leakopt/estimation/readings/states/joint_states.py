@@ -13,7 +13,7 @@ import numpy as np
 from leakopt.errors import SimulationError
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.model_error.budget import allowing_for_error
 from leakopt.estimation.observations import Observations
 from leakopt.estimation.setup import FitSetup

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from leakopt.estimation.fit import Fit, Slopes
-from leakopt.estimation.forward import Forward
+from leakopt.estimation.forward.model import Forward
 from leakopt.estimation.linearisation import Linearisation
 from leakopt.estimation.model_error.parameters import Parameters
 from leakopt.estimation.observations import Observations

@@ -10,15 +10,15 @@ import numpy as np
 
 from leakopt.estimation import noise
 from leakopt.estimation.fit import Fit, Slopes
+from leakopt.estimation.forward.nuisance import NuisanceParameters
+from leakopt.estimation.forward.pooling import LASTING_NOISE, Block, Pools, least_noise
+from leakopt.estimation.forward.row_model import RowModel
 from leakopt.estimation.model_error import parameters as model
 from leakopt.estimation.model_error.meters import meter_accuracy
 from leakopt.estimation.model_error.parameters import Parameters
 from leakopt.estimation.model_error.prior import ModelPrior
-from leakopt.estimation.nuisance import NuisanceParameters
 from leakopt.estimation.observations import Observations, warn_of_cut_off
-from leakopt.estimation.pooling import LASTING_NOISE, Block, Pools, least_noise
-from leakopt.estimation.readings.cycling import cycling_effect
-from leakopt.estimation.row_model import RowModel
+from leakopt.estimation.readings.states.cycling import cycling_effect
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, State
 

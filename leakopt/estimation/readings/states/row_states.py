@@ -13,8 +13,8 @@ import numpy as np
 
 from leakopt.estimation import noise
 from leakopt.estimation.observations import Observations, StartingLevel, is_read
-from leakopt.estimation.readings.joint_states import CLEARLY_BETTER, with_consistent_states
-from leakopt.estimation.readings.row_fit import AT_LIMIT, RowFit, row_fit, simulated_misfit
+from leakopt.estimation.readings.states.joint_states import CLEARLY_BETTER, with_consistent_states
+from leakopt.estimation.readings.states.row_fit import AT_LIMIT, RowFit, row_fit, simulated_misfit
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions
 from leakopt.hydraulics.assumptions import assumed_links, off_tank_limits, possible_settings

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from leakopt.estimation.observations import Observations
-from leakopt.estimation.readings.row_states import opened_and_closed, with_best_states
+from leakopt.estimation.readings.states.row_states import opened_and_closed, with_best_states
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions
 

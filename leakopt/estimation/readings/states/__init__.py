@@ -1,0 +1,1 @@
+"""The statuses, settings and full tanks that the readings leave open."""
