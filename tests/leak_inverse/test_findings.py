@@ -45,6 +45,9 @@ def test_a_leak_along_a_pipe_names_it_and_can_guide_a_campaign(tmp_path):
     pipes = run(settings, noise={"pressure": "0.003 m"}, max_leaks=1).pipe_candidates
     assert (pipes["pipe"][0], pipes.probability.sum()) == ("P4", pytest.approx(1))
     assert pipes.probability[0] > 0.9
+    split = run(settings, noise={"pressure": "0.0005 m"})
+    assert set(split.leaks.node) == {start, end}
+    assert any("One leak along pipe P4" in warning for warning in split.warnings)
 
     pipes.to_csv(prior := tmp_path / "pipes.csv", index=False)
     campaign = {"task": "flow_campaign", "network": settings["network"], "leaks_at": "pipes"}

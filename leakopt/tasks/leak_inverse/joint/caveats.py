@@ -113,6 +113,12 @@ def warn(inversion: Inversion, found: Estimate, fitted: pd.DataFrame, unseen: li
             "the model would look the same, so confirm it before you dig.",
             *(some_of(trickles, _NAMED), 100 * _TRICKLE),
         )
+    for pair, pipe in found.pipes_in_place_of_two().items():
+        logger.warning(
+            "One leak along pipe %s explains the readings as well as the two at %s and %s. "
+            "Search that pipe first.",
+            *(pipe, *(inversion.nodes[j] for j in pair)),
+        )
     count = len(fit.support)
     if settings.leak_count and count < settings.leak_count:
         logger.warning("Only %d of the %d leaks improve the fit.", count, settings.leak_count)

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -69,8 +70,7 @@ class Estimate:
 
     def pipe_probabilities(self) -> dict[str, float]:
         """Of a new leak along each pipe. They add up to what the nodes' do."""
-        setup, fit, level = self.search.forward.setup, self.linearised.fit, self.noise_level
-        pipes = posterior.PipeEnds.of(setup.network, setup.nodes, self.linear.largest > 0)
+        pipes, fit, level = self._pipes, self.linearised.fit, self.noise_level
         total = np.zeros(len(pipes.ids))
         if not fit.support:
             total += self.probabilities.sum() * posterior.pipe_chances(
@@ -83,6 +83,25 @@ class Estimate:
                     chances = posterior.pipe_chances(self.linear, others, pipes, level)
                     total += count / counts.total() * chances
         return dict(zip(pipes.ids, np.minimum(total, 1).tolist(), strict=True))
+
+    def pipes_in_place_of_two(self) -> dict[tuple[int, int], str]:
+        """For each pair of new leaks that one leak along a pipe explains as well, that pipe."""
+        linear, fit, found = self.linear, self.linearised.fit, {}
+        needed = self.search.needed_fall(self.linearised, self.noise_level)
+        enough = linear.misfit(linear.sized(fit.support)) + needed
+        for pair in combinations(np.flatnonzero(fit.coefficients > 0).tolist(), 2):
+            others = [leak for leak in fit.support if leak not in pair]
+            chances = posterior.pipe_chances(linear, others, self._pipes, self.noise_level)
+            if chances.any():
+                ends = [end for end in self._pipes.ends[:, chances.argmax()].tolist() if end >= 0]
+                if linear.misfit(linear.sized(list(dict.fromkeys(others + ends)))) < enough:
+                    found[pair] = self._pipes.ids[chances.argmax()]
+        return found
+
+    @cached_property
+    def _pipes(self) -> posterior.PipeEnds:
+        setup = self.search.forward.setup
+        return posterior.PipeEnds.of(setup.network, setup.nodes, self.linear.largest > 0)
 
     def detectable(self, noise_level: NoiseLevel) -> np.ndarray:
         """Per node, the smallest coefficient that would stand out from such noise."""
