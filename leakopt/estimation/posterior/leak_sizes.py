@@ -1,8 +1,8 @@
 """The prior on a leak's size, and the evidence for a leak with its size integrated out.
 
 On a log scale the prior rises as the square of the size up to the typical leak, and then falls
-as a Pareto tail. If a range is stated, most of it is spread evenly over that instead. It is held
-as a mixture of normals, so that each integral has a closed form.
+as its inverse: a Pareto tail. If a range is stated, most of it is spread evenly over that instead.
+It is held as a mixture of normals, so that each integral has a closed form.
 """
 
 from functools import lru_cache
@@ -12,7 +12,7 @@ from scipy import special
 
 _CENTRES = 2.0 ** -np.arange(0.5, 20.5, 0.5)  # of the largest credible leak
 _WIDTH = 0.2  # of a centre: enough for neighbours to overlap
-_RISE, _FALL = 2.0, 0.5
+_RISE, _FALL = 2.0, 1.0
 _IN_RANGE = 0.95  # a stated range can be wrong
 
 
