@@ -58,7 +58,10 @@ class NoiseLevel:
         """Against a fit whose misfit is `best`. An estimated variance gives Student's tails."""
         if not self.estimated:
             return (best - misfit) / (2 * self.variance)
-        return -best / (2 * self.variance) * np.log(np.maximum(misfit / best, 1e-12))
+        # A variance that was raised to a floor is no less well known for that.
+        freedom = max(best / self.variance, self.freedom)
+        excess = (misfit - best) / (freedom * self.variance)
+        return -freedom / 2 * np.log(np.maximum(1 + excess, 1e-12))
 
     def needed_fall(self, added: int, nodes: float, rows: int) -> float:
         """How far the misfit must fall to justify the `added` best leaks among `nodes`."""

@@ -2,6 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from leakopt.estimation import noise, posterior
 from leakopt.estimation.linear import Linear
@@ -69,6 +70,15 @@ def test_an_error_that_repeats_is_not_averaged_away():
     noise_level = noise.estimate_level(bias[sensors], sensors, 499, 1)
     assert noise_level.freedom == 4
     assert noise_level.variance == pytest.approx(100 * (bias @ bias) / 4)
+
+
+@pytest.mark.parametrize("best", [32.0, 10.0], ids=["estimated", "raised to a floor"])
+def test_an_estimated_noise_gives_students_tails(best):
+    errors = np.array([0.0, 2.0, 25.0])
+    found = noise.NoiseLevel(1.0, 32).log_likelihood(best + errors**2, best)
+    # The marginal of Student's t has one more degree in its exponent than in its scale.
+    expected = (stats.t.logpdf(errors, 32) - stats.t.logpdf(0, 32)) * 32 / 33
+    assert found == pytest.approx(expected)
 
 
 def test_a_credible_set_keeps_ties_together():
