@@ -1,4 +1,5 @@
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -231,3 +232,12 @@ def test_a_series_agrees_with_snapshots_from_scratch(extra):
     for state, first, second in zip(afresh, *runs, strict=True):
         assert_same(first, state)
         np.testing.assert_array_equal(first.head, second.head)
+
+
+def test_a_constant_power_pump_starts_again_in_a_series():
+    inp = re.sub(r"(?m)^(pump \S+ \S+) HEAD \S+", r"\1 POWER 5", pumped().inp)
+    rows = [Conditions(link_statuses={"pump": running}) for running in (True, False, True)]
+    with Simulator(network_from_text(inp)) as simulator, simulator.series():
+        first, _, again = (simulator.snapshot(row) for row in rows)
+    assert "POWER" in inp and first.flows(["pump"])[0] > 1e-3
+    assert_same(again, first)

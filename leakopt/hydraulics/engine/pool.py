@@ -35,6 +35,8 @@ class EnginePool:
         edits = ProjectEdits.of(self._arrays, instant)
         # Only the engine that was used last can hold flows that belong to this same snapshot.
         warm = instant.warm and edits == next(reversed(self._engines), None)
+        # From no flow, a constant-power pump starts so slowly that EPANET takes it to have settled.
+        warm = warm and not self._arrays.is_constant_power.any()
         engine = self._engines.pop(edits, None) or Engine(self._arrays, edits, self._warn)
         self._engines[edits] = engine
         if len(self._engines) > _OPEN_ENGINES:
