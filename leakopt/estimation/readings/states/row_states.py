@@ -134,12 +134,13 @@ class _StateSearch:
             # A wrong tank and a wrong setting can each hide what mending the other would gain.
             options = self._other_tank_states(known, found.conditions, found.reached)
             found = _improved(found, (with_settings(tried(option)) for option in options))
-        elif beside := [tank for tank in tanks if found.leak in self._neighbours[tank]]:
+        if beside := [tank for tank in tanks if found.leak in self._neighbours[tank]]:
             # That leak may be the tank's own inflow, so the tank is full only if it has to be.
             inside = off_tank_limits(self._setup.simulator, known)
             for tank in (each for each in beside if each in inside):
                 other = tried(_with_levels(found.conditions, {tank: inside[tank]}))
-                found = found if noise.contradicts(other.misfit, readings) else other
+                if other.misfit < found.misfit or not noise.contradicts(other.misfit, readings):
+                    found = other
         return found.conditions
 
     def others(self, known: Conditions, now: Conditions) -> Iterator[Conditions]:
