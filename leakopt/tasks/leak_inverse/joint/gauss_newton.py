@@ -29,7 +29,7 @@ _NEARLY_EXACT = 0.02  # of the variance
 _SMALL_PART = 0.1
 _DECISIVE = 100.0  # in variances
 _AMPLE_FREEDOM = 100
-_ABOUT_AS_WELL = 4.0
+_ABOUT_AS_WELL = 4.0  # variances, for each leak that moves
 FAR_BETTER = 0.5  # of a misfit
 _PATIENCE = 2  # leaks added in vain before giving up: two may explain what one does not
 
@@ -152,7 +152,9 @@ class GaussNewton:
         if nodes == at.fit.support or not alike or not (fit := at.step(leaks)):
             return at
         moved = self._settle(Linearisation(self.forward, fit))
-        as_good = moved.fit.misfit < at.fit.misfit + _ABOUT_AS_WELL * variance
+        # The best fit owes a little to chance at each leak's place, and each move gives that up.
+        moves = len(set(nodes) - set(at.fit.support))
+        as_good = moved.fit.misfit < at.fit.misfit + _ABOUT_AS_WELL * moves * variance
         return moved if as_good and moved.fit.support == nodes else at
 
     def converged_at(self, fit: Fit) -> bool:
