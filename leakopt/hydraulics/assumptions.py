@@ -12,7 +12,7 @@ from leakopt.hydraulics.engine.instant import Instant
 from leakopt.hydraulics.simulator import Simulator
 from leakopt.network.epanet.codes import SET_CLOSED, SET_OPEN
 
-_CLEARANCE = 1e-3  # m
+TANK_CLEARANCE = 1e-3  # m; at its limit a tank shuts its links
 
 
 def assumed_links(simulator: Simulator, conditions: Conditions) -> list[str]:
@@ -94,7 +94,7 @@ def off_tank_limits(simulator: Simulator, conditions: Conditions) -> dict[str, f
     levels = np.array([instant.operation.levels for instant in simulator.instants(conditions)])
     found = {}
     for (name, tank), level in zip(simulator.tanks.items(), levels.T, strict=True):
-        inside = np.clip(level, tank.min_level + _CLEARANCE, tank.max_level - _CLEARANCE)
+        inside = np.clip(level, tank.min_level + TANK_CLEARANCE, tank.max_level - TANK_CLEARANCE)
         if name not in conditions.tank_levels and (inside != level).all():
             found[name] = float(inside.mean())
     return found

@@ -9,8 +9,8 @@ from leakopt.estimation import noise
 from leakopt.estimation.observations import Observations, is_read
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import Conditions, State
+from leakopt.hydraulics.assumptions import TANK_CLEARANCE
 
-_CLEARANCE = 1e-3  # m; at its limit a tank shuts its links
 _FREE = 1e4  # an estimated noise scales every deviation, so those of unknowns must not matter
 
 
@@ -45,8 +45,8 @@ class NuisanceParameters:
         limited = nuisance * self.deviations
         limited[:, 0] = np.maximum(limited[:, 0], -0.99)
         for moves, rows in zip(limited, self._blocks, strict=True):
-            down = np.minimum(self._lowest + _CLEARANCE - self._levels[rows].min(axis=0), 0)
-            up = np.maximum(self._highest - _CLEARANCE - self._levels[rows].max(axis=0), 0)
+            down = np.minimum(self._lowest + TANK_CLEARANCE - self._levels[rows].min(axis=0), 0)
+            up = np.maximum(self._highest - TANK_CLEARANCE - self._levels[rows].max(axis=0), 0)
             moves[1:] = np.clip(moves[1:], down, up)
         return np.divide(limited, self.deviations, out=np.zeros_like(limited), where=limited != 0)
 

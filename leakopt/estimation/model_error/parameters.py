@@ -21,6 +21,7 @@ import numpy as np
 
 from leakopt.estimation.observations import Sensors
 from leakopt.hydraulics import Conditions, Response, Simulator
+from leakopt.hydraulics.assumptions import TANK_CLEARANCE
 from leakopt.network import Network
 
 Parameters = Mapping[str, np.ndarray]  # by kind, in the network's order; a missing kind is all 0
@@ -28,7 +29,6 @@ Parameters = Mapping[str, np.ndarray]  # by kind, in the network's order; a miss
 _OF_SENSORS = ("offset", "gain", "zero")
 _SIMULATED = {"drift": "demand", "datum": "head"} | dict.fromkeys(_OF_SENSORS)
 _FURTHEST = 8.0  # a factor of 3,000: beyond it a pipe is as good as shut, and EPANET struggles
-_CLEARANCE = 1e-3  # m
 SHUT = 18.0  # of a minor loss: 10 m of head then drive 2 mm/s
 
 
@@ -98,8 +98,10 @@ def _with_datums(simulator: Simulator, row: Conditions, datums: np.ndarray) -> d
     at, levels = simulator.node_index, dict(row.tank_levels)
     for tank, level in row.tank_levels.items():
         low, high, _ = simulator.tanks[tank]
-        if low + _CLEARANCE < level < high - _CLEARANCE:
-            levels[tank] = min(max(level + datums[at[tank]], low + _CLEARANCE), high - _CLEARANCE)
+        if low + TANK_CLEARANCE < level < high - TANK_CLEARANCE:
+            levels[tank] = min(
+                max(level + datums[at[tank]], low + TANK_CLEARANCE), high - TANK_CLEARANCE
+            )
     heads = {node: head + datums[at[node]] for node, head in row.heads.items()}
     return {"tank_levels": levels, "heads": heads}
 

@@ -18,6 +18,7 @@ from leakopt.estimation.linear import Linear
 from leakopt.estimation.observations import Observations, is_read, mean_over_rows
 from leakopt.estimation.setup import FitSetup
 from leakopt.hydraulics import response_matrix
+from leakopt.hydraulics.assumptions import TANK_CLEARANCE
 from leakopt.hydraulics.sensitivity.parameters import Parameter
 
 _MOST_LEAKS = 5
@@ -26,7 +27,6 @@ _WORTH_A_LEAK = 0.85  # of the misfit is left, at most
 _SIGNIFICANT = 20.0  # fall of the misfit, in variances
 _SETTLED = 0.1
 _BY: list[Parameter] = ["emitter", "demand", "roughness"]
-_CLEARANCE = 1e-3  # m; at its limit a tank shuts its links
 
 
 class _Point(NamedTuple):
@@ -141,7 +141,9 @@ class RivalFits:
         for known, start, moves in zip(
             self._sample.conditions, self._levels, nuisance, strict=True
         ):
-            inside = np.clip(start + moves[1:], self._low + _CLEARANCE, self._high - _CLEARANCE)
+            inside = np.clip(
+                start + moves[1:], self._low + TANK_CLEARANCE, self._high - TANK_CLEARANCE
+            )
             levels, factor = np.where(moves[1:], inside, start), max(1 + moves[0], 0.01)
             moved = dict(compress(zip(simulator.tanks, levels, strict=True), moves[1:]))
             row = replace(
